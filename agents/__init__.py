@@ -1,0 +1,41 @@
+"""Stable-Baselines3 learners, and the pieces that make them learn here. Needs the `agents` extra.
+
+Names load on first use, so that importing this package does not load torch.
+"""
+
+import importlib
+import importlib.util
+from typing import TYPE_CHECKING, Any
+
+from ssmpsp_gym.errors import InputError
+
+if TYPE_CHECKING:
+    from ssmpsp_gym.agents.features import ScreeningFeatures
+    from ssmpsp_gym.agents.shaping import ShapedReward
+    from ssmpsp_gym.agents.training import resume, train
+    from ssmpsp_gym.agents.vec_env import ScreeningVecEnv
+
+__all__ = ["ScreeningFeatures", "ScreeningVecEnv", "ShapedReward", "resume", "train"]
+
+_MODULES = {
+    "ScreeningFeatures": "features",
+    "ScreeningVecEnv": "vec_env",
+    "ShapedReward": "shaping",
+    "resume": "training",
+    "train": "training",
+}
+
+
+def _require_extra() -> None:
+    for module in ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"):
+        if importlib.util.find_spec(module) is None:
+            raise InputError(
+                f"learners need {module}, which is missing; in the ssmpsp-gym checkout run: pip install '.[agents]'"
+            )
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    _require_extra()
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

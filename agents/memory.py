@@ -1,0 +1,52 @@
+"""A learner's memory: how many passengers so far were above each of a few risk levels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from ssmpsp_gym.model.scenario import Scenario
+
+
+class Memory:
+    """Counts for risk quantiles `levels`. Level 0 counts every arrival, which reveals the demand."""
+
+    def __init__(self, scenario: Scenario, levels: Sequence[float]) -> None:
+        self._cuts = scenario.risk.draw(np.array(levels, dtype=float)).astype(np.float32)
+        self._stages = np.float32(scenario.stages)
+        self.empty = np.zeros(len(levels), np.float32)
+
+    def extend_space(self, space: spaces.Space) -> spaces.Box:
+        """Return the space of extended observations."""
+        assert space.shape is not None
+        return spaces.Box(0, 1, (space.shape[0] + len(self.empty),), np.float32)
+
+    def extend(self, observations: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Count the current passengers in place, and append the counts, per stage, to the observations."""
+        counts += observations[:, :1] > self._cuts
+        return np.concatenate([observations, counts / self._stages], axis=1)
+
+
+class WithMemory(VecEnvWrapper):
+    """Gives a learner in training the memory that its agent later carries in `state`."""
+
+    def __init__(self, venv: VecEnv, memory: Memory) -> None:
+        super().__init__(venv, observation_space=memory.extend_space(venv.observation_space))
+        self._memory = memory
+        self._counts = np.tile(memory.empty, (self.num_envs, 1))
+
+    def reset(self) -> np.ndarray:
+        """Start new episodes with nothing remembered."""
+        self._counts[:] = 0
+        return self._memory.extend(np.asarray(self.venv.reset()), self._counts)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Step, and forget the episodes that end."""
+        observations, rewards, dones, infos = self.venv.step_wait()
+        for env in np.flatnonzero(dones):
+            last = infos[env]["terminal_observation"][None]
+            infos[env]["terminal_observation"] = self._memory.extend(last, self._counts[[env]])[0]
+        self._counts[dones] = 0
+        return self._memory.extend(np.asarray(observations), self._counts), rewards, dones, infos

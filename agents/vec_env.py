@@ -1,0 +1,92 @@
+"""The compiled batch as a Stable-Baselines3 `VecEnv`."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from ssmpsp_gym.envs.batch import Batch
+from ssmpsp_gym.envs.options import Options, check_reset_options, make_spaces
+from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.model.episodes import check_risks
+from ssmpsp_gym.model.loading import ScenarioLike
+
+
+class ScreeningVecEnv(VecEnv):
+    """`num_envs` episodes with action masks. It takes the arguments of `gym.make`, but does not render.
+
+    `stagger=True` truncates the first episodes at evenly spread stages, so that from then on every
+    rollout holds all parts of the horizon.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike = "paper-6", num_envs: int = 256, *, stagger: bool = False, **options: Any
+    ) -> None:
+        self._batch = Batch(Options.of(scenario, **options), num_envs)
+        self.scenario, self.render_mode, self._stagger = self._batch.scenario, None, stagger
+        super().__init__(self._batch.size, *make_spaces(self.scenario))
+        self._cut_at = np.full(self.num_envs, np.inf)
+
+    def reset(self) -> np.ndarray:
+        """Start new episodes, with any seeds and options that were set since the last reset."""
+        stages = self.scenario.stages
+        replays = [check_reset_options(options, ["risks"]).get("risks") for options in self._options]
+        risks = None
+        if any(replay is not None for replay in replays):
+            risks = np.stack([check_risks(replay, (stages,)) for replay in replays])
+        self._batch.restart(np.arange(self.num_envs), self._seeds, risks)
+        self._reset_seeds()
+        self._reset_options()
+        if self._stagger:
+            self._cut_at = np.linspace(0, stages, self.num_envs + 1)[1:]
+        return self._batch.state.observation.copy()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        """Keep the actions for `step_wait`."""
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        """Step, and restart the episodes that end."""
+        batch = self._batch
+        rewards, terminated, invalid, _ = batch.step(self._actions)
+        dones = terminated | (batch.state.stage >= self._cut_at)
+        infos: list[dict[str, Any]] = [{"invalid_action": flag} for flag in invalid.tolist()]
+        ended = np.flatnonzero(dones)
+        if ended.size:
+            summary = batch.summary()
+            for env in ended.tolist():
+                infos[env]["terminal_observation"] = batch.state.observation[env].copy()
+                infos[env]["TimeLimit.truncated"] = not terminated[env]
+                if terminated[env]:
+                    infos[env].update({key: values[env] for key, values in summary.items()})
+            self._cut_at[ended] = np.inf
+            batch.restart(ended)
+        return batch.state.observation.copy(), rewards.astype(np.float32), dones, infos
+
+    def action_masks(self) -> np.ndarray:
+        """Return which classes can take each sub-env's current passenger."""
+        return self._batch.state.mask.astype(bool)
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        """Serve `action_masks`, the one method that sub-envs have."""
+        if method_name != "action_masks":
+            raise AttributeError(f"the sub-envs have no method {method_name!r}")
+        masks = self.action_masks()
+        return list(masks if indices is None else masks[list(self._get_indices(indices))])
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Return an attribute, which all sub-envs share."""
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Refuse: sub-envs are rows of one array, not objects."""
+        raise InputError(f"cannot set {attr_name!r} on sub-envs; make a new ScreeningVecEnv")
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        """No sub-env has a Gymnasium wrapper."""
+        return [False for _ in self._get_indices(indices)]
+
+    def close(self) -> None:
+        """There is nothing to release."""

@@ -1,0 +1,52 @@
+"""Upper bounds on any policy's expected total security, for where exact DP cannot go.
+
+With hidden demand each is the mean of the bounds that are told the factor.
+"""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from ssmpsp_gym.baselines.exact import ExactDP
+from ssmpsp_gym.baselines.lagrangian import LagrangianPlan, envelope_crossings
+from ssmpsp_gym.baselines.menu import Menu
+from ssmpsp_gym.baselines.program import fluid_prices
+from ssmpsp_gym.model.loading import ScenarioLike, load_scenario
+from ssmpsp_gym.model.scenario import Scenario
+
+
+def _mean_over_demand(scenario: ScenarioLike, bound: Callable[[Scenario], float]) -> float:
+    loaded = load_scenario(scenario)
+    told = cache(lambda factor: bound(loaded.replace(demand_factors=[factor])))
+    return float(np.mean([told(factor) for factor in loaded.demand_factors]))
+
+
+def fluid_bound(scenario: ScenarioLike) -> float:
+    """The fluid LP: capacity need only hold on average. It is evaluated at the duals, so it is always valid."""
+
+    def bound(told: Scenario) -> float:
+        total = told.base_value
+        for menu in Menu.of(told).split():
+            prices = fluid_prices(menu, told.risk, told.expected_passengers)
+            surplus = menu.steps @ told.risk.excess(envelope_crossings(menu, prices))
+            total += prices @ menu.capacity + told.expected_passengers * surplus
+        return total
+
+    return _mean_over_demand(scenario, bound)
+
+
+def lagrangian_bound(scenario: ScenarioLike) -> float:
+    """Each device keeps its capacity in every episode, but devices need only agree on average."""
+
+    def bound(told: Scenario) -> float:
+        probabilities = told.probabilities * told.demand_factors[0]
+        plans = (LagrangianPlan(menu, told.risk, probabilities) for menu in Menu.of(told).split())
+        return told.base_value + sum(plan.bound for plan in plans)
+
+    return _mean_over_demand(scenario, bound)
+
+
+def known_demand_bound(scenario: ScenarioLike) -> float:
+    """Exact DP that is told each episode's demand factor. No real policy is, so this is no optimum."""
+    return _mean_over_demand(scenario, lambda told: ExactDP(told).value)

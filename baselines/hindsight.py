@@ -1,0 +1,54 @@
+"""The best assignment for someone who knows every risk in advance: the MPSP on realised risks."""
+
+from typing import Any
+
+import numpy as np
+
+from ssmpsp_gym.baselines.menu import Menu
+from ssmpsp_gym.baselines.program import best_partition, partition_gain
+from ssmpsp_gym.model.episodes import check_risks
+from ssmpsp_gym.model.loading import ScenarioLike, load_scenario
+from ssmpsp_gym.model.scenario import Scenario
+
+# Below this many updates for each episode, a table over capacities beats the integer program.
+_TABLE_WORK = 3 * 10**6
+_TABLE_CELLS = 2**17
+
+
+def hindsight_value(scenario: ScenarioLike, risks: Any) -> Any:
+    """Return the exact optimal total security of one episode's risks, or of each row of a batch."""
+    loaded = load_scenario(scenario)
+    checked = check_risks(risks)
+    rows = np.atleast_2d(checked)
+    values = hindsight_gains(loaded, rows) + loaded.security[loaded.base_class] * rows.sum(axis=1)
+    return values if checked.ndim == 2 else float(values[0])
+
+
+def hindsight_gains(scenario: Scenario, risks: np.ndarray) -> np.ndarray:
+    """Return each row's best gain."""
+    descending = np.sort(risks, axis=1)[:, ::-1]
+    arrivals = np.count_nonzero(descending.any(axis=0))
+    gains = np.zeros(len(risks))
+    for menu in Menu.of(scenario).split():
+        top = descending[:, : min(arrivals, menu.capacity.sum())]
+        if menu.is_ranked:
+            totals = np.pad(np.cumsum(top, axis=1), ((0, 0), (1, 0)))
+            gains += totals[:, np.minimum(menu.places_from_top(menu.capacity), top.shape[1])] @ menu.steps
+        elif menu.states * max(top.shape[1], 1) * len(menu.gains) <= _TABLE_WORK:
+            rows = max(1, _TABLE_CELLS // menu.states)
+            gains += np.concatenate([_by_table(menu, top[i : i + rows]) for i in range(0, len(top), rows)])
+        else:
+            gains += [partition_gain(menu, best_partition(menu, row), row) for row in top]
+    return gains
+
+
+def _by_table(menu: Menu, risks: np.ndarray) -> np.ndarray:
+    """Dynamic programming over passengers, with the best gain for every capacity vector and episode."""
+    best = np.zeros((*(menu.capacity + 1), len(risks)))
+    for passenger in risks.T:
+        before = best.copy()
+        for gain, uses in zip(menu.gains[1:], menu.uses[1:], strict=True):
+            with_room = best[tuple(slice(used, None) for used in uses)]
+            after_use = before[tuple(slice(None, -used or None) for used in uses)]
+            np.maximum(with_room, after_use + gain * passenger, out=with_room)
+    return best[tuple(menu.capacity)]

@@ -1,0 +1,93 @@
+"""Backward induction over every capacity vector: the paper's equations (2) and (3)."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numba
+import numpy as np
+
+from ssmpsp_gym.baselines import induction_kernel
+from ssmpsp_gym.baselines.layers import Layers
+from ssmpsp_gym.baselines.menu import Menu
+from ssmpsp_gym.errors import TooLargeError
+from ssmpsp_gym.model.risk import Exponential, Risk
+
+MAX_STATES = 2**25
+MAX_WORK = 2 * 10**11
+# Other distributions compute their excess outside the kernel, at about this many times the cost.
+_UNFUSED_COST = 20
+# Blocks do not depend on the number of threads, so neither do results.
+_BLOCK = 128 * induction_kernel.CHUNK
+
+
+@cache
+def _threads(process: int) -> ThreadPoolExecutor:
+    """Return the process's pool. numba's own parallel loops would abort in a forked child."""
+    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS)
+
+
+def induction_work(menu: Menu, risk: Risk, stages: int) -> int:
+    """Return states × stages × options, weighted by the distribution's cost."""
+    return menu.states * stages * len(menu.gains) * (1 if isinstance(risk, Exponential) else _UNFUSED_COST)
+
+
+class InductionPlan:
+    """The exact solution of any menu that is small enough."""
+
+    def __init__(self, menu: Menu, risk: Risk, probabilities: np.ndarray) -> None:
+        work = induction_work(menu, risk, len(probabilities))
+        if menu.states > MAX_STATES or work > MAX_WORK:
+            raise TooLargeError(
+                f"exact DP would cover {menu.states:,} capacity vectors × {len(probabilities):,} stages × "
+                f"{len(menu.gains)} classes, past the limit ({MAX_STATES:,} vectors; {MAX_WORK:.0e} in all, or "
+                f"{MAX_WORK // _UNFUSED_COST:.0e} unless risk is exponential); "
+                "use the policy 'adaptive' and the Lagrangian bound instead"
+            )
+        self.menu, self._risk, self._probabilities = menu, risk, probabilities
+        shape = menu.capacity + 1
+        self._strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
+        self._offsets = menu.uses @ self._strides
+        # Padding in front lets the kernel read before it knows that an option is infeasible.
+        self._padding = int(self._offsets.max())
+        bits = 1 << np.arange(len(shape), dtype=np.uint32)
+        exhausted = np.zeros(self._padding + menu.states, np.uint32)
+        for axis, bit in enumerate(bits):
+            np.moveaxis(exhausted[self._padding :].reshape(shape), axis, 0)[:1] |= bit
+        gaps = menu.gains - menu.gains[:, None]
+        inverse_gaps = np.divide(1, gaps, out=np.zeros_like(gaps), where=gaps > 1e-100)
+        self._layout = (exhausted, (menu.uses @ bits).astype(np.uint32), self._offsets, inverse_gaps)
+        self.tables = [Layers(np.zeros(len(exhausted)), self._earlier_stage, len(probabilities))]
+
+    def _earlier_stage(self, values: np.ndarray, to_go: int) -> np.ndarray:
+        weights = self._probabilities[-1 - to_go] * self.menu.steps
+        earlier = np.empty_like(values)
+        earlier[: self._padding] = 0
+        blocks = iter(range(self._padding, len(values), _BLOCK))
+
+        def work_through_blocks(_: int = 0) -> None:
+            for start in blocks:
+                stop = min(start + _BLOCK, len(values))
+                if isinstance(self._risk, Exponential):
+                    induction_kernel.exponential_stage(
+                        values, self._layout, start, stop, weights, self._risk.mean, earlier
+                    )
+                else:
+                    excess = self._risk.excess(induction_kernel.crossings(values, self._layout, start, stop))
+                    earlier[start:stop] = values[start:stop] + (weights[:, None] * excess).sum(axis=0)
+
+        if self.menu.states > _BLOCK:
+            list(_threads(os.getpid()).map(work_through_blocks, range(numba.config.NUMBA_NUM_THREADS)))
+        else:
+            work_through_blocks()
+        return earlier
+
+    def gain(self) -> float:
+        """Return the optimal expected gain."""
+        return float(self.tables[0].last()[-1])
+
+    def costs(self, stages_left: np.ndarray, capacity_left: np.ndarray) -> np.ndarray:
+        """Return the expected gain that each option gives up later. It means nothing for an infeasible one."""
+        states = self._padding + capacity_left @ self._strides
+        values = self.tables[0].after(stages_left, states[:, None] - self._offsets)
+        return values[:, :1] - values

@@ -1,0 +1,167 @@
+"""A Lagrangian decomposition by device, after Topaloglu (2009).
+
+Each device solves its own problem, in which serving a passenger of risk α pays it a multiplier
+w(α, time). Whatever gain the multipliers leave over is collected for free. For any multipliers the
+sum bounds the optimum from above; minimising it also gives each device a price for every unit left.
+
+The risk is first spread onto a few knots with its mean kept. Values are convex in α, so that can
+only raise them, and the bound stays valid.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ssmpsp_gym.baselines.menu import Menu
+from ssmpsp_gym.baselines.program import fluid_prices
+from ssmpsp_gym.baselines.ranks import rank_values
+from ssmpsp_gym.errors import TooLargeError
+from ssmpsp_gym.jit import kernel
+from ssmpsp_gym.model.risk import Risk
+
+MAX_DEVICE_STATES = 10**9
+_KNOTS = 64
+_TIME_BLOCKS = 6
+# Softens the choice of class while searching, as a share of a typical price. The bound uses none.
+_SOFTNESS = (0.03, 0.01, 0.003)
+_MOST_EVALUATIONS = 450
+_WORK_BUDGET = 2.5e9
+
+
+def envelope_crossings(menu: Menu, prices: np.ndarray) -> np.ndarray:
+    """Return the risk above which an option after each one pays best at fixed prices."""
+    costs, gaps = menu.uses @ prices, menu.gains - menu.gains[:, None]
+    meets = np.divide(costs - costs[:, None], gaps, out=np.zeros_like(gaps), where=gaps > 1e-100)
+    latest = np.maximum.accumulate(meets, axis=0)
+    return np.clip([latest[lower, lower + 1 :].min() for lower in range(len(latest) - 1)], 0, 1)
+
+
+def _spread(risk: Risk, busy_share: float, crossings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return knots, most of them among the risks that capacity can serve, and each knot's probability."""
+    shares_above = np.append(min(1, 1.5 * busy_share) * np.linspace(0.01, 1, _KNOTS) ** 2, [0.5, 0.75])
+    knots = np.unique(np.concatenate([[0, 1], risk.quantile(1 - shares_above), crossings]))
+    knots = knots[np.append(True, np.diff(knots) > 1e-9)]  # closer ones would have noise for slopes
+    slopes = np.diff(risk.excess(knots)) / np.diff(knots)
+    masses = np.diff(np.concatenate([[-1], slopes, [0]]))
+    return knots[masses > 1e-12], masses[masses > 1e-12]
+
+
+@kernel()
+def _solve_device(
+    pay: np.ndarray, masses: np.ndarray, probabilities: np.ndarray, capacity: int
+) -> tuple[float, np.ndarray]:
+    """Return one device's value and the expected number served at each (block, knot): its gradient.
+
+    `pay` descends along each block's row. The recursion is that of `rank_values`, kept for a forward pass.
+    """
+    stages, (blocks, knots) = len(probabilities), pay.shape
+    mass_above, pay_above = np.zeros((blocks, knots + 1)), np.zeros((blocks, knots + 1))
+    for block in range(blocks):
+        mass_above[block, 1:] = np.cumsum(masses[block])
+        pay_above[block, 1:] = np.cumsum(masses[block] * pay[block])
+
+    worth = np.zeros(capacity)
+    accepted = np.empty((stages, capacity), np.uint16)
+    for stage in range(stages - 1, -1, -1):
+        block, count, previous = stage * blocks // stages, 0, 0.0
+        for unit in range(capacity):
+            while count < knots and pay[block, count] > worth[unit]:
+                count += 1
+            accepted[stage, unit] = count
+            excess = pay_above[block, count] - worth[unit] * mass_above[block, count]
+            worth[unit] += probabilities[stage] * (excess - previous)
+            previous = excess
+
+    arrivals = np.zeros((blocks, knots + 1))
+    chance = np.zeros(capacity + 1)
+    chance[capacity] = 1
+    for stage in range(stages):
+        block = stage * blocks // stages
+        for unit in range(capacity):
+            if chance[unit + 1] > 1e-14:
+                arriving = chance[unit + 1] * probabilities[stage]
+                arrivals[block, accepted[stage, unit]] += arriving
+                leaving = arriving * mass_above[block, accepted[stage, unit]]
+                chance[unit + 1] -= leaving
+                chance[unit] += leaving
+    served = np.empty((blocks, knots))
+    for block in range(blocks):
+        served[block] = masses[block] * np.cumsum(arrivals[block, :0:-1])[::-1]
+    return worth.sum(), served
+
+
+def _excess(pay: np.ndarray, masses: np.ndarray) -> partial:
+    points = np.unique(np.concatenate([[0, 1], pay]))
+    return partial(np.interp, xp=points, fp=np.maximum(pay - points[:, None], 0) @ masses)
+
+
+class LagrangianPlan:
+    """Searches for multipliers on construction. `effort` is the share of the work budget to spend."""
+
+    def __init__(self, menu: Menu, risk: Risk, probabilities: np.ndarray, effort: float = 1) -> None:
+        stages, passengers = len(probabilities), float(probabilities.sum())
+        if stages * int(menu.capacity.max()) > MAX_DEVICE_STATES:
+            raise TooLargeError(
+                f"{stages:,} stages × a capacity of {menu.capacity.max():,} is more than the Lagrangian's limit "
+                f"of {MAX_DEVICE_STATES:.0e}; use the fluid bound and the policy 'bid-price'"
+            )
+        self.menu, self._probabilities = menu, probabilities
+        prices = fluid_prices(menu, risk, passengers)
+        # With the fluid crossings as knots, the search starts at or below the fluid bound.
+        knots, self._masses = _spread(
+            risk, menu.capacity.sum() / max(passengers, 1), envelope_crossings(menu, prices)
+        )
+        blocks = min(_TIME_BLOCKS, stages)
+        self._arrivals = np.outer(np.bincount(np.arange(stages) * blocks // stages, probabilities), self._masses)
+        self._rewards = np.outer(knots, menu.gains)
+        self._pay = np.tile(prices, (blocks, len(knots), 1))
+        self.bound = np.inf
+        """An upper bound on the menu's expected gain."""
+
+        typical_price = max(prices.mean(), 0.1 * menu.gains[-1] * risk.expected)
+        work = stages * int(menu.capacity.sum()) + 10 * self._rewards.size * blocks
+        self._search(typical_price, min(_MOST_EVALUATIONS, effort * _WORK_BUDGET / work))
+        self.tables = [
+            rank_values([_excess(row, self._masses) for row in np.minimum(pay, 1)], probabilities, int(capacity))
+            for pay, capacity in zip(np.moveaxis(self._pay, 2, 0), menu.capacity, strict=True)
+        ]
+
+    def _search(self, typical_price: float, evaluations: float) -> None:
+        # Scaled so that rare and common knots have like curvature.
+        scale = typical_price / np.sqrt(self._arrivals + 1e-6)[..., None]
+
+        def objective(point: np.ndarray, softness: float) -> tuple[float, np.ndarray]:
+            value, gradient = self._evaluate(point.reshape(self._pay.shape) * scale, softness * typical_price)
+            return value / typical_price, (gradient * scale).ravel() / typical_price
+
+        each = max(1, int(evaluations) // len(_SOFTNESS))
+        point = (self._pay / scale).ravel()
+        for softness in _SOFTNESS:
+            limits = {"maxfun": each, "maxiter": each, "ftol": 1e-12}
+            point = minimize(objective, point, (softness,), "L-BFGS-B", jac=True, options=limits).x
+
+    def _evaluate(self, pay: np.ndarray, softness: float) -> tuple[float, np.ndarray]:
+        """Return the softened bound and its gradient, and keep the multipliers if the true bound is the best."""
+        devices_value, served = 0.0, np.empty_like(pay)
+        for device, capacity in enumerate(self.menu.capacity.tolist()):
+            order = np.argsort(-pay[..., device], axis=1)
+            ranked = np.take_along_axis(pay[..., device], order, axis=1)
+            value, counts = _solve_device(ranked, self._masses[order], self._probabilities, capacity)
+            np.put_along_axis(served[..., device], order, counts, axis=1)
+            devices_value += value
+
+        surplus = self._rewards - pay @ self.menu.uses.T
+        best = surplus.max(axis=2, keepdims=True)
+        bound = devices_value + float((self._arrivals * best[..., 0]).sum())
+        if bound < self.bound:
+            self.bound, self._pay = bound, pay
+        odds = np.exp((surplus - best) / softness)
+        total = odds.sum(axis=2, keepdims=True)
+        wanted = self._arrivals[..., None] * ((odds / total) @ self.menu.uses)
+        return bound + softness * float((self._arrivals * np.log(total[..., 0])).sum()), served - wanted
+
+    def costs(self, stages_left: np.ndarray, capacity_left: np.ndarray) -> np.ndarray:
+        """Return the sum of the prices of each option's devices."""
+        prices = [table.after(stages_left, capacity_left[:, [device]]) for device, table in enumerate(self.tables)]
+        return np.hstack(prices) @ self.menu.uses.T

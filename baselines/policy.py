@@ -1,0 +1,105 @@
+"""SB3's `predict`, once, for every policy of this package."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.model.loading import ScenarioLike, load_scenario
+from ssmpsp_gym.model.rules import masks_from_observations
+from ssmpsp_gym.model.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Situation:
+    """A batch of observations, in the units of the scenario that the policy was built for."""
+
+    scenario: Scenario
+    observations: np.ndarray
+    masks: np.ndarray
+
+    @cached_property
+    def risk(self) -> np.ndarray:
+        """The current passenger's risk, 0 for nobody."""
+        return self.observations[:, 0].astype(np.float64)
+
+    @cached_property
+    def stages_left(self) -> np.ndarray:
+        """The stages left, this one included."""
+        return np.maximum(np.rint(self.observations[:, 1] * np.float64(self.scenario.stages)), 1).astype(np.int64)
+
+    @cached_property
+    def capacity_left(self) -> np.ndarray:
+        """The units left of each device."""
+        shares = self.observations[:, 2:]
+        return np.maximum(np.rint(shares * self.scenario.capacity), shares > 0).astype(np.int64)
+
+    def best(self, scores: np.ndarray) -> np.ndarray:
+        """Return the allowed class with the highest score."""
+        return np.where(self.masks, scores, -np.inf).argmax(axis=1)
+
+    def best_at(self, costs: np.ndarray) -> np.ndarray:
+        """Return the allowed class whose gain most exceeds the cost of the capacity that it uses."""
+        return self.best(self.risk[:, None] * self.scenario.gains - costs)
+
+
+class BatchPolicy(ABC):
+    """A policy that decides for a whole batch at once, with one row of memory for each episode."""
+
+    def __init__(self, scenario: ScenarioLike) -> None:
+        self.scenario = load_scenario(scenario)
+
+    def _first_memory(self) -> np.ndarray | None:
+        """Return what the policy remembers as an episode starts, or None if it needs no memory."""
+        return None
+
+    @abstractmethod
+    def _decide(self, situation: Situation, memory: Any, deterministic: bool) -> np.ndarray:
+        """Return a class for each row, and update `memory` in place."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: tuple[np.ndarray, ...] | None = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[np.ndarray, tuple[np.ndarray, ...] | None]:
+        """Return the actions for one observation or a batch, and the state to pass to the next call."""
+        given = np.asarray(observation, dtype=np.float32)
+        situation = self._situation(given, action_masks)
+        memory = self._recall(state, episode_start, len(situation.observations))
+        actions = self._decide(situation, memory, deterministic)
+        return actions.reshape(given.shape[:-1]), None if memory is None else (memory,)
+
+    def _situation(self, given: np.ndarray, action_masks: Any) -> Situation:
+        width = 2 + len(self.scenario.devices)
+        if given.ndim not in (1, 2) or given.shape[-1] != width:
+            raise InputError(
+                f"an observation of {self.scenario.name} has shape ({width},) or (n, {width}), not {given.shape}"
+            )
+        if given.size and not 0 <= given.min() <= given.max() <= 1:
+            raise InputError("observations must lie between 0 and 1, as the env gives them")
+        observations = given.reshape(-1, width)
+        if action_masks is None:
+            return Situation(self.scenario, observations, masks_from_observations(self.scenario, observations))
+        masks, shape = np.asarray(action_masks, dtype=bool), (len(observations), len(self.scenario.classes))
+        if masks.size != shape[0] * shape[1]:
+            raise InputError(f"action_masks must have shape {shape}, not {masks.shape}")
+        return Situation(self.scenario, observations, masks.reshape(shape))
+
+    def _recall(self, state: tuple[np.ndarray, ...] | None, episode_start: Any, size: int) -> np.ndarray | None:
+        first = self._first_memory()
+        if first is None:
+            return None
+        if state is None:
+            return np.tile(first, (size, 1))
+        memory = np.array(state[0], dtype=first.dtype)
+        if memory.shape != (size, len(first)):
+            raise InputError("state must be None, or what predict last returned for this batch")
+        if episode_start is not None:
+            memory[np.broadcast_to(np.asarray(episode_start, dtype=bool), size)] = first
+        return memory

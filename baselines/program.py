@@ -1,0 +1,125 @@
+"""The Multilevel Passenger Screening Problem (MPSP) as an integer program, and its fluid relaxation.
+
+Riskier passengers always get the better classes, so only the class counts are decisions. With m[j]
+passengers in option j or a better one, the gain is Σ (gain[j] − gain[j−1]) · S(m[j]), where S(m) is
+the total risk of the m riskiest. S is concave, so the program holds it below tangents, and adds
+tangents until the solution lies on S itself. That is exact with a few hundred rows.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pulp
+
+from ssmpsp_gym.baselines.menu import Menu
+from ssmpsp_gym.model.risk import Risk
+
+Tangents = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+# HiGHS's tolerances are absolute, and our gains are small.
+_SCALE = 1e4
+_MAX_ROUNDS = 200
+
+
+class _Program:
+    """`tangents(m)` gives the slopes and intercepts of S at m; `passengers` is where S goes flat."""
+
+    def __init__(self, menu: Menu, passengers: float, tangents: Tangents) -> None:
+        self._tangents, self._passengers = tangents, passengers
+        self._unit = float(tangents(np.array([passengers]))[1][0]) / _SCALE
+        self.problem = problem = pulp.LpProblem("mpsp", pulp.LpMaximize)
+        self.counts = [problem.add_variable(f"count_{i}", lowBound=0) for i in range(1, len(menu.gains))]
+        rising = np.flatnonzero(menu.steps > 0).tolist()
+        self._levels = [
+            (j, problem.add_variable(f"from_{j}"), problem.add_variable(f"risk_{j}"), set[tuple[float, float]]())
+            for j in rising
+        ]
+        self.gain_unit = self._unit * menu.gains[-1]
+        problem += pulp.lpSum(menu.steps[j] / menu.gains[-1] * risk for j, _, risk, _ in self._levels)
+        self.limits = [
+            pulp.lpSum(count for count, used in zip(self.counts, column[1:], strict=True) if used) <= int(capacity)
+            for column, capacity in zip(menu.uses.T, menu.capacity, strict=True)
+        ]
+        for limit in self.limits:
+            problem += limit
+        for j, reached, _, _ in self._levels:
+            problem += reached == pulp.lpSum(self.counts[j:])
+        spread = min(passengers, menu.capacity.sum()) * np.linspace(0, 1, 9) ** 2
+        for level in self._levels:
+            self._add_tangents(level, np.append(spread, passengers))
+
+    def _add_tangents(self, level: tuple, points: np.ndarray) -> None:
+        _, reached, risk, known = level
+        slopes, intercepts = self._tangents(np.clip(points, 0, self._passengers))
+        for slope, intercept in sorted(set(zip(slopes.tolist(), intercepts.tolist(), strict=True)) - known):
+            known.add((slope, intercept))
+            row = pulp.LpAffineExpression([(risk, 1), (reached, -slope / self._unit)])
+            self.problem += pulp.LpConstraint(row, pulp.LpConstraintLE, rhs=intercept / self._unit)
+
+    def solve(self, nearby: Callable[[float], np.ndarray], tolerance: float, whole: bool = False) -> np.ndarray:
+        """Return the counts, adding tangents at `nearby(m)` while S(m) is overstated by more than `tolerance`."""
+        for count in self.counts:
+            count.cat = pulp.LpInteger if whole else pulp.LpContinuous
+        for _ in range(_MAX_ROUNDS):
+            self.problem.solve(pulp.HiGHS(msg=False, gapRel=0, gapAbs=0))
+            if self.problem.sol_status != pulp.LpSolutionOptimal:
+                raise RuntimeError(f"HiGHS did not solve the MPSP: {pulp.LpStatus[self.problem.status]}")
+            counts = np.array([count.value() for count in self.counts])
+            counts = np.rint(counts) if whole else counts
+            reached = np.clip(np.cumsum(counts[::-1])[::-1], 0, self._passengers)
+            slopes, intercepts = self._tangents(reached)
+            exact = slopes * reached + intercepts
+            overstated = [
+                level
+                for level in self._levels
+                if min(slope * reached[level[0]] + intercept for slope, intercept in level[3]) - exact[level[0]]
+                > tolerance * self._unit * _SCALE
+            ]
+            if not overstated:
+                return counts
+            for level in overstated:
+                self._add_tangents(level, nearby(reached[level[0]]))
+        raise RuntimeError("the MPSP's tangents did not converge")
+
+
+def best_partition(menu: Menu, descending: np.ndarray) -> np.ndarray:
+    """Return how many of the risks each option after the base class takes, in the best assignment."""
+    risks = np.append(descending[descending > 0], 0)
+    if len(risks) == 1 or len(menu.gains) == 1:
+        return np.zeros(len(menu.gains) - 1, np.int64)
+    totals = np.append(0, np.cumsum(risks))
+
+    def tangents(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        below = points.astype(np.int64)
+        return risks[below], totals[below] - risks[below] * below
+
+    program = _Program(menu, len(risks) - 1, tangents)
+    program.problem += pulp.lpSum(program.counts) <= len(descending)
+    offsets = np.array([-13, -8, -5, -3, -2, -1, 0, 1, 2, 4, 7, 12])
+    counts = program.solve(lambda reached: reached + offsets, 1e-14)
+    if np.abs(counts - np.rint(counts)).max() > 1e-7:
+        counts = program.solve(lambda reached: reached + offsets, 1e-14, whole=True)
+    partition = np.rint(counts).astype(np.int64)
+    if (partition @ menu.uses[1:] > menu.capacity).any() or partition.min() < 0:
+        raise RuntimeError("HiGHS returned a partition that breaks a capacity")
+    return partition
+
+
+def partition_gain(menu: Menu, partition: np.ndarray, descending: np.ndarray) -> float:
+    """Return the gain when the riskiest fill the partition's best places."""
+    gains = np.repeat(menu.gains[:0:-1], partition[::-1])[: len(descending)]
+    return float(gains @ descending[: len(gains)])
+
+
+def fluid_prices(menu: Menu, risk: Risk, passengers: float) -> np.ndarray:
+    """Return each device's dual price when `passengers` arrive as a divisible, certain flow."""
+    if passengers == 0 or len(menu.gains) == 1:
+        return np.zeros(len(menu.devices))
+
+    def tangents(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        slopes = np.where(points < passengers, risk.quantile(np.minimum(1 - points / passengers, 1 - 1e-12)), 0)
+        return slopes, passengers * risk.excess(slopes)
+
+    program = _Program(menu, passengers, tangents)
+    program.solve(lambda reached: reached * (1 + np.array([-0.1, -0.01, -1e-3, 0, 1e-3, 0.01, 0.1])), 1e-9)
+    return np.abs([limit.pi for limit in program.limits]) * program.gain_unit

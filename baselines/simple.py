@@ -1,0 +1,46 @@
+"""Policies that keep no table and no memory."""
+
+import numpy as np
+
+from ssmpsp_gym.baselines.menu import Menu
+from ssmpsp_gym.baselines.plans import off_menu_costs
+from ssmpsp_gym.baselines.policy import BatchPolicy, Situation
+from ssmpsp_gym.baselines.program import fluid_prices
+from ssmpsp_gym.model.loading import ScenarioLike
+
+
+class Random(BatchPolicy):
+    """Any feasible class with equal probability, from a generator of its own."""
+
+    def __init__(self, scenario: ScenarioLike, seed: int | None = 0) -> None:
+        super().__init__(scenario)
+        self._rng = np.random.default_rng(seed)
+
+    def _decide(self, situation: Situation, memory: None, deterministic: bool) -> np.ndarray:
+        return situation.best(self._rng.random(situation.masks.shape))
+
+
+class Greedy(BatchPolicy):
+    """The most secure feasible class."""
+
+    def _decide(self, situation: Situation, memory: None, deterministic: bool) -> np.ndarray:
+        return situation.best(self.scenario.security)
+
+
+class BidPrice(BatchPolicy):
+    """The class whose gain most exceeds the fixed prices of its devices: the fluid LP's duals."""
+
+    prices: dict[str, float]
+    """The price of one unit of each device."""
+
+    def __init__(self, scenario: ScenarioLike) -> None:
+        super().__init__(scenario)
+        menu = Menu.of(self.scenario)
+        prices = np.zeros(len(self.scenario.devices))
+        prices[menu.devices] = fluid_prices(menu, self.scenario.risk, self.scenario.expected_passengers)
+        self.prices = dict(zip(self.scenario.devices, prices.tolist(), strict=True))
+        # A risk distribution with atoms puts passengers exactly at a price. Serve them, despite rounding.
+        self._costs = self.scenario.uses @ prices * (1 - 1e-6) + off_menu_costs(self.scenario)
+
+    def _decide(self, situation: Situation, memory: None, deterministic: bool) -> np.ndarray:
+        return situation.best_at(self._costs)

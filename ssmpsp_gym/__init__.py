@@ -1,0 +1,29 @@
+"""The Sequential Stochastic Multilevel Passenger Screening Problem as a Gymnasium environment."""
+
+import gymnasium
+
+from ssmpsp_gym.errors import InputError, TooLargeError
+from ssmpsp_gym.model.devices import security_level
+from ssmpsp_gym.model.loading import load_scenario, save_scenario
+from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.model.schedule import scenario_from_schedule
+from ssmpsp_gym.model.scores import read_risks
+from ssmpsp_gym.version import __version__
+
+__all__ = [
+    "InputError",
+    "Scenario",
+    "TooLargeError",
+    "__version__",
+    "load_scenario",
+    "read_risks",
+    "save_scenario",
+    "scenario_from_schedule",
+    "security_level",
+]
+
+gymnasium.register(
+    id="SSMPSP-v0",
+    entry_point="ssmpsp_gym.envs.single:ScreeningEnv",
+    vector_entry_point="ssmpsp_gym.envs.vector:ScreeningVectorEnv",
+)

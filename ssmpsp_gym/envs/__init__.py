@@ -1,0 +1,1 @@
+"""The single env, the vector env, and the compiled batch behind it."""

@@ -1,0 +1,137 @@
+"""Many episodes stepped together. The Gymnasium and SB3 vector envs and the benchmark sit on this."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from ssmpsp_gym.envs import kernel
+from ssmpsp_gym.envs.options import Options, episode_summary
+from ssmpsp_gym.errors import InputError, TooLargeError, check_whole
+from ssmpsp_gym.model import rules
+from ssmpsp_gym.model.episodes import arrange
+from ssmpsp_gym.model.stream import SEED_MODULUS, draw_passengers
+
+MAX_BYTES = 4 * 2**30
+
+
+class Batch:
+    """The state of `size` sub-envs. One that has ended waits, unchanged, until it is restarted."""
+
+    def __init__(self, options: Options, size: int) -> None:
+        self.options = options
+        self.scenario = scenario = options.scenario
+        self.size = size = check_whole("num_envs", size, 1)
+        self._check_memory(with_tape=bool(options.orders))
+        classes, devices = scenario.uses.shape
+        self._model = tuple(
+            kernel.Model(
+                probabilities=scenario.probabilities.copy(),
+                factors=np.array(scenario.demand_factors),
+                capacity=scenario.capacity.copy(),
+                uses=scenario.uses.copy(),
+                security=scenario.security.copy(),
+                reward_rates=options.reward_rates.copy(),
+                base_class=scenario.base_class,
+                skip_empty=options.skip_empty,
+                raise_on_masked=options.raise_on_masked,
+            )
+        )
+        self.state = kernel.State(
+            key=np.zeros(size, np.uint64),
+            factor=np.zeros(size),
+            stage=np.zeros(size, np.int64),
+            capacity_left=np.zeros((size, devices), np.int64),
+            feasible=np.zeros((size, classes), np.int8),
+            counts=np.zeros((size, classes), np.int32),
+            total_security=np.zeros(size),
+            total_risk=np.zeros(size),
+            observation=np.zeros((size, 2 + devices), np.float32),
+            mask=np.tile(np.arange(classes) == scenario.base_class, (size, 1)).astype(np.int8),
+            drawn=np.zeros(size),
+            tape=np.zeros((size, 0)),
+        )
+        self.risks = np.zeros(size)
+        self.started = False
+        self._seeds = np.arange(size, dtype=np.uint64) + np.uint64(secrets.randbits(63))
+        self._next_episodes = np.zeros(size, np.uint64)
+
+    def _check_memory(self, with_tape: bool) -> None:
+        classes, devices = self.scenario.uses.shape
+        needed = self.size * (100 + 16 * (classes + devices) + 8 * self.scenario.stages * with_tape)
+        if needed > MAX_BYTES:
+            cause = ", as an order or a replay stores every stage" if with_tape else ""
+            raise TooLargeError(
+                f"{self.size:,} sub-envs need {needed / 2**30:,.1f} GB{cause}; "
+                f"the limit is {MAX_BYTES >> 30} GB, so use fewer"
+            )
+
+    def restart(
+        self, envs: np.ndarray, seeds: Sequence[int | None] | None = None, risks: np.ndarray | None = None
+    ) -> None:
+        """Start the next episode in `envs`. `seeds` and `risks` have one entry for every sub-env."""
+        if not self.started and len(envs) < self.size:
+            raise ResetNeeded("reset every sub-env before resetting only some")
+        if risks is not None or self.options.orders:
+            self._use_tape()
+        elif len(envs) == self.size and self.state.tape.size:
+            self.state = self.state._replace(tape=np.zeros((self.size, 0)))
+        if seeds is not None:
+            given = {env: check_whole("a seed", seeds[env], 0) for env in envs.tolist() if seeds[env] is not None}
+            self._seeds[list(given)] = np.array([seed % SEED_MODULUS for seed in given.values()], np.uint64)
+            self._next_episodes[list(given)] = 0
+        if self.state.tape.size:
+            for env in envs.tolist():
+                seed, episode = int(self._seeds[env]), int(self._next_episodes[env])
+                passengers = draw_passengers(self.scenario, seed, episode) if risks is None else risks[env]
+                self.state.tape[env] = arrange(passengers, self.options.orders, seed, episode)
+        kernel.begin(self._model, tuple(self.state), envs, self._seeds, self._next_episodes)
+        self._next_episodes[envs] += np.uint64(1)
+        self.started = True
+        self._reveal_risks()
+
+    def _use_tape(self) -> None:
+        """Switch to stored episodes, carrying over those that are under way."""
+        if self.state.tape.size:
+            return
+        self._check_memory(with_tape=True)
+        self.state = self.state._replace(tape=np.zeros((self.size, self.scenario.stages)))
+        self.state.drawn[:] = self.risks
+        for env in np.flatnonzero(self._next_episodes):
+            running = int(self._next_episodes[env]) - 1
+            self.state.tape[env] = draw_passengers(self.scenario, int(self._seeds[env]), running)
+
+    def _reveal_risks(self) -> None:
+        # NumPy turns quantiles into risks, so any distribution works and matches the single env to the bit.
+        drawn = self.state.drawn
+        self.risks = drawn.copy() if self.state.tape.size else self.scenario.risk.draw(drawn)
+        self.state.observation[:, 0] = self.risks
+
+    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+        """Return rewards, which sub-envs ended, which took a masked action, and how many ended."""
+        if not self.started:
+            raise ResetNeeded("call reset() before step()")
+        given = np.asarray(actions)
+        if given.shape != (self.size,) or given.dtype.kind not in "iu":
+            raise InputError(
+                f"actions must be integers of shape ({self.size},), not {given.dtype} of shape {given.shape}"
+            )
+        chosen = np.ascontiguousarray(given, dtype=np.int64)
+        rewards, terminated, invalid = np.zeros(self.size), np.zeros(self.size, bool), np.zeros(self.size, bool)
+        ended = kernel.step(self._model, tuple(self.state), self.risks, chosen, rewards, terminated, invalid)
+        if ended < 0:
+            env = -1 - ended
+            action = int(given[env])
+            if 0 <= action < len(self.scenario.classes):
+                cause = rules.masked_action(self.scenario, action, self.state.capacity_left[env])
+            else:
+                cause = rules.action_out_of_range(self.scenario, action)
+            raise InputError(f"sub-env {env}: {cause}")
+        self._reveal_risks()
+        return rewards, terminated, invalid, ended
+
+    def summary(self) -> dict[str, np.ndarray]:
+        """Return every sub-env's totals so far."""
+        return episode_summary(self.scenario, self.state.total_security, self.state.total_risk, self.state.counts)

@@ -1,0 +1,89 @@
+"""The arguments, spaces and results that the single and the vector env share."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from ssmpsp_gym.errors import InputError, check_name
+from ssmpsp_gym.model.loading import ScenarioLike, load_scenario
+from ssmpsp_gym.model.orders import Order, OrderLike, make_order
+from ssmpsp_gym.model.scenario import Scenario
+
+RENDER_MODES = ["ansi", "rgb_array", "human"]
+RENDER_FPS = 10
+# The reset option through which wrappers hand the env their changes to the passengers.
+EDITS = "_edits"
+
+
+@dataclass(frozen=True)
+class Options:
+    """Validated env arguments."""
+
+    scenario: Scenario
+    orders: tuple[Order, ...]
+    skip_empty: bool
+    reward_rates: np.ndarray
+    raise_on_masked: bool
+
+    @classmethod
+    def of(
+        cls,
+        scenario: ScenarioLike,
+        order: OrderLike = "random",
+        skip_empty: bool = False,
+        reward: str = "security",
+        invalid_action: str = "fallback",
+        **unknown: Any,
+    ) -> "Options":
+        """Validate the arguments of `gym.make`."""
+        for name in unknown:
+            check_name("argument", name, ["scenario", "order", "skip_empty", "reward", "invalid_action"])
+        if skip_empty not in (True, False):
+            raise InputError(f"skip_empty must be True or False, not {skip_empty!r}")
+        loaded = load_scenario(scenario)
+        rates = {"security": loaded.security, "gain": loaded.gains}
+        return cls(
+            scenario=loaded,
+            orders=() if order == "random" else (make_order(order),),
+            skip_empty=bool(skip_empty),
+            reward_rates=rates[check_name("reward", reward, rates)],
+            raise_on_masked=check_name("invalid_action", invalid_action, ["fallback", "raise"]) == "raise",
+        )
+
+
+def make_spaces(scenario: Scenario) -> tuple[spaces.Box, spaces.Discrete]:
+    """Return one env's observation space and action space."""
+    return spaces.Box(0, 1, (2 + len(scenario.devices),), np.float32), spaces.Discrete(len(scenario.classes))
+
+
+def check_render_mode(render_mode: str | None) -> str | None:
+    """Return a known render mode, or None."""
+    return None if render_mode is None else check_name("render_mode", render_mode, RENDER_MODES)
+
+
+def check_reset_options(options: dict[str, Any] | None, known: Collection[str]) -> dict[str, Any]:
+    """Return the reset options, refusing unknown ones."""
+    for key in options or {}:
+        if key != EDITS:
+            check_name("reset option", key, known)
+    return options or {}
+
+
+def normalised_security(scenario: Scenario, total_security: Any, total_risk: Any) -> np.ndarray:
+    """Return the paper's z. An episode with nobody gets the base class's level, as NaN would spread."""
+    nobody = np.full(np.shape(total_risk), scenario.security[scenario.base_class])
+    return np.divide(total_security, total_risk, out=nobody, where=np.greater(total_risk, 0))
+
+
+def episode_summary(scenario: Scenario, total_security: Any, total_risk: Any, counts: Any) -> dict[str, Any]:
+    """Return the last info's entries, as new float64 values, for one episode or a batch."""
+    entries = {
+        "total_security": total_security,
+        "total_risk": total_risk,
+        "z": normalised_security(scenario, total_security, total_risk),
+        "counts": counts,
+    }
+    return {key: np.array(value, dtype=np.float64)[()] for key, value in entries.items()}

@@ -1,0 +1,76 @@
+"""Play a policy on given passengers, through `predict` alone."""
+
+import inspect
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ssmpsp_gym.envs.batch import Batch
+from ssmpsp_gym.envs.options import Options
+from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.model.scenario import Scenario
+
+_CELLS_AT_ONCE = 2**23
+
+
+class Policy(Protocol):
+    """Stable-Baselines3's `predict`, for one observation or a batch. `action_masks` is optional."""
+
+    def predict(self, *arguments: Any, **keywords: Any) -> tuple[Any, Any]:
+        """Return actions and the next state for `(observation, state, episode_start, deterministic=...)`."""
+
+
+@dataclass(frozen=True)
+class Rollout:
+    """What a policy did, one row for each episode."""
+
+    classes: np.ndarray
+    """The class given in each stage: the base class where nobody came."""
+    gain: np.ndarray
+    masked_actions: np.ndarray
+
+
+def episodes_at_once(scenario: Scenario) -> int:
+    """Return how many episodes to play together so that memory stays bounded."""
+    return int(np.clip(_CELLS_AT_ONCE // scenario.stages, 8, 8192))
+
+
+def _takes_masks(policy: Policy) -> bool:
+    parameters = inspect.signature(policy.predict).parameters
+    return "action_masks" in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+
+
+def play(policy: Policy, scenario: Scenario, risks: np.ndarray, skip_empty: bool = True) -> Rollout:
+    """Play one episode for each row of `risks`, with deterministic actions."""
+    size, stages = risks.shape
+    skip_empty = skip_empty and not getattr(policy, "needs_lockstep", False)
+    batch = Batch(Options.of(scenario, skip_empty=skip_empty, reward="gain"), size)
+    everyone = np.arange(size)
+    batch.restart(everyone, risks=risks)
+
+    # The extra column takes the writes of episodes that have ended.
+    classes = np.full((size, stages + 1), scenario.base_class, np.min_scalar_type(len(scenario.classes)))
+    gain, masked_actions = np.zeros(size), np.zeros(size, np.int64)
+    takes_masks, state, starting, running = _takes_masks(policy), None, True, size
+    observations, masks = batch.state.observation.copy(), batch.state.mask.astype(bool)
+    while running:
+        keywords = {"action_masks": masks.copy()} if takes_masks else {}
+        answer = policy.predict(observations.copy(), state, np.full(size, starting), deterministic=True, **keywords)
+        if not isinstance(answer, tuple) or len(answer) != 2:
+            raise InputError(f"{type(policy).__name__}.predict must return a pair (actions, state)")
+        actions, state = answer
+        stage, arrived = batch.state.stage.copy(), batch.risks > 0
+        try:
+            rewards, _, invalid, ended = batch.step(actions)
+        except InputError as error:
+            raise InputError(f"{type(policy).__name__}.predict, given a batch of {size}: {error}") from None
+        classes[everyone, stage] = np.where(arrived & ~invalid, actions, scenario.base_class)
+        gain += rewards
+        masked_actions += invalid
+        running, starting = running - ended, False
+        # An episode that has ended repeats its last observation, as a policy may divide by the time left.
+        live = True if running == size else (batch.state.stage < stages)[:, None]
+        np.copyto(observations, batch.state.observation, where=live)
+        np.copyto(masks, batch.state.mask.view(bool), where=live)
+    return Rollout(classes[:, :stages], gain, masked_actions)

@@ -1,0 +1,168 @@
+"""SSMPSP-v0."""
+
+import operator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from ssmpsp_gym.envs import options as shared
+from ssmpsp_gym.envs.rendering import Snapshot, Viewer
+from ssmpsp_gym.model import rules
+from ssmpsp_gym.model.episodes import arrange, check_risks
+from ssmpsp_gym.model.loading import ScenarioLike
+from ssmpsp_gym.model.stream import draw_passengers
+
+
+class ScreeningEnv(gym.Env):
+    """Assign each arriving passenger at once to a screening class that uses scarce devices.
+
+    ## Action Space
+    `Discrete`: a class's index. `info["action_mask"]` and `action_masks()` give the feasible ones.
+
+    ## Observation Space
+    float32 in [0, 1]: the risk α (0 for nobody), the share of stages left with this one, and each
+    device's share of capacity left.
+
+    ## Rewards
+    The class's security level L times α, or (L − the base class's L) times α.
+
+    ## Starting State
+    Full capacity. The passengers depend on the seed alone, or come from `options={"risks": ...}`.
+
+    ## Episode End
+    Terminated after the last stage, never truncated. The last info holds the episode's totals.
+
+    ## Arguments
+    - `scenario`: a built-in name, a file, a mapping or a `Scenario`.
+    - `order`: the name of an arrival order, or a function `(risks, rng) -> risks`.
+    - `skip_empty`: make only arrivals steps.
+    - `reward`: "security" or "gain".
+    - `invalid_action`: "fallback" to the base class, or "raise".
+    """
+
+    metadata = {"render_modes": shared.RENDER_MODES, "render_fps": shared.RENDER_FPS}  # noqa: RUF012
+
+    def __init__(self, scenario: ScenarioLike = "paper-6", *, render_mode: str | None = None, **options: Any) -> None:
+        self._options = shared.Options.of(scenario, **options)
+        self.scenario = self._options.scenario
+        self.render_mode = shared.check_render_mode(render_mode)
+        self.observation_space, self.action_space = shared.make_spaces(self.scenario)
+        self._viewer = Viewer(self.scenario, self.render_mode)
+
+        # Plain lists: indexing them is several times faster than indexing arrays.
+        self._uses: list[list[int]] = self.scenario.uses.tolist()
+        self._security: list[float] = self.scenario.security.tolist()
+        self._reward_rates: list[float] = self._options.reward_rates.tolist()
+        self._full_capacity: list[int] = np.maximum(self.scenario.capacity, 1).tolist()
+        self._base_only = (np.arange(len(self._uses)) == self.scenario.base_class).astype(np.int8)
+
+        self._seed: int | None = None
+        self._episode = 0
+        self._risk = 0.0
+        self._stage = self.scenario.stages
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start the seed's first episode, or without a seed the next one."""
+        options = shared.check_reset_options(options, ["risks"])
+        risks = check_risks(options["risks"], (self.scenario.stages,)) if "risks" in options else None
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        if seed is not None or self._seed is None:
+            self._seed = int(self.np_random.integers(2**63) if seed is None else seed)
+            self._episode = 0
+        else:
+            self._episode += 1
+        if risks is None:
+            risks = draw_passengers(self.scenario, self._seed, self._episode)
+        risks = arrange(risks, (*self._options.orders, *options.get(shared.EDITS, ())), self._seed, self._episode)
+
+        last = self.scenario.stages - 1
+        steps = np.flatnonzero(risks) if self._options.skip_empty else np.arange(last + 1)
+        steps = steps[::-1] if steps.size else np.array([last])
+        self._stages_to_come: list[int] = [last + 1, *steps.tolist()]
+        self._risks_to_come: list[float] = [0.0, *risks[steps].tolist()]
+
+        self._capacity_left: list[int] = self.scenario.capacity.tolist()
+        self._observation = np.array([0, 0, *(self.scenario.capacity > 0)], dtype=np.float32)
+        self._assignments: list[tuple[int, float, int]] = []
+        self._refresh_mask()
+        return self._advance(), {"action_mask": self._mask(), "invalid_action": False}
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Screen the current passenger in class `action`."""
+        stages = self.scenario.stages
+        if self._stage == stages:
+            raise ResetNeeded("no episode is running: call reset() before step()")
+        try:
+            chosen = operator.index(action)
+        except TypeError:
+            chosen = -1
+        if not 0 <= chosen < len(self._uses):
+            raise rules.action_out_of_range(self.scenario, action)
+
+        reward, invalid = 0.0, False
+        if self._risk:
+            invalid = not self._feasible[chosen]
+            if invalid:
+                if self._options.raise_on_masked:
+                    raise rules.masked_action(self.scenario, chosen, self._capacity_left)
+                chosen = self.scenario.base_class
+            self._screen(chosen)
+            reward = self._reward_rates[chosen] * self._risk
+
+        observation = self._advance()
+        info = {"action_mask": self._mask(), "invalid_action": invalid}
+        terminated = self._stage == stages
+        if terminated:
+            info.update(self._summary())
+        return observation, reward, terminated, False, info
+
+    def action_masks(self) -> np.ndarray:
+        """Return which classes can take the current passenger. MaskablePPO looks for this method."""
+        return self._mask().astype(bool)
+
+    def render(self) -> Any:
+        """Draw the episode so far in the render mode."""
+        if self._seed is None:
+            raise ResetNeeded("call reset() before render()")
+        return self._viewer.show(Snapshot(self._stage, self._risk, self._capacity_left, self._assignments))
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        self._viewer.close()
+
+    def _screen(self, chosen: int) -> None:
+        self._assignments.append((self._stage, self._risk, chosen))
+        if rules.consume(self._uses[chosen], self._capacity_left):
+            self._refresh_mask()
+        for device, used in enumerate(self._uses[chosen]):
+            if used:
+                self._observation[2 + device] = self._capacity_left[device] / self._full_capacity[device]
+
+    def _refresh_mask(self) -> None:
+        self._feasible = [rules.is_feasible(uses, self._capacity_left) for uses in self._uses]
+        self._feasible_mask = np.array(self._feasible, dtype=np.int8)
+
+    def _mask(self) -> np.ndarray:
+        return (self._feasible_mask if self._risk else self._base_only).copy()
+
+    def _advance(self) -> np.ndarray:
+        self._stage, self._risk = self._stages_to_come.pop(), self._risks_to_come.pop()
+        observation = self._observation.copy()
+        observation[0] = self._risk
+        observation[1] = (self.scenario.stages - self._stage) / self.scenario.stages
+        if self.render_mode == "human":
+            self.render()
+        return observation
+
+    def _summary(self) -> dict[str, Any]:
+        total_security = total_risk = 0.0
+        counts = [0] * len(self._uses)
+        for _, risk, chosen in self._assignments:
+            total_security += self._security[chosen] * risk
+            total_risk += risk
+            counts[chosen] += 1
+        return shared.episode_summary(self.scenario, total_security, total_risk, counts)

@@ -1,0 +1,168 @@
+"""SSMPSP-v0 as a native Gymnasium vector env."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from ssmpsp_gym.envs import options as shared
+from ssmpsp_gym.envs.batch import Batch
+from ssmpsp_gym.envs.rendering import Snapshot, Viewer
+from ssmpsp_gym.errors import InputError, check_name, check_whole
+from ssmpsp_gym.model.episodes import check_risks
+from ssmpsp_gym.model.loading import ScenarioLike
+
+
+class ScreeningVectorEnv(VectorEnv):
+    """`num_envs` copies of `ScreeningEnv`, with the same arguments, on one compiled kernel.
+
+    Sub-env i of seed s plays what the single env plays with seed s + i, in later episodes too.
+    """
+
+    metadata: dict[str, Any] = {  # noqa: RUF012
+        "render_modes": shared.RENDER_MODES,
+        "render_fps": shared.RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "paper-6",
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            modes = [mode.value for mode in AutoresetMode]
+            autoreset_mode = AutoresetMode(check_name("autoreset_mode", autoreset_mode, modes))
+        self.autoreset_mode = autoreset_mode
+        self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
+        self.render_mode = shared.check_render_mode(render_mode)
+        self._batch = Batch(shared.Options.of(scenario, **options), num_envs)
+        self.scenario, self.num_envs = self._batch.scenario, self._batch.size
+        self.single_observation_space, self.single_action_space = shared.make_spaces(self.scenario)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._everyone = np.ones(self.num_envs, bool)
+        self._waiting = np.zeros(0, np.int64)
+        self._viewer = Viewer(self.scenario, self.render_mode)
+        self._assignments: dict[int, list[tuple[int, float, int]]] = {}
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start new episodes: in every sub-env, or in those of `options["reset_mask"]`."""
+        options = shared.check_reset_options(options, ["risks", "reset_mask"])
+        shape = (self.num_envs, self.scenario.stages)
+        risks = None
+        if "risks" in options:
+            risks = np.broadcast_to(check_risks(options["risks"], shape, shape[1:]), shape)
+        chosen = np.asarray(options.get("reset_mask", self._everyone))
+        if chosen.shape != shape[:1] or chosen.dtype != bool:
+            raise InputError(f"reset_mask must be booleans of shape {shape[:1]}")
+        self._restart(np.flatnonzero(chosen), self._seeds(seed), risks)
+        self._waiting = self._waiting[~chosen[self._waiting]]
+        return self._observe(), self._info(np.zeros(self.num_envs, bool), self._everyone)
+
+    def _seeds(self, seed: Any) -> Sequence[int | None] | None:
+        if seed is None:
+            return None
+        if np.iterable(seed):
+            if len(seed) != self.num_envs:
+                raise InputError(f"there are {len(seed)} seeds for {self.num_envs} sub-envs")
+            return seed
+        first = check_whole("seed", seed, 0)
+        super().reset(seed=first)
+        return range(first, first + self.num_envs)
+
+    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Screen each sub-env's current passenger."""
+        batch, waiting = self._batch, self._waiting
+        if waiting.size and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(f"sub-env {waiting[0]} has ended: reset it with options={{'reset_mask': ...}}")
+        before = (batch.state.stage.copy(), batch.risks) if self.render_mode else None
+        rewards, terminated, invalid, ended = batch.step(actions)
+        if before:
+            self._record(*before, np.where(invalid, self.scenario.base_class, actions))
+
+        totals = self._totals(terminated) if ended else {}
+        if waiting.size:
+            self._restart(waiting)
+            self._waiting = waiting[:0]
+        if ended and self.autoreset_mode is AutoresetMode.SAME_STEP:
+            info = self._restart_within_step(terminated, invalid, totals)
+        else:
+            info = self._info(invalid, self._everyone) | totals
+            if ended:
+                self._waiting = np.flatnonzero(terminated)
+        return self._observe(), rewards, terminated, np.zeros(self.num_envs, bool), info
+
+    def _restart_within_step(self, terminated: np.ndarray, invalid: np.ndarray, totals: dict) -> dict[str, Any]:
+        envs = np.flatnonzero(terminated)
+        final_observations = np.full(self.num_envs, None)
+        for env, observation in zip(envs, self._batch.state.observation[envs], strict=True):
+            final_observations[env] = observation
+        final_info = self._info(invalid & terminated, terminated) | totals
+        final_info["action_mask"][~terminated] = 0
+        self._restart(envs)
+        return self._info(invalid & ~terminated, self._everyone) | {
+            "final_obs": final_observations,
+            "_final_obs": terminated.copy(),
+            "final_info": final_info,
+            "_final_info": terminated.copy(),
+        }
+
+    def _restart(self, envs: np.ndarray, *arguments: Any) -> None:
+        self._batch.restart(envs, *arguments)
+        if self.render_mode:
+            self._assignments.update({env: [] for env in envs.tolist()})
+
+    def _observe(self) -> np.ndarray:
+        if self.render_mode == "human":
+            self.render()
+        return self._batch.state.observation.copy()
+
+    def _info(self, invalid: np.ndarray, present: np.ndarray) -> dict[str, Any]:
+        return {
+            "action_mask": self._batch.state.mask.copy(),
+            "_action_mask": present.copy(),
+            "invalid_action": invalid,
+            "_invalid_action": present.copy(),
+        }
+
+    def _totals(self, terminated: np.ndarray) -> dict[str, np.ndarray]:
+        totals = self._batch.summary()
+        for values in totals.values():
+            values[~terminated] = 0
+        return totals | {f"_{key}": terminated.copy() for key in totals}
+
+    def _record(self, stages: np.ndarray, risks: np.ndarray, classes: np.ndarray) -> None:
+        for env in np.flatnonzero(risks).tolist():
+            self._assignments[env].append((int(stages[env]), float(risks[env]), int(classes[env])))
+
+    def action_masks(self) -> np.ndarray:
+        """Return which classes can take each sub-env's current passenger."""
+        return self._batch.state.mask.astype(bool)
+
+    def render(self) -> tuple[Any, ...] | None:
+        """Return a frame for each sub-env. The window of "human" follows the first."""
+        batch = self._batch
+        if not batch.started:
+            raise ResetNeeded("call reset() before render()")
+        frames = tuple(
+            self._viewer.show(
+                Snapshot(int(batch.state.stage[env]), batch.risks[env], batch.state.capacity_left[env], history)
+            )
+            for env, history in self._assignments.items()
+            if env == 0 or self.render_mode != "human"
+        )
+        return frames if self.render_mode in ("ansi", "rgb_array") else None
+
+    def close_extras(self, **kwargs: Any) -> None:
+        """Close the window, if there is one."""
+        self._viewer.close()

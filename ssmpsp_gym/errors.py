@@ -1,0 +1,59 @@
+"""Errors that a user can mend, and the checks that word them."""
+
+import difflib
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+from pydantic import ValidationError
+
+
+class InputError(ValueError):
+    """An argument or a file is wrong. The message names the cause in one line."""
+
+
+class TooLargeError(InputError):
+    """The work is past a stated limit. Raised before anything large is allocated."""
+
+
+def unknown_name(kind: str, name: object, known: Collection[str]) -> InputError:
+    """Word an unknown name, with the nearest known one where one fits."""
+    by_folded = {option.casefold(): option for option in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), by_folded, n=1)
+    if nearest:
+        return InputError(f"unknown {kind} {name!r}; did you mean {by_folded[nearest[0]]!r}?")
+    listed = ", ".join(list(known)[:30]) + (", ..." if len(known) > 30 else "")
+    return InputError(f"unknown {kind} {name!r}; " + (f"choose from {listed}" if known else "there are none"))
+
+
+def check_name(kind: str, name: object, known: Collection[str]) -> str:
+    """Return `name` if it is one of `known`."""
+    if not isinstance(name, str) or name not in known:
+        raise unknown_name(kind, name, known)
+    return name
+
+
+def check_whole(name: str, value: Any, minimum: int, maximum: int | None = None) -> int:
+    """Return `value` if it is a whole number within the bounds."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+    if maximum is not None and int(value) > maximum:
+        raise TooLargeError(f"{name} is {value:,}; the limit is {maximum:,}")
+    return int(value)
+
+
+def first_problem(error: ValidationError, keys: Collection[str]) -> str:
+    """Reduce pydantic's report to one line. A misspelt key comes first, as it causes the others."""
+    unknown = ("unexpected_keyword_argument", "extra_forbidden")
+    problem = min(error.errors(), key=lambda candidate: candidate["type"] not in unknown)
+    path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in problem["loc"])[1:]
+    if problem["type"] in unknown:
+        parent = path.rpartition(".")[0]
+        return (f"{parent}: " if parent else "") + str(unknown_name("key", problem["loc"][-1], keys))
+    if problem["type"] == "missing":
+        return f"the key {path!r} is missing"
+    if problem["type"] == "value_error":
+        cause = str(problem["ctx"]["error"])
+    else:
+        cause = f"{problem['msg'].replace('Input should', 'must')}, not {repr(problem['input'])[:60]}"
+    return f"{path}: {cause}" if path else cause

@@ -1,0 +1,139 @@
+"""Reading text as people save it, and writing files so that nothing is lost."""
+
+import codecs
+import json
+import os
+import shutil
+import tomllib
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ssmpsp_gym.errors import InputError, TooLargeError
+
+PathLike = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 512 * 2**20
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """Read a user's file, within the size limit."""
+    try:
+        size = path.stat().st_size
+        if size > MAX_FILE_BYTES:
+            raise TooLargeError(f"{path} is {size >> 20:,} MB; the limit is {MAX_FILE_BYTES >> 20} MB")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
+    """Decode by the byte-order mark, else as UTF-16 or UTF-8 where it fits, else as Windows-1252."""
+    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:200]:
+        encoding = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}") from None
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"{path} is not text in {encoding}") from None
+        text = content.decode("cp1252", errors="replace")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise ValueError(f"the key {key!r} appears twice")
+        mapping[key] = value
+    return mapping
+
+
+def read_mapping(path: Path) -> dict[str, Any]:
+    """Read a TOML or JSON file whose top level is a table."""
+    text = decode(read_bytes(path), path)
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        mapping = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+    if not isinstance(mapping, dict):
+        raise InputError(f"{path} must hold keys and values, not a {type(mapping).__name__}")
+    return mapping
+
+
+def check_version(found: object, newest: int, what: object) -> None:
+    """Refuse a format that this release does not know."""
+    if isinstance(found, bool) or found not in range(1, newest + 1):
+        raise InputError(
+            f"{what} has format version {found!r}, and this release reads up to {newest}: upgrade ssmpsp-gym"
+        )
+
+
+def check_free(path: Path, overwrite: bool = False) -> None:
+    """Refuse a target that already holds something, or that cannot be made, before work starts."""
+    if not overwrite and path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{path} already exists; choose another name, or ask to overwrite it (--overwrite)")
+    ancestor = next(parent for parent in path.absolute().parents if parent.exists())
+    if not ancestor.is_dir() or not os.access(ancestor, os.W_OK):
+        raise InputError(f"cannot write {path}: {ancestor} is not a writable folder")
+
+
+def _scratch_name(path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """Write `path` whole or not at all."""
+    scratch = _scratch_name(path)
+    try:
+        with scratch.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: object) -> None:
+    """Write strict JSON atomically."""
+    write_atomically(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def check_free_folder(path: Path, overwrite: bool = False) -> None:
+    """Refuse a folder that `staged_folder` would refuse, before work starts."""
+    if path.is_file():
+        raise InputError(f"{path} is a file, and a folder is needed")
+    check_free(path, overwrite)
+
+
+@contextmanager
+def staged_folder(path: Path, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `path` once all of them are written."""
+    check_free_folder(path, overwrite)
+    scratch = _scratch_name(path.absolute())
+    scratch.mkdir()
+    try:
+        yield scratch
+        if path.exists():
+            for file in scratch.iterdir():
+                file.replace(path / file.name)
+        else:
+            scratch.rename(path)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""The problem itself: scenarios, risks, passengers, orders and the transition rule."""

@@ -1,0 +1,47 @@
+"""Decoys: added high-risk passengers who drain capacity just ahead of a target."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssmpsp_gym.errors import InputError, check_whole
+from ssmpsp_gym.model.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class DecoyPlan:
+    """How many decoys there are, and who the target is."""
+
+    budget: int
+    decoy_risk: float
+    target_risk: float
+    target_stage: int
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, budget: int, decoy_risk: float, target_risk: float | None, target_time: float
+    ) -> "DecoyPlan":
+        """Validate a plan. The target's risk defaults to the 99th percentile."""
+        if target_risk is None:
+            target_risk = float(scenario.risk.draw(np.array([0.99]))[0])
+        for name, risk in (("decoy_risk", decoy_risk), ("target_risk", target_risk)):
+            if not 0 < risk <= 1:
+                raise InputError(f"{name} must lie in (0, 1], not {risk}")
+        if not 0 <= target_time <= 1:
+            raise InputError(f"target_time is a share of the episode, from 0 to 1, not {target_time}")
+        stage = round(target_time * (scenario.stages - 1))
+        return cls(check_whole("the decoy budget", budget, 0), decoy_risk, target_risk, stage)
+
+    def plant(self, risks: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        """Return the new risks, the decoys' stages and the target's stage.
+
+        The target takes the last empty stage up to its time, and the decoys the empty stages before
+        it, as many as there are. Where no stage is empty the target replaces the passenger at its time.
+        """
+        empty = np.flatnonzero(risks[: self.target_stage + 1] == 0)[::-1]
+        target = int(empty[0]) if empty.size else self.target_stage
+        decoys = empty[1 : self.budget + 1]
+        planted = risks.copy()
+        planted[decoys] = self.decoy_risk
+        planted[target] = self.target_risk
+        return planted, decoys, target

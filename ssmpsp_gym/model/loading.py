@@ -1,0 +1,59 @@
+"""Scenarios from names, files and mappings, and back to files."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ssmpsp_gym.errors import InputError, unknown_name
+from ssmpsp_gym.files import PathLike, check_free, check_version, read_mapping, write_atomically, write_json
+from ssmpsp_gym.model.catalog import BUILT_IN, built_in
+from ssmpsp_gym.model.scenario import FORMAT_VERSION, Scenario, scenario_from_mapping
+from ssmpsp_gym.model.scores import read_risks
+
+ScenarioLike = Scenario | PathLike | Mapping[str, Any]
+
+
+def load_scenario(source: ScenarioLike) -> Scenario:
+    """Return the scenario for a built-in name, a TOML or JSON path, a mapping, or a `Scenario`."""
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return _from_content(source, Path())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a scenario is a name, a path, a mapping or a Scenario, not {source!r}")
+    if isinstance(source, str) and source in BUILT_IN:
+        return built_in(source)
+    path = Path(source).expanduser()
+    if isinstance(source, str) and not path.is_file() and not path.suffix and len(path.parts) <= 1:
+        raise unknown_name("scenario", source, BUILT_IN)
+    content = {"name": path.stem} | read_mapping(path)
+    try:
+        return _from_content(content, path.parent)
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def _from_content(content: Mapping[str, Any], folder: Path) -> Scenario:
+    keys = dict(content)
+    check_version(keys.pop("version", 1), FORMAT_VERSION, "the scenario")
+    risk = keys.get("risk")
+    if isinstance(risk, Mapping) and risk.get("distribution") == "empirical" and "file" in risk:
+        if "values" in risk:
+            raise InputError("risk: give either 'file' or 'values', not both")
+        table = dict(risk)
+        values = read_risks(folder / str(table.pop("file")), column=table.pop("column", None), allow_zero=False)
+        keys["risk"] = table | {"values": values.tolist()}
+    return scenario_from_mapping(keys)
+
+
+def save_scenario(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a scenario file: JSON if `path` ends in .json, else TOML."""
+    import tomli_w
+
+    target, content = Path(path), load_scenario(scenario).to_dict()
+    check_free(target, overwrite)
+    if target.suffix.lower() == ".json":
+        write_json(target, content)
+    else:
+        write_atomically(target, tomli_w.dumps(content))

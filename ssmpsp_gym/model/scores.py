@@ -1,0 +1,52 @@
+"""Lists of risk scores, for the empirical distribution and for replay."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.files import PathLike
+from ssmpsp_gym.model.tables import MISSING, Table, header_with, parse_number, read_table
+
+_USUAL_NAMES = ["risk", "risks", "risk score", "risk scores", "alpha", "α", "threat value", "score", "scores"]
+_NUMBER_LIKE = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?\s*%?")
+
+
+def _first_of_one_column(rows: list[list[str]]) -> int | None:
+    """Find the first value of a bare list, below any title."""
+    for index, row in enumerate(rows):
+        if row and row[0] and (_NUMBER_LIKE.fullmatch(row[0]) or row[0].casefold() in MISSING):
+            return index
+    return None
+
+
+def _read_column(path: Path, column: str | None) -> tuple[Table, int]:
+    table = read_table(path, header_with(_USUAL_NAMES if column is None else [column]))
+    if table is not None:
+        position = table.find(_USUAL_NAMES, column)
+        assert position is not None
+        return table, position
+    if column is not None:
+        raise InputError(f"{path} has no column {column!r}")
+    table = read_table(path, _first_of_one_column, one_column=True)
+    if table is None:
+        raise InputError(f"{path} has no column named 'risk' and is no plain list of numbers; name the column")
+    return table, 0
+
+
+def read_risks(path: PathLike, column: str | None = None, *, allow_zero: bool = True) -> np.ndarray:
+    """Read risks in [0, 1] from a CSV or xlsx file: a bare list, a column such as "risk", or `column`."""
+
+    def parse(text: str) -> float:
+        risk = parse_number(text[:-1].strip()) / 100 if text.endswith("%") else parse_number(text)
+        if not 0 <= risk <= 1:
+            raise ValueError("is not between 0 and 1")
+        if risk == 0 and not allow_zero:
+            raise ValueError("cannot be in a risk distribution, as 0 means nobody; remove it or raise it")
+        return risk
+
+    table, position = _read_column(Path(path), column)
+    if table.rows.empty:
+        raise InputError(f"{path} holds no risks")
+    return np.array(table.parse(position, parse))

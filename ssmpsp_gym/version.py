@@ -1,0 +1,10 @@
+"""The package's version, and those of the libraries that results depend on."""
+
+__version__ = "0.1.0"
+
+
+def library_versions(*libraries: str) -> dict[str, str]:
+    """Return the installed version of this package and of each of `libraries`."""
+    from importlib.metadata import version
+
+    return {"ssmpsp-gym": __version__} | {library: version(library) for library in libraries}

@@ -1,0 +1,96 @@
+"""Gymnasium wrappers that change who arrives when."""
+
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+
+from ssmpsp_gym.envs.options import EDITS, episode_summary
+from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.model.decoys import DecoyPlan
+from ssmpsp_gym.model.orders import ORDERS as _ORDER_TABLE
+from ssmpsp_gym.model.orders import Order, OrderLike, make_order
+
+__all__ = ["ORDERS", "ArrivalOrder", "Decoys"]
+
+ORDERS = tuple(_ORDER_TABLE)
+
+
+def _check_single(env: object) -> None:
+    if not isinstance(env, gym.Env):
+        raise InputError("this wrapper takes a single env; give gym.make_vec the argument order=... instead")
+
+
+def _with_edit(options: dict[str, Any] | None, edit: Order) -> dict[str, Any]:
+    """Ask the env to edit the passengers. Inner wrappers act before outer ones."""
+    options = options or {}
+    return options | {EDITS: (edit, *options.get(EDITS, ()))}
+
+
+class ArrivalOrder(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """Put every episode's passengers in `order`: a name from `ORDERS`, or `order(risks, rng)`."""
+
+    def __init__(self, env: gym.Env, order: OrderLike) -> None:
+        _check_single(env)
+        gym.utils.RecordConstructorArgs.__init__(self, order=order)
+        gym.Wrapper.__init__(self, env)
+        self._order = make_order(order)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
+        """Start an episode in this order."""
+        return self.env.reset(seed=seed, options=_with_edit(options, self._order))
+
+
+class Decoys(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """Add a target passenger, and `budget` decoys in the empty stages just before.
+
+    Decoys use capacity, earn nothing and stay out of the totals. The last info gains
+    `target_security` and `decoys`, the number that found a stage. Apply it outside any order.
+    """
+
+    def __init__(
+        self,
+        env: gym.Env,
+        budget: int,
+        *,
+        decoy_risk: float = 1.0,
+        target_risk: float | None = None,
+        target_time: float = 1.0,
+    ) -> None:
+        _check_single(env)
+        gym.utils.RecordConstructorArgs.__init__(
+            self, budget=budget, decoy_risk=decoy_risk, target_risk=target_risk, target_time=target_time
+        )
+        gym.Wrapper.__init__(self, env)
+        self._core: Any = env.unwrapped
+        self._plan = DecoyPlan.of(self._core.scenario, budget, decoy_risk, target_risk, target_time)
+        self._decoy_stages: set[int] = set()
+
+    def _plant(self, risks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        planted, decoys, self._target_stage = self._plan.plant(risks)
+        self._decoy_stages = set(decoys.tolist())
+        return planted
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
+        """Start an episode with the decoys and the target in it."""
+        if options and options.get(EDITS):
+            raise InputError("Decoys must be the outermost of the wrappers that move or add passengers")
+        return self.env.reset(seed=seed, options=_with_edit(options, self._plant))
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Step, paying nothing for a decoy."""
+        is_decoy = self._core._stage in self._decoy_stages
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        if terminated:
+            info = info | self._summary()
+        return observation, 0.0 if is_decoy else reward, terminated, truncated, info
+
+    def _summary(self) -> dict[str, Any]:
+        scenario = self._core.scenario
+        real = {stage: rest for stage, *rest in self._core._assignments if stage not in self._decoy_stages}
+        risks, classes = (np.array(column) for column in zip(*real.values(), strict=True))
+        counts = np.bincount(classes, minlength=len(scenario.classes))
+        return episode_summary(scenario, scenario.security[classes] @ risks, risks.sum(), counts) | {
+            "target_security": scenario.security[real[self._target_stage][1]],
+            "decoys": len(self._decoy_stages),
+        }
