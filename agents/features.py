@@ -14,7 +14,7 @@ from ssmpsp_gym.model.loading import ScenarioLike, load_scenario
 from ssmpsp_gym.model.scenario import Scenario
 
 # The demand estimate starts as if this many passengers had come exactly on forecast.
-_PRIOR_PASSENGERS = 5.0
+PRIOR_PASSENGERS = 5.0
 
 
 def passengers_to_come(scenario: Scenario) -> np.ndarray:
@@ -57,7 +57,7 @@ class ScreeningFeatures(BaseFeaturesExtractor):
         seen = observations[:, 2 + self._devices :] * self._stages
         to_come = self.to_come[(time_left * self._stages).round().long()]
         expected_seen = (self._passengers - to_come) * self.share_above
-        surprise = torch.log((seen + _PRIOR_PASSENGERS) / (expected_seen + _PRIOR_PASSENGERS))
+        surprise = torch.log((seen + PRIOR_PASSENGERS) / (expected_seen + PRIOR_PASSENGERS))
         if self._infers_demand:
             to_come = to_come * surprise[:, :1].exp()
         share_to_come = (to_come + 1) / (self._passengers + 1)

@@ -4,7 +4,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from ssmpsp_gym.agents.features import passengers_to_come
+from ssmpsp_gym.agents.features import PRIOR_PASSENGERS, passengers_to_come
 from ssmpsp_gym.model.loading import ScenarioLike, load_scenario
 
 _BINS = 48
@@ -22,12 +22,13 @@ class ShapedReward(VecEnvWrapper):
     The result is scaled so that the top class earns 1 for a passenger of mean risk.
     """
 
-    def __init__(self, venv: VecEnv, scenario: ScenarioLike, *, baseline: bool = True, potential: bool = True) -> None:
+    def __init__(self, venv: VecEnv, scenario: ScenarioLike, *, baseline: bool = True, potential: bool = True, curvature: float = 0.7) -> None:
         super().__init__(venv)
         self._scenario = loaded = load_scenario(scenario)
-        self._baseline, self._potential = baseline, potential
+        self._baseline, self._potential, self._curvature = baseline, potential, curvature
         self._scale = 1 / (max(loaded.gains.max(), 1e-9) * loaded.risk.expected)
-        self._to_come = passengers_to_come(loaded) * max(loaded.demand_factors) / (np.mean(loaded.demand_factors) or 1)
+        self._to_come = passengers_to_come(loaded)
+        self._passengers, self._capacity = loaded.expected_passengers, loaded.capacity * loaded.scarce
         inner = loaded.risk.quantile(1 - np.linspace(0.99, 0.03, _BINS) ** 2)
         self._edges = np.unique(np.concatenate([[0], inner, [1]]))
         self._devices = devices = len(loaded.devices)
@@ -53,7 +54,7 @@ class ShapedReward(VecEnvWrapper):
         levels = self._sums["gain"] / (self._sums["risk"] + 1e-12)
         self._worth = np.append(0, np.cumsum(levels * np.diff(self._edges))) * self._baseline
         prices = np.linalg.solve(self._sums["use_by_use"] + np.eye(self._devices), self._sums["use_by_rest"])
-        self._prices = np.maximum(prices, 0) * self._scenario.scarce * self._potential
+        self._prices = np.maximum(prices, 0) * self._potential
 
     def _learn(self) -> None:
         risks, gains, rest, used = (np.concatenate(column) for column in zip(*self._recent, strict=True))
@@ -69,32 +70,48 @@ class ShapedReward(VecEnvWrapper):
         self._sums = {name: kept * total + fresh[name] for name, total in self._sums.items()}
         self._estimate()
 
-    def _stock(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the units left, and those of them that passengers to come could still use."""
-        left = observations[:, 2 : 2 + self._devices] * self._scenario.capacity
-        stages_left = np.rint(observations[:, 1] * self._scenario.stages).astype(np.int64)
-        return left, np.minimum(left, (self._to_come[stages_left] + (stages_left > 0))[:, None])
+    def _stock(self, observations: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the units left, and the potential of each device in units of its price.
+
+        A unit is worth its price while capacity runs down in step with the passengers, and `curvature`
+        of its price less for each factor of e by which capacity lags, down to nothing.
+        """
+        scenario, curvature = self._scenario, self._curvature
+        left = observations[:, 2 : 2 + self._devices] * self._capacity
+        stages_left = np.rint(observations[:, 1] * scenario.stages).astype(np.int64)
+        to_come = self._to_come[stages_left]
+        if scenario.hides_demand:
+            to_come = to_come * (seen + PRIOR_PASSENGERS) / (self._passengers - to_come + PRIOR_PASSENGERS)
+        to_come = (to_come + (stages_left > 0))[:, None]
+        usable = np.minimum(left, to_come)
+        if not curvature:
+            return left, usable
+        in_step = to_come * self._capacity / (self._passengers + 1)
+        usable = np.minimum(usable, in_step * np.exp(min(1 / curvature, 50)))
+        return left, usable - curvature * (usable * np.log((usable + 1e-9) / (in_step + 1e-9)) - usable + in_step)
 
     def reset(self) -> np.ndarray:
         """Start new episodes."""
         observations = np.asarray(self.venv.reset())
-        self._before = (observations[:, 0], *self._stock(observations))
+        self._seen = (observations[:, 0] > 0).astype(float)
+        self._before = (observations[:, 0], *self._stock(observations, self._seen))
         return observations
 
     def step_wait(self) -> VecEnvStepReturn:
         """Step, and shape the rewards."""
         observations, gains, dones, infos = self.venv.step_wait()
         assert isinstance(observations, np.ndarray)
-        risks, left_before, usable_before = self._before
-        left, usable = self._stock(observations)
-        self._before = (observations[:, 0], left, usable)
+        risks, left_before, potential_before = self._before
+        seen_before, self._seen = self._seen, self._seen * ~dones + (observations[:, 0] > 0)
+        left, potential = self._stock(observations, self._seen)
+        self._before = (observations[:, 0], left, potential)
         if dones.any():
-            left, usable = left.copy(), usable.copy()
+            left, potential = left.copy(), potential.copy()
             last = np.stack([infos[env]["terminal_observation"] for env in np.flatnonzero(dones)])
-            left[dones], usable[dones] = self._stock(last)
+            left[dones], potential[dones] = self._stock(last, seen_before[dones] + (last[:, 0] > 0))
 
         rest = gains - np.interp(risks, self._edges, self._worth)
-        shaped = self._scale * (rest + (usable - usable_before) @ self._prices)
+        shaped = self._scale * (rest + (potential - potential_before) @ self._prices)
         self._recent.append((risks, gains, rest, np.rint(left_before - left)))
         if len(self._recent) * self.num_envs >= _REFRESH:
             self._learn()

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from ssmpsp_gym.baselines.exact import ExactDP
-from ssmpsp_gym.baselines.lagrangian import LagrangianPlan, envelope_crossings
+from ssmpsp_gym.baselines.lagrangian import LagrangianBound, envelope_crossings
 from ssmpsp_gym.baselines.menu import Menu
 from ssmpsp_gym.baselines.program import fluid_prices
 from ssmpsp_gym.model.loading import ScenarioLike, load_scenario
@@ -41,8 +41,8 @@ def lagrangian_bound(scenario: ScenarioLike) -> float:
 
     def bound(told: Scenario) -> float:
         probabilities = told.probabilities * told.demand_factors[0]
-        plans = (LagrangianPlan(menu, told.risk, probabilities) for menu in Menu.of(told).split())
-        return told.base_value + sum(plan.bound for plan in plans)
+        parts = (LagrangianBound(menu, told.risk, probabilities) for menu in Menu.of(told).split())
+        return told.base_value + sum(part.bound for part in parts)
 
     return _mean_over_demand(scenario, bound)
 

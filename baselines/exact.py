@@ -6,7 +6,6 @@ import numpy as np
 
 from ssmpsp_gym.baselines.induction import InductionPlan, induction_work
 from ssmpsp_gym.baselines.menu import Menu
-from ssmpsp_gym.baselines.plans import JoinedPlans
 from ssmpsp_gym.baselines.policy import BatchPolicy, Situation
 from ssmpsp_gym.baselines.ranks import RankedPlan
 from ssmpsp_gym.errors import InputError, check_name
@@ -32,16 +31,16 @@ class ExactDP(BatchPolicy):
                 "use the policy 'adaptive', and known_demand_bound for an upper bound"
             )
         probabilities = self.scenario.probabilities * self.scenario.demand_factors[0]
-        menu = Menu.of(self.scenario)
+        self._menu = menu = Menu.of(self.scenario)
         parts = menu.split() if method == "auto" or not menu.devices.size else [menu]
-        self._plans = [
+        self._plans: list[RankedPlan | InductionPlan] = [
             (RankedPlan if method == "auto" and part.is_ranked else InductionPlan)(
                 part, self.scenario.risk, probabilities
             )
             for part in parts
         ]
-        self._joined = JoinedPlans(self.scenario, self._plans)
-        self.needs_lockstep = self._joined.needs_lockstep
+        self._options = [part.options_within(menu) for part in parts]
+        self.needs_lockstep = not all(plan.table.is_whole for plan in self._plans)
 
     @cached_property
     def value(self) -> float:
@@ -54,7 +53,10 @@ class ExactDP(BatchPolicy):
         return [tuple(self.scenario.devices[device] for device in plan.menu.devices) for plan in self._plans]
 
     def _decide(self, situation: Situation, memory: None, deterministic: bool) -> np.ndarray:
-        return situation.best_at(self._joined.costs(situation))
+        costs = np.zeros((len(situation.risk), len(self._menu.gains)))
+        for plan, options in zip(self._plans, self._options, strict=True):
+            costs += plan.costs(situation.stages_left, situation.capacity_left[:, plan.menu.devices])[:, options]
+        return situation.best_at(self._menu.classes, costs)
 
 
 def is_quick_to_solve(scenario: Scenario) -> bool:

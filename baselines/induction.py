@@ -57,7 +57,7 @@ class InductionPlan:
         gaps = menu.gains - menu.gains[:, None]
         inverse_gaps = np.divide(1, gaps, out=np.zeros_like(gaps), where=gaps > 1e-100)
         self._layout = (exhausted, (menu.uses @ bits).astype(np.uint32), self._offsets, inverse_gaps)
-        self.tables = [Layers(np.zeros(len(exhausted)), self._earlier_stage, len(probabilities))]
+        self.table = Layers(np.zeros(len(exhausted)), self._earlier_stage, len(probabilities))
 
     def _earlier_stage(self, values: np.ndarray, to_go: int) -> np.ndarray:
         weights = self._probabilities[-1 - to_go] * self.menu.steps
@@ -84,10 +84,10 @@ class InductionPlan:
 
     def gain(self) -> float:
         """Return the optimal expected gain."""
-        return float(self.tables[0].last()[-1])
+        return float(self.table.last()[-1])
 
     def costs(self, stages_left: np.ndarray, capacity_left: np.ndarray) -> np.ndarray:
         """Return the expected gain that each option gives up later. It means nothing for an infeasible one."""
         states = self._padding + capacity_left @ self._strides
-        values = self.tables[0].after(stages_left, states[:, None] - self._offsets)
+        values = self.table.after(stages_left, states[:, None] - self._offsets)
         return values[:, :1] - values

@@ -2,20 +2,17 @@
 
 Each device solves its own problem, in which serving a passenger of risk α pays it a multiplier
 w(α, time). Whatever gain the multipliers leave over is collected for free. For any multipliers the
-sum bounds the optimum from above; minimising it also gives each device a price for every unit left.
+sum bounds the optimum from above, so a search that stops early is still valid.
 
 The risk is first spread onto a few knots with its mean kept. Values are convex in α, so that can
 only raise them, and the bound stays valid.
 """
-
-from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 
 from ssmpsp_gym.baselines.menu import Menu
 from ssmpsp_gym.baselines.program import fluid_prices
-from ssmpsp_gym.baselines.ranks import rank_values
 from ssmpsp_gym.errors import TooLargeError
 from ssmpsp_gym.jit import kernel
 from ssmpsp_gym.model.risk import Risk
@@ -91,20 +88,15 @@ def _solve_device(
     return worth.sum(), served
 
 
-def _excess(pay: np.ndarray, masses: np.ndarray) -> partial:
-    points = np.unique(np.concatenate([[0, 1], pay]))
-    return partial(np.interp, xp=points, fp=np.maximum(pay - points[:, None], 0) @ masses)
+class LagrangianBound:
+    """Searches for multipliers on construction."""
 
-
-class LagrangianPlan:
-    """Searches for multipliers on construction. `effort` is the share of the work budget to spend."""
-
-    def __init__(self, menu: Menu, risk: Risk, probabilities: np.ndarray, effort: float = 1) -> None:
+    def __init__(self, menu: Menu, risk: Risk, probabilities: np.ndarray) -> None:
         stages, passengers = len(probabilities), float(probabilities.sum())
         if stages * int(menu.capacity.max()) > MAX_DEVICE_STATES:
             raise TooLargeError(
                 f"{stages:,} stages × a capacity of {menu.capacity.max():,} is more than the Lagrangian's limit "
-                f"of {MAX_DEVICE_STATES:.0e}; use the fluid bound and the policy 'bid-price'"
+                f"of {MAX_DEVICE_STATES:.0e}; use the fluid bound"
             )
         self.menu, self._probabilities = menu, probabilities
         prices = fluid_prices(menu, risk, passengers)
@@ -121,11 +113,7 @@ class LagrangianPlan:
 
         typical_price = max(prices.mean(), 0.1 * menu.gains[-1] * risk.expected)
         work = stages * int(menu.capacity.sum()) + 10 * self._rewards.size * blocks
-        self._search(typical_price, min(_MOST_EVALUATIONS, effort * _WORK_BUDGET / work))
-        self.tables = [
-            rank_values([_excess(row, self._masses) for row in np.minimum(pay, 1)], probabilities, int(capacity))
-            for pay, capacity in zip(np.moveaxis(self._pay, 2, 0), menu.capacity, strict=True)
-        ]
+        self._search(typical_price, min(_MOST_EVALUATIONS, _WORK_BUDGET / work))
 
     def _search(self, typical_price: float, evaluations: float) -> None:
         # Scaled so that rare and common knots have like curvature.
@@ -136,13 +124,19 @@ class LagrangianPlan:
             return value / typical_price, (gradient * scale).ravel() / typical_price
 
         each = max(1, int(evaluations) // len(_SOFTNESS))
-        point = (self._pay / scale).ravel()
+        self._evaluate(self._pay, typical_price)
+        # At the fluid prices a device is paid alike for everyone, a kink that stalls the search.
+        # Start instead by adding half of what the device is worth to each passenger.
+        surplus = self._rewards - self._pay @ self.menu.uses.T
+        with_device = np.where(self.menu.uses.T > 0, surplus[..., None, :], -np.inf).max(axis=3)
+        without = np.where(self.menu.uses.T == 0, surplus[..., None, :], -np.inf).max(axis=3)
+        point = ((self._pay + (with_device - without) / 2) / scale).ravel()
         for softness in _SOFTNESS:
             limits = {"maxfun": each, "maxiter": each, "ftol": 1e-12}
             point = minimize(objective, point, (softness,), "L-BFGS-B", jac=True, options=limits).x
 
     def _evaluate(self, pay: np.ndarray, softness: float) -> tuple[float, np.ndarray]:
-        """Return the softened bound and its gradient, and keep the multipliers if the true bound is the best."""
+        """Return the softened bound and its gradient, and keep the true bound if it is the best."""
         devices_value, served = 0.0, np.empty_like(pay)
         for device, capacity in enumerate(self.menu.capacity.tolist()):
             order = np.argsort(-pay[..., device], axis=1)
@@ -154,14 +148,8 @@ class LagrangianPlan:
         surplus = self._rewards - pay @ self.menu.uses.T
         best = surplus.max(axis=2, keepdims=True)
         bound = devices_value + float((self._arrivals * best[..., 0]).sum())
-        if bound < self.bound:
-            self.bound, self._pay = bound, pay
+        self.bound = min(self.bound, bound)
         odds = np.exp((surplus - best) / softness)
         total = odds.sum(axis=2, keepdims=True)
         wanted = self._arrivals[..., None] * ((odds / total) @ self.menu.uses)
         return bound + softness * float((self._arrivals * np.log(total[..., 0])).sum()), served - wanted
-
-    def costs(self, stages_left: np.ndarray, capacity_left: np.ndarray) -> np.ndarray:
-        """Return the sum of the prices of each option's devices."""
-        prices = [table.after(stages_left, capacity_left[:, [device]]) for device, table in enumerate(self.tables)]
-        return np.hstack(prices) @ self.menu.uses.T

@@ -58,10 +58,10 @@ class Menu:
         places = [capacity_left[..., row > 0].min(axis=-1) for row in self.uses[:0:-1]]
         return np.cumsum(np.stack(places, axis=-1), axis=-1)[..., ::-1]
 
-    def options_for(self, scenario: Scenario) -> np.ndarray:
-        """Return for each class the option that uses the same of these devices, or -1."""
+    def options_within(self, whole: "Menu") -> np.ndarray:
+        """Return for each option of the menu that this one was split from, its share in this one."""
         by_devices = {row.tobytes(): option for option, row in enumerate(self.uses)}
-        return np.array([by_devices.get(row.tobytes(), -1) for row in scenario.uses[:, self.devices]])
+        return np.array([by_devices[row.tobytes()] for row in whole.uses[:, np.isin(whole.devices, self.devices)]])
 
     def split(self) -> list["Menu"]:
         """Return independent menus whose gains add up to this one's. Without an option to choose, none."""

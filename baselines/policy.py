@@ -41,9 +41,10 @@ class Situation:
         """Return the allowed class with the highest score."""
         return np.where(self.masks, scores, -np.inf).argmax(axis=1)
 
-    def best_at(self, costs: np.ndarray) -> np.ndarray:
-        """Return the allowed class whose gain most exceeds the cost of the capacity that it uses."""
-        return self.best(self.risk[:, None] * self.scenario.gains - costs)
+    def best_at(self, classes: np.ndarray, costs: np.ndarray) -> np.ndarray:
+        """Return the allowed one of `classes` whose gain most exceeds the cost of the capacity that it uses."""
+        surplus = self.risk[:, None] * self.scenario.gains[classes] - costs
+        return classes[np.where(self.masks[:, classes], surplus, -np.inf).argmax(axis=1)]
 
 
 class BatchPolicy(ABC):

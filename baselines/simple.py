@@ -3,7 +3,6 @@
 import numpy as np
 
 from ssmpsp_gym.baselines.menu import Menu
-from ssmpsp_gym.baselines.plans import off_menu_costs
 from ssmpsp_gym.baselines.policy import BatchPolicy, Situation
 from ssmpsp_gym.baselines.program import fluid_prices
 from ssmpsp_gym.model.loading import ScenarioLike
@@ -40,7 +39,7 @@ class BidPrice(BatchPolicy):
         prices[menu.devices] = fluid_prices(menu, self.scenario.risk, self.scenario.expected_passengers)
         self.prices = dict(zip(self.scenario.devices, prices.tolist(), strict=True))
         # A risk distribution with atoms puts passengers exactly at a price. Serve them, despite rounding.
-        self._costs = self.scenario.uses @ prices * (1 - 1e-6) + off_menu_costs(self.scenario)
+        self._classes, self._costs = menu.classes, menu.uses @ prices[menu.devices] * (1 - 1e-6)
 
     def _decide(self, situation: Situation, memory: None, deterministic: bool) -> np.ndarray:
-        return situation.best_at(self._costs)
+        return situation.best_at(self._classes, self._costs)

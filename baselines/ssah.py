@@ -13,7 +13,7 @@ from ssmpsp_gym.model.risk import Risk
 def plan_partition(menu: Menu, risk: Risk, probabilities: np.ndarray) -> tuple[np.ndarray, float]:
     """The preprocessing phase: solve the MPSP on each rank's expected risk. Return counts and their gain."""
     ranks = min(int(menu.capacity.sum()), len(probabilities))
-    expected = rank_values([risk.excess], probabilities, ranks).last()[1:]
+    expected = rank_values(risk, probabilities, ranks).last()[1:]
     counts = best_partition(menu, expected)
     return counts, partition_gain(menu, counts, expected)
 
@@ -57,7 +57,7 @@ class SSAH(PartitionPolicy):
         self.value = self.scenario.base_value + gain
 
         self._keep_partition(menu, counts)
-        self._thresholds = rank_values([risk.excess], probabilities, int(counts.sum()))
+        self._thresholds = rank_values(risk, probabilities, int(counts.sum()))
         self._thresholds.prepare()
         self.needs_lockstep = not self._thresholds.is_whole
 

@@ -1,0 +1,53 @@
+"""A trained learner as a policy."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from ssmpsp_gym.agents.learners import make_network
+from ssmpsp_gym.agents.masked_dqn import MaskedDQNPolicy
+from ssmpsp_gym.agents.memory import Memory
+from ssmpsp_gym.agents.runs import WEIGHTS, Run, read_run
+from ssmpsp_gym.baselines.policy import BatchPolicy, Situation
+from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.model.scenario import Scenario, check_same_layout
+
+
+class Agent(BatchPolicy):
+    """Takes the env's plain observation, and never plays a masked action. Pass `state` from call to call."""
+
+    def __init__(self, run: Run, network: Any) -> None:
+        super().__init__(run.scenario)
+        self._network = network
+        self._memory = Memory(run.scenario, run.settings.memory)
+        self._rng = np.random.default_rng(run.seed)
+
+    def _first_memory(self) -> np.ndarray | None:
+        return self._memory.empty if self._memory.empty.size else None
+
+    def _decide(self, situation: Situation, memory: np.ndarray | None, deterministic: bool) -> np.ndarray:
+        observations = situation.observations
+        inputs = torch.tensor(observations if memory is None else self._memory.extend(observations, memory))
+        network = self._network
+        with torch.no_grad():
+            if isinstance(network, MaskedDQNPolicy):
+                return situation.best(network.q_net(inputs).numpy())
+            logits = network.action_net(network.mlp_extractor.forward_actor(network.features_extractor(inputs)))
+        return situation.best(logits.numpy() + (0 if deterministic else self._rng.gumbel(size=logits.shape)))
+
+
+def load_agent(folder: Path, scenario: Scenario) -> Agent:
+    """Load a run's best checkpoint, to play in `scenario`. No code in the folder is run."""
+    run = read_run(folder)
+    check_same_layout(run.scenario, scenario, f"the agent in {folder}")
+    network = make_network(run)
+    try:
+        with np.load(folder / WEIGHTS, allow_pickle=False) as weights:
+            network.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
+    except (OSError, ValueError, RuntimeError, EOFError, TypeError, zipfile.BadZipFile) as error:
+        cause = " ".join(str(error).split())[:120]
+        raise InputError(f"{folder / WEIGHTS} is missing, damaged or from another run: {cause}") from None
+    return Agent(run, network)

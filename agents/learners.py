@@ -1,0 +1,92 @@
+"""SB3 models, policies and envs, built from settings alone so that loading unpickles nothing."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3 import A2C, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
+from stable_baselines3.common.vec_env import VecEnv
+
+from ssmpsp_gym.agents.features import ScreeningFeatures
+from ssmpsp_gym.agents.masked_dqn import MaskedDQN, MaskedDQNPolicy
+from ssmpsp_gym.agents.memory import Memory, WithMemory
+from ssmpsp_gym.agents.runs import Run
+from ssmpsp_gym.agents.settings import ALGORITHM_OF
+from ssmpsp_gym.agents.shaping import ShapedReward
+from ssmpsp_gym.agents.vec_env import ScreeningVecEnv
+from ssmpsp_gym.envs.options import make_spaces
+from ssmpsp_gym.model.orders import Order, make_order
+
+_CLASSES: dict[str, tuple[Any, Any]] = {
+    "MaskablePPO": (MaskablePPO, MaskableActorCriticPolicy),
+    "PPO": (PPO, ActorCriticPolicy),
+    "A2C": (A2C, ActorCriticPolicy),
+    "DQN": (MaskedDQN, MaskedDQNPolicy),
+}
+
+
+def _one_of(orders: list[Order], risks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return orders[rng.integers(len(orders))](risks, rng)
+
+
+def _make_env(run: Run) -> VecEnv:
+    settings = run.settings
+    mixed = len(settings.orders) > 1
+    env: VecEnv = ScreeningVecEnv(
+        run.scenario,
+        settings.num_envs,
+        stagger=settings.stagger,
+        skip_empty=settings.skip_empty,
+        reward="gain" if settings.gain_reward else "security",
+        order=partial(_one_of, list(map(make_order, settings.orders))) if mixed else settings.orders[0],
+    )
+    if settings.gain_reward:
+        env = ShapedReward(env, run.scenario, baseline=settings.baseline, potential=settings.potential, curvature=settings.curvature)
+    return WithMemory(env, Memory(run.scenario, settings.memory)) if settings.memory else env
+
+
+def _policy_arguments(run: Run) -> dict[str, Any]:
+    arguments: dict[str, Any] = {
+        "net_arch": list(run.settings.net_arch),
+        "activation_fn": {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh}[run.settings.activation],
+        "optimizer_class": torch.optim.Adam,
+        "optimizer_kwargs": {"eps": 1e-5, "fused": True},
+    }
+    if run.settings.features:
+        arguments["features_extractor_class"] = ScreeningFeatures
+        arguments["features_extractor_kwargs"] = {"scenario": run.scenario, "memory": run.settings.memory}
+    if ALGORITHM_OF[run.learner] == "DQN":
+        arguments["scenario"] = run.scenario
+    return arguments
+
+
+def make_model(run: Run) -> BaseAlgorithm:
+    """Return an untrained model with its env."""
+    algorithm, policy = _CLASSES[ALGORITHM_OF[run.learner]]
+    settings = run.settings
+    return algorithm(
+        policy,
+        _make_env(run),
+        learning_rate=lambda remaining: settings.learning_rate * (max(remaining, 0) if settings.decay else 1),
+        gamma=settings.gamma,
+        max_grad_norm=settings.max_grad_norm,
+        policy_kwargs=_policy_arguments(run),
+        seed=run.seed,
+        device="cpu",
+        **settings.hyperparameters(),
+    )
+
+
+def make_network(run: Run) -> BasePolicy:
+    """Return the model's policy alone, leaving the caller's random state as it was."""
+    observation_space, action_space = make_spaces(run.scenario)
+    extended = Memory(run.scenario, run.settings.memory).extend_space(observation_space)
+    # Building an optimiser takes seconds of imports, and playing needs none.
+    arguments = _policy_arguments(run) | {"optimizer_class": lambda *_, **__: None}
+    with torch.random.fork_rng(devices=[]):
+        return _CLASSES[ALGORITHM_OF[run.learner]][1](extended, action_space, lambda _: 0.0, **arguments)

@@ -1,0 +1,97 @@
+"""The run folder's record. Reading it needs no torch."""
+
+import dataclasses
+import json
+import shlex
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ssmpsp_gym.agents.settings import Settings, parse_settings, resolve_settings
+from ssmpsp_gym.errors import InputError, check_whole
+from ssmpsp_gym.files import check_version, read_mapping, write_json
+from ssmpsp_gym.model.catalog import BUILT_IN, built_in
+from ssmpsp_gym.model.loading import ScenarioLike, load_scenario
+from ssmpsp_gym.model.scenario import Scenario
+
+FORMAT_VERSION = 1
+RECORD, WEIGHTS, CHECKPOINT, LOGS = "run.json", "weights.npz", "checkpoint.pt", "tensorboard"
+SHIPPED = Path(__file__).with_name("trained")
+
+# Reported results use small seeds, so neither range can meet them.
+FIRST_VALIDATION_SEED = 2**40
+FIRST_TRAINING_SEED = 2**62
+MAX_SEED = 2**20 - 1
+
+
+@dataclass
+class Run:
+    """What a run is, and how far it has got."""
+
+    learner: str
+    scenario: Scenario
+    seed: int
+    settings: Settings
+    command: str = ""
+    libraries: dict[str, str] = field(default_factory=dict)
+    finished: bool = False
+    seconds: float = 0.0
+    best_steps: int = 0
+    curve: list[dict[str, float]] = field(default_factory=list)
+    """At each checkpoint: `steps`, and the mean validation `gain` in the worst of the training orders."""
+
+    @classmethod
+    def plan(cls, scenario: ScenarioLike, learner: str, seed: int, overrides: dict[str, Any]) -> "Run":
+        """Validate what the user asked for."""
+        loaded = load_scenario(scenario)
+        loaded.to_dict()  # refuses now a scenario that the record could not hold
+        settings = resolve_settings(learner, loaded, overrides)
+        seed = check_whole("seed", seed, 0, MAX_SEED)
+        changed = {name: getattr(settings, name) for name in overrides}
+        return cls(learner, loaded, seed, settings, train_command(loaded, learner, seed, changed))
+
+    def is_same_job(self, other: "Run") -> bool:
+        """Whether both would train the same agent."""
+        return all(getattr(self, key) == getattr(other, key) for key in ("learner", "scenario", "seed", "settings"))
+
+    @property
+    def validation_seeds(self) -> range:
+        """The episodes on which checkpoints are compared."""
+        passengers = self.settings.validation_passengers / len(set(self.settings.orders))
+        per_episode = max(self.scenario.expected_passengers, self.scenario.stages / 20, 10)
+        return range(FIRST_VALIDATION_SEED, FIRST_VALIDATION_SEED + max(1, round(passengers / per_episode)))
+
+    def write(self, folder: Path) -> None:
+        """Write the record."""
+        record = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
+        stored = {"scenario": self.scenario.to_dict(), "settings": self.settings.model_dump(exclude_none=True)}
+        write_json(folder / RECORD, {"version": FORMAT_VERSION} | record | stored)
+
+
+def train_command(scenario: Scenario, learner: str, seed: int = 0, overrides: dict[str, Any] | None = None) -> str:
+    """Return the command line that trains this agent."""
+    is_built_in = scenario.name in BUILT_IN and scenario == built_in(scenario.name)
+    words = ["ssmpsp", "train", scenario.name if is_built_in else "SCENARIO_FILE", "--learner", learner]
+    words += ["--seed", str(seed)]
+    for name, value in (overrides or {}).items():
+        words += ["--set", f"{name}={json.dumps(value)}"]
+    return shlex.join(words)
+
+
+def read_run(folder: Path) -> Run:
+    """Read a run folder's record."""
+    if not (folder / RECORD).is_file():
+        raise InputError(f"{folder} is not a run folder: it has no {RECORD}")
+    record = read_mapping(folder / RECORD)
+    check_version(record.pop("version", None), FORMAT_VERSION, folder)
+    try:
+        scenario, settings = load_scenario(dict(record["scenario"])), record["settings"]
+        return Run(**record | {"scenario": scenario, "settings": parse_settings(record["learner"], settings)})
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{folder / RECORD} is damaged: {error}") from None
+
+
+def shipped_folder(learner: str, scenario: Scenario) -> Path | None:
+    """Return the folder of the shipped agent that was trained on exactly this scenario."""
+    runs = ((record.parent, read_run(record.parent)) for record in sorted(SHIPPED.glob(f"{learner}--*/{RECORD}")))
+    return next((folder for folder, run in runs if run.scenario == scenario), None)

@@ -1,0 +1,112 @@
+"""Training settings: tuned values from settings.toml, under the user's overrides."""
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from ssmpsp_gym.errors import InputError, check_name, first_problem
+from ssmpsp_gym.files import read_mapping
+from ssmpsp_gym.model.catalog import BUILT_IN, built_in
+from ssmpsp_gym.model.fields import Number, Positive, Share, Whole
+from ssmpsp_gym.model.orders import make_order
+from ssmpsp_gym.model.scenario import Scenario
+
+ALGORITHM_OF = {
+    "maskable-ppo": "MaskablePPO",
+    "maskable-ppo-robust": "MaskablePPO",
+    "ppo": "PPO",
+    "a2c": "A2C",
+    "dqn": "DQN",
+}
+_A2C = ("n_steps", "gae_lambda", "ent_coef", "vf_coef", "normalize_advantage")
+_PPO = (*_A2C, "batch_size", "n_epochs", "clip_range")
+_DQN = (
+    "batch_size", "buffer_size", "learning_starts", "train_freq", "gradient_steps", "n_steps",
+    "target_update_interval", "exploration_fraction", "exploration_final_eps",
+)  # fmt: skip
+_HYPERPARAMETERS = {"MaskablePPO": _PPO, "PPO": _PPO, "A2C": _A2C, "DQN": _DQN}
+
+Count = Annotated[Whole, Field(ge=1)]
+
+
+class Settings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
+    """Everything that decides a run, besides the scenario, the learner and the seed."""
+
+    steps: Count
+    num_envs: Annotated[Count, Field(le=65_536)]
+    skip_empty: bool
+    stagger: bool
+    orders: Annotated[tuple[str, ...], Field(min_length=1)]
+    features: bool
+    memory: Annotated[tuple[Annotated[Number, Field(ge=0, lt=1)], ...], Field(max_length=64)]
+    gain_reward: bool
+    baseline: bool
+    potential: bool
+    curvature: Annotated[Number, Field(ge=0)]
+    net_arch: Annotated[tuple[Annotated[Count, Field(le=4096)], ...], Field(max_length=8)]
+    activation: Literal["relu", "tanh"]
+    learning_rate: Positive
+    decay: bool
+    gamma: Share
+    max_grad_norm: Positive
+    checkpoints: Count
+    validation_passengers: Annotated[Count, Field(le=10**7)]
+
+    # SB3's own arguments. None leaves SB3's default.
+    n_steps: Count | None = None
+    batch_size: Annotated[Whole, Field(ge=2)] | None = None
+    n_epochs: Count | None = None
+    gae_lambda: Share | None = None
+    clip_range: Positive | None = None
+    ent_coef: Number | None = None
+    vf_coef: Positive | None = None
+    normalize_advantage: bool | None = None
+    buffer_size: Annotated[Count, Field(le=2 * 10**7)] | None = None
+    learning_starts: Annotated[Whole, Field(ge=0)] | None = None
+    train_freq: Count | None = None
+    gradient_steps: Count | None = None
+    target_update_interval: Count | None = None
+    exploration_fraction: Annotated[Positive, Field(le=1)] | None = None
+    exploration_final_eps: Share | None = None
+
+    def hyperparameters(self) -> dict[str, Any]:
+        """Return the SB3 arguments that are set."""
+        return {name: value for name in (*_PPO, *_DQN) if (value := getattr(self, name)) is not None}
+
+
+def parse_settings(learner: str, values: Mapping[str, Any]) -> Settings:
+    """Validate a complete set of settings for a learner."""
+    algorithm = ALGORITHM_OF[check_name("learner", learner, ALGORITHM_OF)]
+    try:
+        settings = Settings.model_validate(dict(values))
+    except ValidationError as error:
+        raise InputError(f"settings: {first_problem(error, Settings.model_fields)}") from None
+    for name in settings.hyperparameters():
+        if name not in _HYPERPARAMETERS[algorithm]:
+            raise InputError(f"settings: {algorithm} has no {name!r}")
+    for order in settings.orders:
+        make_order(order)
+    if (settings.baseline or settings.potential) and not settings.gain_reward:
+        raise InputError("settings: baseline and potential shape the gain, so they need gain_reward=true")
+    if not 2 <= settings.num_envs * (settings.n_steps or 2) <= 2 * 10**7:
+        raise InputError("settings: a rollout, num_envs × n_steps, must hold from 2 to 20,000,000 steps")
+    return settings
+
+
+@cache
+def _tuned() -> dict[str, Any]:
+    return read_mapping(Path(__file__).with_name("settings.toml"))
+
+
+def resolve_settings(learner: str, scenario: Scenario, overrides: Mapping[str, Any]) -> Settings:
+    """Layer the common values, the algorithm's, the learner's, the built-in scenario's, then `overrides`."""
+    tuned = _tuned()
+    algorithm = ALGORITHM_OF[check_name("learner", learner, ALGORITHM_OF)]
+    values = tuned["common"] | {"memory": [0] if scenario.hides_demand else []}
+    values |= tuned["algorithm"][algorithm] | tuned["learner"].get(learner, {})
+    if scenario.name in BUILT_IN and scenario == built_in(scenario.name):
+        values |= tuned["scenario"].get(scenario.name, {}).get(learner, {})
+    return parse_settings(learner, values | dict(overrides))
