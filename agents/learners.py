@@ -46,7 +46,14 @@ def _make_env(run: Run) -> VecEnv:
         order=partial(_one_of, list(map(make_order, settings.orders))) if mixed else settings.orders[0],
     )
     if settings.gain_reward:
-        env = ShapedReward(env, run.scenario, baseline=settings.baseline, potential=settings.potential, curvature=settings.curvature)
+        env = ShapedReward(
+            env,
+            run.scenario,
+            baseline=settings.baseline,
+            potential=settings.potential,
+            curvature=settings.curvature,
+            any_order=settings.orders != ("random",),
+        )
     return WithMemory(env, Memory(run.scenario, settings.memory)) if settings.memory else env
 
 

@@ -28,6 +28,8 @@ class _MaskedQNetwork(QNetwork):
 class MaskedDQNPolicy(DQNPolicy):
     """Derives masks from observations, so the replay buffer need not store them."""
 
+    scenario: Scenario
+
     def __init__(self, *args: Any, scenario: Scenario, **kwargs: Any) -> None:
         self.__dict__["scenario"] = scenario  # `make_q_net` needs it before torch allows attributes
         super().__init__(*args, **kwargs)
@@ -50,5 +52,7 @@ class MaskedDQN(DQN):
         masks = _masks(self.policy.scenario, self._last_obs)  # type: ignore[arg-type]
         rng = self.action_space.np_random
         rate = 1.0 if self.num_timesteps < learning_starts else self.exploration_rate
-        actions = np.where(rng.random(n_envs) < rate, (masks * (1 + rng.random(masks.shape))).argmax(axis=1), greedy)
+        actions = np.where(
+            rng.random(n_envs) < rate, (masks * (1 + rng.random(masks.shape))).argmax(axis=1), greedy
+        )
         return actions, actions

@@ -52,7 +52,9 @@ class Run:
 
     def is_same_job(self, other: "Run") -> bool:
         """Whether both would train the same agent."""
-        return all(getattr(self, key) == getattr(other, key) for key in ("learner", "scenario", "seed", "settings"))
+        return all(
+            getattr(self, key) == getattr(other, key) for key in ("learner", "scenario", "seed", "settings")
+        )
 
     @property
     def validation_seeds(self) -> range:
@@ -64,11 +66,16 @@ class Run:
     def write(self, folder: Path) -> None:
         """Write the record."""
         record = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
-        stored = {"scenario": self.scenario.to_dict(), "settings": self.settings.model_dump(exclude_none=True)}
+        stored = {
+            "scenario": self.scenario.to_dict(),
+            "settings": self.settings.model_dump(exclude_none=True),
+        }
         write_json(folder / RECORD, {"version": FORMAT_VERSION} | record | stored)
 
 
-def train_command(scenario: Scenario, learner: str, seed: int = 0, overrides: dict[str, Any] | None = None) -> str:
+def train_command(
+    scenario: Scenario, learner: str, seed: int = 0, overrides: dict[str, Any] | None = None
+) -> str:
     """Return the command line that trains this agent."""
     is_built_in = scenario.name in BUILT_IN and scenario == built_in(scenario.name)
     words = ["ssmpsp", "train", scenario.name if is_built_in else "SCENARIO_FILE", "--learner", learner]
@@ -86,12 +93,15 @@ def read_run(folder: Path) -> Run:
     check_version(record.pop("version", None), FORMAT_VERSION, folder)
     try:
         scenario, settings = load_scenario(dict(record["scenario"])), record["settings"]
-        return Run(**record | {"scenario": scenario, "settings": parse_settings(record["learner"], settings)})
+        record.update(scenario=scenario, settings=parse_settings(record["learner"], settings))
+        return Run(**record)
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / RECORD} is damaged: {error}") from None
 
 
 def shipped_folder(learner: str, scenario: Scenario) -> Path | None:
     """Return the folder of the shipped agent that was trained on exactly this scenario."""
-    runs = ((record.parent, read_run(record.parent)) for record in sorted(SHIPPED.glob(f"{learner}--*/{RECORD}")))
+    runs = (
+        (record.parent, read_run(record.parent)) for record in sorted(SHIPPED.glob(f"{learner}--*/{RECORD}"))
+    )
     return next((folder for folder, run in runs if run.scenario == scenario), None)

@@ -22,10 +22,20 @@ class ShapedReward(VecEnvWrapper):
     The result is scaled so that the top class earns 1 for a passenger of mean risk.
     """
 
-    def __init__(self, venv: VecEnv, scenario: ScenarioLike, *, baseline: bool = True, potential: bool = True, curvature: float = 0.7) -> None:
+    def __init__(
+        self,
+        venv: VecEnv,
+        scenario: ScenarioLike,
+        *,
+        baseline: bool = True,
+        potential: bool = True,
+        curvature: float = 0.7,
+        any_order: bool = False,
+    ) -> None:
         super().__init__(venv)
         self._scenario = loaded = load_scenario(scenario)
         self._baseline, self._potential, self._curvature = baseline, potential, curvature
+        self._any_order = any_order
         self._scale = 1 / (max(loaded.gains.max(), 1e-9) * loaded.risk.expected)
         self._to_come = passengers_to_come(loaded)
         self._passengers, self._capacity = loaded.expected_passengers, loaded.capacity * loaded.scarce
@@ -80,7 +90,11 @@ class ShapedReward(VecEnvWrapper):
         left = observations[:, 2 : 2 + self._devices] * self._capacity
         stages_left = np.rint(observations[:, 1] * scenario.stages).astype(np.int64)
         to_come = self._to_come[stages_left]
-        if scenario.hides_demand:
+        if self._any_order:
+            to_come = np.clip(self._passengers - seen, 0, stages_left) + np.minimum(
+                self._passengers**0.5, stages_left / 4
+            )
+        elif scenario.hides_demand:
             to_come = to_come * (seen + PRIOR_PASSENGERS) / (self._passengers - to_come + PRIOR_PASSENGERS)
         to_come = (to_come + (stages_left > 0))[:, None]
         usable = np.minimum(left, to_come)
@@ -88,7 +102,9 @@ class ShapedReward(VecEnvWrapper):
             return left, usable
         in_step = to_come * self._capacity / (self._passengers + 1)
         usable = np.minimum(usable, in_step * np.exp(min(1 / curvature, 50)))
-        return left, usable - curvature * (usable * np.log((usable + 1e-9) / (in_step + 1e-9)) - usable + in_step)
+        return left, usable - curvature * (
+            usable * np.log((usable + 1e-9) / (in_step + 1e-9)) - usable + in_step
+        )
 
     def reset(self) -> np.ndarray:
         """Start new episodes."""

@@ -153,7 +153,8 @@ class _Keeper(BaseCallback):
         }
         checkpoint, weights = io.BytesIO(), io.BytesIO()
         torch.save(saved, checkpoint)
-        np.savez(weights, **{name: tensor.numpy() for name, tensor in self._best.items()})
+        arrays: dict[str, Any] = {name: tensor.numpy() for name, tensor in self._best.items()}
+        np.savez(weights, **arrays)
         write_atomically(self._folder / runs.CHECKPOINT, checkpoint.getvalue())
         write_atomically(self._folder / runs.WEIGHTS, weights.getvalue())
         run.write(self._folder)
@@ -167,7 +168,9 @@ class _Keeper(BaseCallback):
             saved = torch.load(path, weights_only=True)
             self.model.policy.load_state_dict(saved["policy"])
             self.model.policy.optimizer.load_state_dict(saved["optimizer"])
-            run.curve, run.seconds, run.best_steps = (saved["record"][k] for k in ("curve", "seconds", "best_steps"))
+            run.curve, run.seconds, run.best_steps = (
+                saved["record"][k] for k in ("curve", "seconds", "best_steps")
+            )
         except (OSError, RuntimeError, KeyError, EOFError, IndexError, pickle.UnpicklingError):
             raise InputError(f"{path} is missing or damaged, so the run cannot be resumed") from None
         self._best = saved["best"]

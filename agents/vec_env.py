@@ -22,7 +22,12 @@ class ScreeningVecEnv(VecEnv):
     """
 
     def __init__(
-        self, scenario: ScenarioLike = "paper-6", num_envs: int = 256, *, stagger: bool = False, **options: Any
+        self,
+        scenario: ScenarioLike = "paper-6",
+        num_envs: int = 256,
+        *,
+        stagger: bool = False,
+        **options: Any,
     ) -> None:
         self._batch = Batch(Options.of(scenario, **options), num_envs)
         self.scenario, self.render_mode, self._stagger = self._batch.scenario, None, stagger
@@ -69,7 +74,9 @@ class ScreeningVecEnv(VecEnv):
         """Return which classes can take each sub-env's current passenger."""
         return self._batch.state.mask.astype(bool)
 
-    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
         """Serve `action_masks`, the one method that sub-envs have."""
         if method_name != "action_masks":
             raise AttributeError(f"the sub-envs have no method {method_name!r}")

@@ -27,7 +27,7 @@ _ROUNDER = 1.5 * 2**52
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _power_of_two(typing_context: Any, rounded: Any) -> Any:
     """Return 2**k, given k + _ROUNDER, whose low bits hold k."""
 

@@ -105,7 +105,9 @@ class LagrangianBound:
             risk, menu.capacity.sum() / max(passengers, 1), envelope_crossings(menu, prices)
         )
         blocks = min(_TIME_BLOCKS, stages)
-        self._arrivals = np.outer(np.bincount(np.arange(stages) * blocks // stages, probabilities), self._masses)
+        self._arrivals = np.outer(
+            np.bincount(np.arange(stages) * blocks // stages, probabilities), self._masses
+        )
         self._rewards = np.outer(knots, menu.gains)
         self._pay = np.tile(prices, (blocks, len(knots), 1))
         self.bound = np.inf

@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import shutil
 import tomllib
 import uuid
@@ -26,12 +27,12 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int | None = MAX_FILE_BYTES) -> bytes:
     """Read a user's file, within the size limit."""
     try:
         size = path.stat().st_size
-        if size > MAX_FILE_BYTES:
-            raise TooLargeError(f"{path} is {size >> 20:,} MB; the limit is {MAX_FILE_BYTES >> 20} MB")
+        if limit and size > limit:
+            raise TooLargeError(f"{path} is {size >> 20:,} MB; the limit is {limit >> 20} MB")
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -62,9 +63,9 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def read_mapping(path: Path) -> dict[str, Any]:
+def read_mapping(path: Path, limit: int | None = MAX_FILE_BYTES) -> dict[str, Any]:
     """Read a TOML or JSON file whose top level is a table."""
-    text = decode(read_bytes(path), path)
+    text = decode(read_bytes(path, limit), path)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
         mapping = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
@@ -90,6 +91,11 @@ def check_free(path: Path, overwrite: bool = False) -> None:
     ancestor = next(parent for parent in path.absolute().parents if parent.exists())
     if not ancestor.is_dir() or not os.access(ancestor, os.W_OK):
         raise InputError(f"cannot write {path}: {ancestor} is not a writable folder")
+
+
+def file_name(text: str) -> str:
+    """Turn a user's name into one that is safe as a file's."""
+    return re.sub(r"[^\w.-]+", "-", text).strip(".-")[-80:] or "unnamed"
 
 
 def _scratch_name(path: Path) -> Path:

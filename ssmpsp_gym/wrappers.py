@@ -1,11 +1,12 @@
 """Gymnasium wrappers that change who arrives when."""
 
-from typing import Any, SupportsFloat
+from typing import Any, SupportsFloat, cast
 
 import gymnasium as gym
 import numpy as np
 
 from ssmpsp_gym.envs.options import EDITS, episode_summary
+from ssmpsp_gym.envs.single import ScreeningEnv
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.decoys import DecoyPlan
 from ssmpsp_gym.model.orders import ORDERS as _ORDER_TABLE
@@ -62,7 +63,7 @@ class Decoys(gym.Wrapper, gym.utils.RecordConstructorArgs):
             self, budget=budget, decoy_risk=decoy_risk, target_risk=target_risk, target_time=target_time
         )
         gym.Wrapper.__init__(self, env)
-        self._core: Any = env.unwrapped
+        self._core = cast(ScreeningEnv, env.unwrapped)
         self._plan = DecoyPlan.of(self._core.scenario, budget, decoy_risk, target_risk, target_time)
         self._decoy_stages: set[int] = set()
 
@@ -87,7 +88,11 @@ class Decoys(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def _summary(self) -> dict[str, Any]:
         scenario = self._core.scenario
-        real = {stage: rest for stage, *rest in self._core._assignments if stage not in self._decoy_stages}
+        real = {
+            stage: (risk, chosen)
+            for stage, risk, chosen in self._core._assignments
+            if stage not in self._decoy_stages
+        }
         risks, classes = (np.array(column) for column in zip(*real.values(), strict=True))
         counts = np.bincount(classes, minlength=len(scenario.classes))
         return episode_summary(scenario, scenario.security[classes] @ risks, risks.sum(), counts) | {

@@ -1,0 +1,48 @@
+"""The `ssmpsp` command."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from ssmpsp_gym.cli import benchmark, paper, scenarios, schedule, solve, sweep, train
+from ssmpsp_gym.cli.output import say
+from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.version import __version__
+
+_app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for _module in (scenarios, solve, benchmark, train, sweep, paper, schedule):
+    _app.command(_module.__name__.rpartition(".")[2])(_module.command)
+
+
+@_app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context, version: bool = typer.Option(False, "--version", help="Print the version.")
+) -> None:
+    """Solve, train and benchmark policies for multilevel passenger screening."""
+    if version or context.invoked_subcommand is None:
+        print(__version__ if version else context.get_help())
+        raise typer.Exit
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status: 2 for a user's mistake, 130 after Ctrl-C."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            status = _app(arguments, prog_name="ssmpsp", standalone_mode=False)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except typer.TyperException as error:
+        say(f"error: {error.format_message()}")
+        return 2
+    except (InputError, OSError) as error:
+        say(f"error: {error}")
+        return 2
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    return status or 0

@@ -49,9 +49,10 @@ class Batch:
             total_security=np.zeros(size),
             total_risk=np.zeros(size),
             observation=np.zeros((size, 2 + devices), np.float32),
-            mask=np.tile(np.arange(classes) == scenario.base_class, (size, 1)).astype(np.int8),
+            mask=np.zeros((size, classes), np.int8),
             drawn=np.zeros(size),
             tape=np.zeros((size, 0)),
+            scratch=np.zeros(size, np.uint32),
         )
         self.risks = np.zeros(size)
         self.started = False
@@ -79,7 +80,9 @@ class Batch:
         elif len(envs) == self.size and self.state.tape.size:
             self.state = self.state._replace(tape=np.zeros((self.size, 0)))
         if seeds is not None:
-            given = {env: check_whole("a seed", seeds[env], 0) for env in envs.tolist() if seeds[env] is not None}
+            given = {
+                env: check_whole("a seed", seeds[env], 0) for env in envs.tolist() if seeds[env] is not None
+            }
             self._seeds[list(given)] = np.array([seed % SEED_MODULUS for seed in given.values()], np.uint64)
             self._next_episodes[list(given)] = 0
         if self.state.tape.size:
@@ -119,7 +122,11 @@ class Batch:
                 f"actions must be integers of shape ({self.size},), not {given.dtype} of shape {given.shape}"
             )
         chosen = np.ascontiguousarray(given, dtype=np.int64)
-        rewards, terminated, invalid = np.zeros(self.size), np.zeros(self.size, bool), np.zeros(self.size, bool)
+        rewards, terminated, invalid = (
+            np.zeros(self.size),
+            np.zeros(self.size, bool),
+            np.zeros(self.size, bool),
+        )
         ended = kernel.step(self._model, tuple(self.state), self.risks, chosen, rewards, terminated, invalid)
         if ended < 0:
             env = -1 - ended
@@ -134,4 +141,6 @@ class Batch:
 
     def summary(self) -> dict[str, np.ndarray]:
         """Return every sub-env's totals so far."""
-        return episode_summary(self.scenario, self.state.total_security, self.state.total_risk, self.state.counts)
+        return episode_summary(
+            self.scenario, self.state.total_security, self.state.total_risk, self.state.counts
+        )

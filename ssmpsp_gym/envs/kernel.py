@@ -44,10 +44,11 @@ class State(NamedTuple):
     drawn: np.ndarray
     # Whole episodes for an order or a replay. Without either it has no columns.
     tape: np.ndarray
+    scratch: np.ndarray
 
 
-# The kernels allocate nothing, so reference counting is off (_nrt); it would triple their time.
-_helper = kernel(_nrt=False, inline="always")
+# The kernels allocate nothing, so reference counting is off (_nrt); it is costly on every row view.
+_helper = kernel(_nrt=False, forceinline=True)
 
 
 @_helper
@@ -63,10 +64,10 @@ def _refresh_shares(model: Model, state: State, env: int) -> None:
 
 
 @_helper
-def _move_to(model: Model, state: State, env: int, stage: int) -> None:
+def _seek(model: Model, state: State, env: int, stage: int) -> None:
     """Go to `stage`, or with skip_empty to the first arrival from there on."""
-    stages, drawn = len(model.probabilities), 0.0
-    while stage < stages:
+    drawn = 0.0
+    while stage < len(model.probabilities):
         if state.tape.shape[1]:
             drawn = state.tape[env, stage]
         elif arrives(state.key[env], stage, model.probabilities[stage] * state.factor[env]):
@@ -74,19 +75,30 @@ def _move_to(model: Model, state: State, env: int, stage: int) -> None:
         if drawn > 0 or not model.skip_empty:
             break
         stage += 1
-    state.stage[env] = stage
-    state.observation[env, 1] = (stages - stage) / stages
-    if drawn > 0:
-        for screening in range(len(model.uses)):
-            state.mask[env, screening] = state.feasible[env, screening]
-    elif state.drawn[env] > 0:
-        state.mask[env] = 0
-        state.mask[env, model.base_class] = 1
-    state.drawn[env] = drawn
+    state.stage[env], state.drawn[env] = stage, drawn
+
+
+@_helper
+def _set_mask(model: Model, state: State, env: int, is_somebody: bool) -> None:
+    for screening in range(len(model.uses)):
+        state.mask[env, screening] = state.feasible[env, screening] if is_somebody else 0
+    state.mask[env, model.base_class] = 1
+
+
+@_helper
+def _with_somebody(values: np.ndarray, scratch: np.ndarray) -> int:
+    """List the sub-envs with a passenger, and count them. A branch here would be mispredicted at every arrival."""
+    count = 0
+    for env in range(len(values)):
+        scratch[count] = env
+        count += values[env] > 0
+    return count
 
 
 @kernel(_nrt=False)
-def begin(model_fields: Any, state_fields: Any, envs: np.ndarray, seeds: np.ndarray, episodes: np.ndarray) -> None:
+def begin(
+    model_fields: Any, state_fields: Any, envs: np.ndarray, seeds: np.ndarray, episodes: np.ndarray
+) -> None:
     """Start an episode in each of `envs`."""
     model, state = Model(*model_fields), State(*state_fields)
     stages = len(model.probabilities)
@@ -99,10 +111,38 @@ def begin(model_fields: Any, state_fields: Any, envs: np.ndarray, seeds: np.ndar
         state.total_security[env] = state.total_risk[env] = 0
         _refresh_feasible(model, state, env)
         _refresh_shares(model, state, env)
-        _move_to(model, state, env, 0)
-        if state.stage[env] == stages:  # nobody comes, and an episode needs one step
-            state.stage[env] = stages - 1
-            state.observation[env, 1] = 1 / stages
+        _seek(model, state, env, 0)
+        state.stage[env] = min(state.stage[env], stages - 1)  # an episode with nobody needs one step
+        state.observation[env, 1] = (stages - state.stage[env]) / stages
+        _set_mask(model, state, env, state.drawn[env] > 0)
+
+
+@kernel(_nrt=False)
+def _first_refused(model: Model, state: State, risks: np.ndarray, actions: np.ndarray) -> int:
+    classes, all_in_range = len(model.uses), True
+    for env in range(len(actions)):
+        all_in_range &= (actions[env] >= 0) & (actions[env] < classes)
+    if model.raise_on_masked or not all_in_range:
+        for env in range(len(actions)):
+            if not 0 <= actions[env] < classes:
+                return env
+            if model.raise_on_masked and risks[env] > 0 and not state.feasible[env, actions[env]]:
+                return env
+    return -1
+
+
+@kernel(_nrt=False)
+def _draw_next_stage(
+    probabilities: np.ndarray, keys: np.ndarray, factors: np.ndarray, stages: np.ndarray, drawn: np.ndarray
+) -> None:
+    """`_seek` one stage on, for the plain stream, in loops that compile to vector instructions."""
+    end = len(probabilities)
+    for env in range(len(keys)):
+        stages[env] = min(stages[env] + 1, end)
+        drawn[env] = probabilities[np.uint64(min(stages[env], end - 1))] * (stages[env] < end)
+    for env in range(len(keys)):
+        is_somebody = arrives(keys[env], stages[env], drawn[env] * factors[env])
+        drawn[env] = risk_level(keys[env], stages[env]) * is_somebody
 
 
 @kernel(_nrt=False)
@@ -121,31 +161,35 @@ def step(
     tuples because numba's dispatcher types those far faster than named ones.
     """
     model, state = Model(*model_fields), State(*state_fields)
-    stages = len(model.probabilities)
-    for env in range(len(actions)):
-        if not 0 <= actions[env] < len(model.uses):
-            return -1 - env
-        if model.raise_on_masked and risks[env] > 0 and not state.feasible[env, actions[env]]:
-            return -1 - env
+    refused = _first_refused(model, state, risks, actions)
+    if refused >= 0:
+        return -1 - refused
 
-    ended = 0
+    for env in state.scratch[: _with_somebody(risks, state.scratch)]:
+        invalid[env] = not state.feasible[env, actions[env]]
+        chosen = np.uint64(model.base_class if invalid[env] else actions[env])
+        if consume(model.uses[chosen], state.capacity_left[env]):
+            _refresh_feasible(model, state, env)
+        _refresh_shares(model, state, env)
+        _set_mask(model, state, env, False)
+        rewards[env] = model.reward_rates[chosen] * risks[env]
+        state.total_security[env] += model.security[chosen] * risks[env]
+        state.total_risk[env] += risks[env]
+        state.counts[env, chosen] += 1
+
+    stages, ended = len(model.probabilities), 0
     for env in range(len(actions)):
-        if state.stage[env] == stages:
-            continue
-        risk = risks[env]
-        if risk > 0:
-            chosen = actions[env]
-            invalid[env] = not state.feasible[env, chosen]
-            chosen = model.base_class if invalid[env] else chosen
-            if consume(model.uses[chosen], state.capacity_left[env]):
-                _refresh_feasible(model, state, env)
-            _refresh_shares(model, state, env)
-            rewards[env] = model.reward_rates[chosen] * risk
-            state.total_security[env] += model.security[chosen] * risk
-            state.total_risk[env] += risk
-            state.counts[env, chosen] += 1
-        _move_to(model, state, env, state.stage[env] + 1)
-        if state.stage[env] == stages:
-            terminated[env] = True
-            ended += 1
+        terminated[env] = state.stage[env] < stages
+    if model.skip_empty or state.tape.shape[1]:
+        for env in range(len(actions)):
+            _seek(model, state, env, min(state.stage[env] + 1, stages))
+    else:
+        _draw_next_stage(model.probabilities, state.key, state.factor, state.stage, state.drawn)
+    for env in range(len(actions)):
+        terminated[env] &= state.stage[env] == stages
+        ended += terminated[env]
+    for env in range(len(actions)):
+        state.observation[env, 1] = (stages - state.stage[env]) / stages
+    for env in state.scratch[: _with_somebody(state.drawn, state.scratch)]:
+        _set_mask(model, state, env, True)
     return ended

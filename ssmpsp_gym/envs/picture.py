@@ -56,15 +56,17 @@ class Picture:
             np.full(len(labels), 0.03), self._rank, c=self._colours, marker="s", linewidths=0.3,
             edgecolors="0.3", transform=self._tally.get_yaxis_transform(),
         )  # fmt: skip
-        self._tally.set(xticks=[], yticks=self._rank, yticklabels=labels, title="Assigned (most secure on top)")
-        self._class_texts = [self._tally.text(0, rank, "", va="center") for rank in self._rank]
+        self._tally.set(
+            xticks=[], yticks=self._rank, yticklabels=labels, title="Assigned (most secure on top)"
+        )
+        self._class_texts = [self._tally.text(0, rank, "", va="center") for rank in self._rank.tolist()]
 
         rows = -np.arange(len(scenario.devices))
         stock.barh(rows, 1, color="0.9")
         self._device_bars = stock.barh(rows, 1, color=_BLUE)
         names = [device[:24] for device in scenario.devices]
         stock.set(xlim=(0, 1.5), xticks=[], yticks=rows, yticklabels=names, title="Capacity left")
-        self._device_texts = [stock.text(1.03, row, "", va="center") for row in rows]
+        self._device_texts = [stock.text(1.03, row, "", va="center") for row in rows.tolist()]
         for axes in (self._tally, stock):
             axes.spines[["left", "bottom"]].set_visible(False)
             axes.tick_params(length=0)

@@ -47,7 +47,9 @@ def _as_text(scenario: Scenario, snapshot: Snapshot) -> str:
     lines.append("")
     counts = Counter(chosen for _, _, chosen in snapshot.assignments)
     for index, screening in enumerate(scenario.classes):
-        lines.append(f"{index:>3} {screening.label:<{width}} security {screening.security:.3f} {counts[index]:>6} assigned")
+        lines.append(
+            f"{index:>3} {screening.label:<{width}} security {screening.security:.3f} {counts[index]:>6} assigned"
+        )
     return "\n".join(lines) + "\n"
 
 

@@ -8,16 +8,17 @@ import numpy as np
 
 from ssmpsp_gym.envs.batch import Batch
 from ssmpsp_gym.envs.options import Options
-from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.errors import InputError, check_whole
 from ssmpsp_gym.model.scenario import Scenario
 
 _CELLS_AT_ONCE = 2**23
+MAX_EPISODES = 10**7
 
 
 class Policy(Protocol):
     """Stable-Baselines3's `predict`, for one observation or a batch. `action_masks` is optional."""
 
-    def predict(self, *arguments: Any, **keywords: Any) -> tuple[Any, Any]:
+    def predict(self, *args: Any, **kwargs: Any) -> tuple[Any, Any]:
         """Return actions and the next state for `(observation, state, episode_start, deterministic=...)`."""
 
 
@@ -34,6 +35,14 @@ class Rollout:
 def episodes_at_once(scenario: Scenario) -> int:
     """Return how many episodes to play together so that memory stays bounded."""
     return int(np.clip(_CELLS_AT_ONCE // scenario.stages, 8, 8192))
+
+
+def seed_chunks(scenario: Scenario, first_seed: int, episodes: int) -> list[range]:
+    """Validate a range of seeds, and cut it into groups to play together."""
+    first = check_whole("seed", first_seed, 0)
+    seeds = range(first, first + check_whole("episodes", episodes, 1, MAX_EPISODES))
+    size = episodes_at_once(scenario)
+    return [seeds[start : start + size] for start in range(0, len(seeds), size)]
 
 
 def _takes_masks(policy: Policy) -> bool:
@@ -56,7 +65,9 @@ def play(policy: Policy, scenario: Scenario, risks: np.ndarray, skip_empty: bool
     observations, masks = batch.state.observation.copy(), batch.state.mask.astype(bool)
     while running:
         keywords = {"action_masks": masks.copy()} if takes_masks else {}
-        answer = policy.predict(observations.copy(), state, np.full(size, starting), deterministic=True, **keywords)
+        answer = policy.predict(
+            observations.copy(), state, np.full(size, starting), deterministic=True, **keywords
+        )
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise InputError(f"{type(policy).__name__}.predict must return a pair (actions, state)")
         actions, state = answer

@@ -55,7 +55,9 @@ def _independent_devices(miss: dict[str, float], most: int) -> list[dict[str, An
 
 def _small() -> Scenario:
     return _paper(6).replace(
-        description="A tenth of paper-6, for first runs", stages=360, capacities={"D2": 36, "D3": 12, "D5": 30}
+        description="A tenth of paper-6, for first runs",
+        stages=360,
+        capacities={"D2": 36, "D3": 12, "D5": 30},
     )
 
 

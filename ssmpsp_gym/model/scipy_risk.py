@@ -50,7 +50,9 @@ class ScipyRisk(Risk):
         nodes, weights = np.polynomial.legendre.leggauss(8)
         halves = np.diff(knots) / 2
         pieces = halves * (self._share_above(knots[:-1, None] + halves[:, None] * (nodes + 1)) @ weights)
-        return CubicHermiteSpline(knots, np.append(np.cumsum(pieces[::-1])[::-1], 0), -self._share_above(knots))
+        return CubicHermiteSpline(
+            knots, np.append(np.cumsum(pieces[::-1])[::-1], 0), -self._share_above(knots)
+        )
 
     def excess(self, thresholds: np.ndarray) -> np.ndarray:
         return self._excess_curve(thresholds)
@@ -89,7 +91,7 @@ def from_scipy(source: Any) -> Risk:
     """Wrap a scipy.stats distribution, frozen or not, in the form that keeps the most of it."""
     from scipy import stats
 
-    family = getattr(source, "dist", source)
+    family: Any = getattr(source, "dist", source)
     if isinstance(family, stats.rv_discrete):
         shift = source.support()[0] - family.xk[0] if hasattr(family, "xk") else None
         if shift is None:
@@ -98,8 +100,8 @@ def from_scipy(source: Any) -> Risk:
         kept = (values > 0) & (values <= 1)
         return Empirical(values=tuple(values[kept]), weights=tuple(family.pk[kept]))
     name = getattr(family, "name", None) or ""
-    if family is not source and type(family) is type(getattr(stats, name, None)):
-        shape_names = family.shapes.split(", ") if family.shapes else []
+    if family is not source and family.__class__ == getattr(stats, name, None).__class__:
+        shape_names = (getattr(family, "shapes", None) or "").replace(",", " ").split()
         given = dict(zip([*shape_names, "loc", "scale"], source.args, strict=False)) | source.kwds
         return NamedScipyRisk(family=name, shapes=tuple(given.pop(shape) for shape in shape_names), **given)
     return ScipyRisk(source)

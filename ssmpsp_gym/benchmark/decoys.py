@@ -1,0 +1,45 @@
+"""What a target gets when decoys drain the capacity ahead."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ssmpsp_gym.benchmark.policies import PolicyLike, make_policy
+from ssmpsp_gym.benchmark.statistics import Estimate, mean
+from ssmpsp_gym.envs.rollout import play, seed_chunks
+from ssmpsp_gym.model.decoys import DecoyPlan
+from ssmpsp_gym.model.episodes import first_episodes
+from ssmpsp_gym.model.loading import ScenarioLike, load_scenario
+
+
+@dataclass(frozen=True)
+class DecoyOutcome:
+    """The security level of the target's class, and the mean number of decoys that found a stage."""
+
+    budget: int
+    decoys: float
+    target_security: Estimate | None
+
+
+def decoy_attack(
+    policy: PolicyLike,
+    scenario: ScenarioLike = "paper-6",
+    *,
+    budget: int,
+    episodes: int = 200,
+    seed: int = 0,
+    decoy_risk: float = 1.0,
+    target_risk: float | None = None,
+    target_time: float = 1.0,
+) -> DecoyOutcome:
+    """Play the episodes that the `Decoys` wrapper gives with the same arguments."""
+    loaded = load_scenario(scenario)
+    plan = DecoyPlan.of(loaded, budget, decoy_risk, target_risk, target_time)
+    chunks, player = seed_chunks(loaded, seed, episodes), make_policy(policy, loaded)
+    security, placed = [], 0
+    for seeds in chunks:
+        risks, decoys, targets = zip(*map(plan.plant, first_episodes(loaded, seeds)), strict=True)
+        classes = play(player, loaded, np.stack(risks)).classes
+        security.append(loaded.security[classes[np.arange(len(seeds)), targets]])
+        placed += sum(map(len, decoys))
+    return DecoyOutcome(plan.budget, placed / episodes, mean(np.concatenate(security)))

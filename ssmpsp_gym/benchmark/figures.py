@@ -1,0 +1,98 @@
+"""Figures of a benchmark's results, and of a schedule's day."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ssmpsp_gym.benchmark.plotting import COLOURS, saved_figure
+from ssmpsp_gym.benchmark.results import TIME_BINS, Results
+from ssmpsp_gym.benchmark.statistics import Estimate
+from ssmpsp_gym.benchmark.tables import printable
+from ssmpsp_gym.model.clock import parse_clock
+from ssmpsp_gym.model.schedule import WINDOW_MINUTES, ScheduledHour
+
+_MARKERS = "osD^vPX*"
+
+
+def _values(estimates: Iterable[Estimate | None]) -> list[float]:
+    return [np.nan if estimate is None else estimate.value for estimate in estimates]
+
+
+def _labels(names: Iterable[str]) -> list[str]:
+    return [printable(name if len(name) <= 40 else "..." + name[-37:]) for name in names]
+
+
+def _heatmap(axes: Axes, values: np.ndarray, rows: list[str], columns: list[str], digits: int) -> None:
+    axes.imshow(values, cmap="cividis", vmin=0, vmax=1, aspect="auto")
+    axes.set_yticks(range(len(rows)), _labels(rows))
+    axes.set_xticks(range(len(columns)), _labels(columns), rotation=30, ha="right")
+    axes.spines[:].set_visible(False)
+    for (row, column), value in np.ndenumerate(values):
+        text = "-" if np.isnan(value) else f"{value:.{digits}f}"
+        axes.text(column, row, text, ha="center", va="center", color="white" if value < 0.55 else "black")
+
+
+def scores(results: Results, path: Path) -> None:
+    """Draw the policies × orders heatmap, or for one order the scores with their intervals."""
+    policies, orders = results.policies, results.orders
+    with saved_figure(path, max(7, 2.5 + 0.75 * len(orders)), 1.4 + 0.36 * len(policies)) as figure:
+        axes = figure.subplots()
+        axes.set_title(f"{printable(results.scenario.name)}: share of the hindsight gain")
+        if len(orders) > 1:
+            grid = [_values(results.row(policy, order).score for order in orders) for policy in policies]
+            _heatmap(axes, np.array(grid), policies, orders, 3)
+            return
+        estimates = [results.row(policy).score for policy in policies]
+        errors = [(estimate and estimate.half_width) or 0 for estimate in estimates]
+        bars = axes.barh(range(len(policies)), np.nan_to_num(_values(estimates)), xerr=errors)
+        axes.bar_label(bars, ["-" if e is None else f"{e.value:.4f}" for e in estimates], padding=4)
+        axes.set_yticks(range(len(policies)), _labels(policies))
+        axes.set(xlabel="Score, with its 95% interval", xlim=(None, 1.12))
+        axes.invert_yaxis()
+
+
+def riskiest(results: Results, path: Path) -> None:
+    """Draw, for each order, who among the riskiest 1% got the top class."""
+    policies, orders = results.policies, results.orders
+    across = min(3, len(orders))
+    down = -(-len(orders) // across)
+    bins = [f"{100 * i // TIME_BINS}-{100 * (i + 1) // TIME_BINS}%" for i in range(TIME_BINS)]
+    with saved_figure(path, 3 + 3 * across, 0.4 + down * (1 + 0.25 * len(policies))) as figure:
+        figure.suptitle("Share of the riskiest 1% who got the top class, by time of arrival")
+        for index, order in enumerate(orders):
+            axes = figure.add_subplot(down, across, index + 1, title=_labels([order])[0])
+            grid = [_values(results.row(policy, order).riskiest_in_top_class) for policy in policies]
+            _heatmap(axes, np.array(grid), policies, bins, 2)
+            axes.tick_params(labelleft=index % across == 0)
+
+
+def trade_off(results: Results, path: Path) -> None:
+    """Draw each policy's worst case against its score in the first order."""
+    with saved_figure(path, 7, 4) as figure:
+        axes = figure.subplots()
+        handles = [
+            axes.plot(*_values([results.row(policy).score, results.worst_case(policy).score]),
+                      _MARKERS[index % len(_MARKERS)], markersize=8, alpha=0.8)[0]
+            for index, policy in enumerate(results.policies)
+        ]  # fmt: skip
+        # Explicit labels, as a legend leaves out those that begin with an underscore.
+        figure.legend(
+            handles, [f" {label}" for label in _labels(results.policies)], loc="outside right center"
+        )
+        axes.set(xlabel=f"Score in {printable(results.orders[0])} order", ylabel="Score in the worst order")
+        axes.set_title(printable(results.scenario.name))
+        axes.grid(alpha=0.3)
+
+
+def day(hour: ScheduledHour, path: Path) -> None:
+    """Draw a day's arrival rate, with the chosen hour shaded."""
+    start = parse_clock(hour.start) / 60
+    with saved_figure(path, 8, 3.2) as figure:
+        axes = figure.subplots()
+        axes.plot((np.arange(len(hour.arrivals_per_minute)) + 0.5) / 60, hour.arrivals_per_minute)
+        axes.axvspan(start, start + WINDOW_MINUTES / 60, color=COLOURS[4], alpha=0.35, linewidth=0)
+        axes.set_xticks(range(0, 25, 3), [f"{hours:02}:00" for hours in range(0, 25, 3)])
+        axes.set(xlim=(0, max(24, start + 1)), ylim=(0, None), ylabel="Expected passengers a minute")
+        axes.set_title(f"{printable(hour.scenario.description)}: {hour.expected_passengers:,.0f} passengers")

@@ -1,0 +1,106 @@
+"""Results on disk: a versioned record, a row for each episode, tables and figures."""
+
+import csv
+import dataclasses
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ssmpsp_gym.benchmark.results import Played, Results, to_plain
+from ssmpsp_gym.benchmark.search import risks_as_csv
+from ssmpsp_gym.benchmark.tables import as_latex, as_markdown, printable, result_tables
+from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.files import (
+    PathLike,
+    check_version,
+    file_name,
+    read_mapping,
+    staged_folder,
+    write_atomically,
+    write_json,
+)
+from ssmpsp_gym.model.loading import load_scenario
+
+FORMAT_VERSION = 1
+RECORD = "results.json"
+_ARRAYS = ("passengers", "total_risk", "hindsight_gain")
+
+
+def summary(results: Results) -> dict[str, Any]:
+    """Return the settings and the summary rows, without the episodes."""
+    bulky = {*_ARRAYS, "played", "worst_found", "replayed"}
+    settings = {f.name: getattr(results, f.name) for f in dataclasses.fields(results) if f.name not in bulky}
+    described = {"episodes": results.episodes, "orders": results.orders, "rows": results.rows()}
+    return to_plain({"version": FORMAT_VERSION, "env": "SSMPSP-v0"} | settings | described)
+
+
+def save_results(results: Results, folder: PathLike, *, overwrite: bool = False) -> None:
+    """Write results.json, episodes.csv, table.md, table.tex, the figures, and any worst-found orders."""
+    with staged_folder(Path(folder), overwrite) as scratch:
+        write_results(results, scratch)
+
+
+def write_results(results: Results, folder: Path, extras: dict[str, Any] | None = None) -> None:
+    """Fill a staged folder."""
+    from ssmpsp_gym.benchmark import figures
+
+    write_json(folder / RECORD, summary(results) | to_plain(results) | (extras or {}))
+    # The mark makes spreadsheets read names as UTF-8.
+    write_atomically(folder / "episodes.csv", "\ufeff" + _episodes_csv(results))
+    tables = result_tables(results)
+    write_atomically(folder / "table.md", "\n".join(map(as_markdown, tables)))
+    write_atomically(folder / "table.tex", "\n".join(map(as_latex, tables)))
+    figures.scores(results, folder / "scores.png")
+    figures.riskiest(results, folder / "riskiest.png")
+    if len(results.orders) > 1:
+        figures.trade_off(results, folder / "trade-off.png")
+    for number, (policy, risks) in enumerate(results.worst_found.items(), 1):
+        write_atomically(folder / f"worst-found-{number}-{file_name(policy)}.csv", risks_as_csv(risks))
+
+
+def _spreadsheet_text(name: str) -> str:
+    """Keep a spreadsheet from running a name as a formula."""
+    text = printable(name)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _episodes_csv(results: Results) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["policy", "order", "seed", *_ARRAYS, "gain", "total_security", "z", "masked_actions"])
+    seeds = range(results.seed, results.seed + results.episodes)
+    for policy, orders in results.played.items():
+        for order, played in orders.items():
+            columns = [getattr(results, name) for name in _ARRAYS]
+            columns += [played.gain, results.total_security(policy, order), results.z(policy, order)]
+            names = [_spreadsheet_text(policy), _spreadsheet_text(order)]
+            values = (column.tolist() for column in [*columns, played.masked_actions])
+            writer.writerows([*names, *row] for row in zip(seeds, *values, strict=True))
+    return text.getvalue()
+
+
+def load_results(path: PathLike) -> Results:
+    """Read a folder that `save_results` wrote, or its results.json."""
+    file = Path(path) / RECORD if Path(path).is_dir() else Path(path)
+    record = read_mapping(file, limit=None)
+    check_version(record.get("version"), FORMAT_VERSION, file)
+    try:
+        values = {field.name: record[field.name] for field in dataclasses.fields(Results)}
+        values |= {
+            name: np.array(values[name]) for name in (*_ARRAYS, "replayed") if values[name] is not None
+        }
+        values |= {
+            name: load_scenario(dict(values[name])) for name in ("scenario", "planned_for") if values[name]
+        }
+        values["worst_found"] = {policy: np.array(risks) for policy, risks in values["worst_found"].items()}
+        values["played"] = {
+            policy: {
+                order: Played(**{k: np.array(v) for k, v in kept.items()}) for order, kept in orders.items()
+            }
+            for policy, orders in values["played"].items()
+        }
+    except (KeyError, TypeError, AttributeError, ValueError) as error:
+        raise InputError(f"{file} is not a benchmark's results, or is damaged: {error!r}") from None
+    return Results(**values)

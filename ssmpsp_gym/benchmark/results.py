@@ -1,0 +1,156 @@
+"""What a benchmark measured, and the one definition of its scores."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ssmpsp_gym.benchmark.statistics import Estimate, mean, ratio
+from ssmpsp_gym.envs.options import normalised_security
+from ssmpsp_gym.errors import check_name
+from ssmpsp_gym.model.scenario import Scenario
+
+OPTIMAL, KNOWN_DEMAND, WORST_FOUND = "optimal", "known-demand bound", "worst-found"
+TIME_BINS = 5
+
+
+@dataclass(frozen=True)
+class Played:
+    """One policy in one order. Each array has a row for each episode."""
+
+    gain: np.ndarray
+    masked_actions: np.ndarray
+    riskiest: np.ndarray
+    """The passengers from the riskiest 1% who came in each fifth of the horizon."""
+    riskiest_in_top_class: np.ndarray
+
+
+@dataclass(frozen=True)
+class Row:
+    """One policy in one order, summarised. A figure that does not exist is None."""
+
+    policy: str
+    order: str
+    total_security: Estimate | None
+    z: Estimate | None
+    score: Estimate | None
+    score_minus_ssah: Estimate | None
+    score_minus_optimal: Estimate | None
+    security_minus_ssah: Estimate | None
+    security_minus_optimal: Estimate | None
+    share_of_optimal: Estimate | None
+    share_of_known_demand_bound: Estimate | None
+    masked_actions: int
+    riskiest_in_top_class: tuple[Estimate | None, ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """Print it for the tables, or ask for a `row`. `played[policy][order]` holds every episode."""
+
+    scenario: Scenario
+    planned_for: Scenario | None
+    seed: int
+    skip_empty: bool
+    search_budget: int
+    sources: dict[str, str]
+    """What each policy was made from."""
+    libraries: dict[str, str]
+    replayed: np.ndarray | None
+    passengers: np.ndarray
+    total_risk: np.ndarray
+    hindsight_gain: np.ndarray
+    played: dict[str, dict[str, Played]]
+    worst_found: dict[str, np.ndarray]
+    """For each policy, the risks of the episode on which the search hurt it most."""
+
+    @property
+    def policies(self) -> list[str]:
+        """The policies' names."""
+        return list(self.played)
+
+    @property
+    def orders(self) -> list[str]:
+        """The orders' names."""
+        return list(next(iter(self.played.values())))
+
+    @property
+    def episodes(self) -> int:
+        """The number of episodes for each policy and order."""
+        return len(self.total_risk)
+
+    def total_security(self, policy: str, order: str) -> np.ndarray:
+        """Return each episode's total security."""
+        return (
+            self.played[policy][order].gain
+            + self.scenario.security[self.scenario.base_class] * self.total_risk
+        )
+
+    def z(self, policy: str, order: str) -> np.ndarray:
+        """Return each episode's total security divided by its total risk."""
+        return normalised_security(self.scenario, self.total_security(policy, order), self.total_risk)
+
+    def row(self, policy: str, order: str | None = None) -> Row:
+        """Summarise a policy in an order, by default the first."""
+        order = self.orders[0] if order is None else check_name("order", order, self.orders)
+        played = self.played[check_name("policy", policy, self.played)][order]
+        gain, nothing = played.gain, np.zeros(0)
+
+        def reference(name: str) -> np.ndarray:
+            # A DP is the optimum, or a bound, only for passengers who come as the model says.
+            holds = name == "ssah" or (order == "random" and self.replayed is None)
+            return self.played[name][order].gain if holds and name in self.played else nothing
+
+        def score_minus(name: str) -> Estimate | None:
+            return ratio(gain - reference(name), self.hindsight_gain) if reference(name).size else None
+
+        def security_minus(name: str) -> Estimate | None:
+            return mean(gain - reference(name)) if reference(name).size else None
+
+        return Row(
+            policy=policy,
+            order=order,
+            total_security=mean(self.total_security(policy, order)),
+            z=mean(self.z(policy, order)[self.passengers > 0]),
+            score=ratio(gain, self.hindsight_gain),
+            score_minus_ssah=score_minus("ssah"),
+            score_minus_optimal=score_minus(OPTIMAL),
+            security_minus_ssah=security_minus("ssah"),
+            security_minus_optimal=security_minus(OPTIMAL),
+            share_of_optimal=ratio(gain, reference(OPTIMAL)),
+            share_of_known_demand_bound=ratio(gain, reference(KNOWN_DEMAND)),
+            masked_actions=int(played.masked_actions.sum()),
+            riskiest_in_top_class=tuple(map(ratio, played.riskiest_in_top_class.T, played.riskiest.T)),
+        )
+
+    def rows(self) -> list[Row]:
+        """Summarise every policy in every order."""
+        return [self.row(policy, order) for order in self.orders for policy in self.policies]
+
+    def worst_case(self, policy: str) -> Row:
+        """Return the policy's row in the order where it scores least."""
+        return self.row(policy, min(self.orders, key=lambda order: self.played[policy][order].gain.sum()))
+
+    def __str__(self) -> str:
+        from ssmpsp_gym.benchmark.tables import as_text, result_tables
+
+        return as_text(result_tables(self))
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.policies} on {self.episodes} episodes of {self.scenario.name}>"
+
+
+def to_plain(value: Any) -> Any:
+    """Return what JSON can hold."""
+    if isinstance(value, Scenario):
+        return value.to_dict()
+    if isinstance(value, Estimate):
+        return value._asdict()
+    if dataclasses.is_dataclass(value):
+        return {field.name: to_plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {key: to_plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -1,0 +1,159 @@
+"""Learners × scenarios × seeds from one file: what to train, and how the finished runs compare."""
+
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, Field, ValidationError
+
+from ssmpsp_gym.agents.runs import RECORD, Run, read_run
+from ssmpsp_gym.benchmark.evaluation import evaluate
+from ssmpsp_gym.benchmark.results import Results
+from ssmpsp_gym.benchmark.statistics import Estimate, mean
+from ssmpsp_gym.benchmark.tables import Table, cell
+from ssmpsp_gym.envs.rollout import MAX_EPISODES
+from ssmpsp_gym.errors import InputError, TooLargeError, first_problem
+from ssmpsp_gym.files import check_version, file_name, read_mapping
+from ssmpsp_gym.model.catalog import BUILT_IN
+from ssmpsp_gym.model.fields import Whole
+from ssmpsp_gym.model.loading import load_scenario
+
+FORMAT_VERSION = 1
+MAX_RUNS = 10_000
+
+
+class _SweepFile(BaseModel, extra="forbid"):
+    learners: Annotated[list[str], Field(min_length=1)]
+    scenarios: Annotated[list[str], Field(min_length=1)]
+    seeds: Annotated[list[Whole], Field(min_length=1)]
+    settings: dict[str, Any] = {}
+    variants: dict[str, dict[str, Any]] = {}
+    episodes: Annotated[Whole, Field(ge=1, le=MAX_EPISODES)] | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run of a sweep. `label` is the learner, with its variant."""
+
+    label: str
+    run: Run
+    folder: Path
+
+    def is_finished(self) -> bool:
+        """Whether the folder holds this run, complete. A different run in it is an error."""
+        if not (self.folder / RECORD).exists():
+            return False
+        stored = read_run(self.folder)
+        if not stored.is_same_job(self.run):
+            raise InputError(f"{self.folder} holds a run with other settings; choose another --output")
+        return stored.finished
+
+
+def read_sweep(path: Path, output: Path) -> tuple[list[Job], int | None]:
+    """Return every run of a sweep file, validated, and the episodes to score them on."""
+    content = read_mapping(path)
+    check_version(content.pop("version", 1), FORMAT_VERSION, path)
+    try:
+        sweep = _SweepFile.model_validate(content)
+    except ValidationError as error:
+        raise InputError(f"{path}: {first_problem(error, _SweepFile.model_fields)}") from None
+    variants = sweep.variants or {"": {}}
+    count = len(sweep.scenarios) * len(sweep.learners) * len(variants) * len(sweep.seeds)
+    if count > MAX_RUNS:
+        raise TooLargeError(f"{path} asks for {count:,} runs; the limit is {MAX_RUNS:,}")
+    scenarios = [
+        load_scenario(name if name in BUILT_IN or not Path(name).suffix else path.parent / name)
+        for name in sweep.scenarios
+    ]
+    jobs: dict[Path, Job] = {}
+    for scenario, learner, variant, seed in itertools.product(
+        scenarios, sweep.learners, variants, sweep.seeds
+    ):
+        label = f"{learner} {variant}".strip()
+        folder = output / file_name(scenario.name) / file_name(label) / f"seed-{seed}"
+        if folder in jobs:
+            raise InputError(f"{path}: two runs would share {folder}; names and seeds must differ")
+        jobs[folder] = Job(
+            label, Run.plan(scenario, learner, seed, sweep.settings | variants[variant]), folder
+        )
+    return list(jobs.values()), sweep.episodes
+
+
+@dataclass(frozen=True)
+class Group:
+    """One learner on one scenario. `mean` has its interval over training seeds, and `runs` over episodes."""
+
+    scenario: str
+    learner: str
+    measure: str
+    episodes: int
+    ssah: Estimate | None
+    mean: Estimate | None
+    runs: dict[int, Estimate | None]
+    longest_seconds: float
+
+
+def _measure(results: Results, policy: str) -> tuple[str, Estimate | None]:
+    """Return the most telling figure that exists for these results."""
+    row = results.row(policy)
+    if len(results.orders) > 1:
+        return "worst order's score", results.worst_case(policy).score
+    if row.share_of_known_demand_bound:
+        return "share of known-demand bound", row.share_of_known_demand_bound
+    return ("share of optimum", row.share_of_optimal) if row.share_of_optimal else ("score", row.score)
+
+
+def comparable(jobs: list[Job]) -> list[dict[str, list[Job]]]:
+    """Group jobs by scenario, training orders and validation episodes, and within that by label."""
+    groups: dict[tuple, dict[str, list[Job]]] = defaultdict(lambda: defaultdict(list))
+    for job in jobs:
+        groups[job.run.scenario.name, job.run.settings.orders, job.run.validation_seeds][job.label].append(
+            job
+        )
+    return list(groups.values())
+
+
+def score(jobs: list[Job], episodes: int | None) -> list[Group]:
+    """Play finished runs on fresh seeds, in the orders that they trained on."""
+    groups = []
+    for by_label in comparable(jobs):
+        members = [job for alike in by_label.values() for job in alike]
+        scenario, orders = members[0].run.scenario, members[0].run.settings.orders
+        passengers = 10**6 / len(set(orders))
+        count = episodes or int(np.clip(passengers / max(scenario.expected_passengers, 1), 200, 50_000))
+        results = evaluate([job.folder for job in members], scenario, episodes=count, orders=orders)
+        measure, ssah = _measure(results, "ssah")
+        for label, alike in by_label.items():
+            runs = {job.run.seed: _measure(results, str(job.folder))[1] for job in alike}
+            over_seeds = mean(np.array([estimate.value for estimate in runs.values() if estimate]))
+            seconds = max(read_run(job.folder).seconds for job in alike)
+            groups.append(Group(scenario.name, label, measure, count, ssah, over_seeds, runs, seconds))
+    return groups
+
+
+def score_table(groups: list[Group]) -> Table:
+    """Return every seed of every learner."""
+    seeds = sorted({seed for group in groups for seed in group.runs})
+    rows = [
+        [
+            *(group.scenario, group.learner, group.measure, cell(group.mean)),
+            *(cell(group.runs.get(seed)) for seed in seeds),
+            *(cell(group.ssah), f"{group.episodes:,}", f"{group.longest_seconds:.0f}"),
+        ]
+        for group in groups
+    ]
+    header = [
+        "scenario",
+        "learner",
+        "measure",
+        "mean",
+        *(f"seed {s}" for s in seeds),
+        "ssah",
+        "episodes",
+        "seconds",
+    ]
+    note = "95% intervals: over training seeds for the mean, over episodes from seed 0 for the rest."
+    return Table("Trained agents", header, rows, f"{note} Seconds are the longest run's.", labels=2)

@@ -1,0 +1,42 @@
+"""What the commands share: results on stdout, everything else on stderr."""
+
+import json
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ssmpsp_gym.benchmark.tables import Table
+
+ScenarioArgument = Annotated[str, typer.Argument(help="A built-in scenario's name, or a TOML or JSON file.")]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+SeedOption = Annotated[int, typer.Option(help="Episode i uses this seed plus i.")]
+
+
+def say(message: str) -> None:
+    """Write one line to stderr."""
+    print("".join(character if character.isprintable() else " " for character in message), file=sys.stderr)
+
+
+def emit(as_json: bool, content: object, tables: Iterable["Table"]) -> None:
+    """Print a command's result."""
+    from rich.console import Console
+
+    from ssmpsp_gym.benchmark.results import to_plain
+    from ssmpsp_gym.benchmark.tables import show
+
+    if as_json:
+        print(json.dumps(to_plain(content), indent=1, allow_nan=False))
+        return
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    # A pipe has no width to fit, and a reader of one wants each row on one line.
+    show(tables, Console(width=None if sys.stdout.isatty() else 1000))
+
+
+def comma_list(values: list[str] | None) -> list[str]:
+    """Flatten an option that may be repeated or hold commas."""
+    return [part.strip() for value in values or [] for part in value.split(",") if part.strip()]

@@ -1,0 +1,94 @@
+"""ssmpsp train"""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ssmpsp_gym import agents
+from ssmpsp_gym.agents.runs import RECORD, Run, read_run
+from ssmpsp_gym.agents.settings import ALGORITHM_OF
+from ssmpsp_gym.cli.output import JsonFlag, emit, say
+from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.files import file_name
+
+
+def command(
+    scenario: Annotated[str | None, typer.Argument(help="A name or a file. Default: paper-6.")] = None,
+    learner: Annotated[
+        str | None, typer.Option(help=f"{', '.join(ALGORITHM_OF)}. Default: the first.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="The training seed. Default: 0.")] = None,
+    steps: Annotated[int | None, typer.Option(help="Short for --set steps=N.")] = None,
+    setting: Annotated[
+        list[str] | None, typer.Option("--set", help="Override a setting: NAME=VALUE.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option(help="The run folder. Default: under runs/.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue the run in the folder, if any.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Train a Stable-Baselines3 learner, and write a run folder that benchmark can play."""
+    agents._require_extra()
+    overrides = dict(map(_parse_setting, setting or [])) | ({} if steps is None else {"steps": steps})
+    stored = read_run(output) if resume and output and (output / RECORD).exists() else None
+    if resume and output and not stored and scenario is None:
+        raise InputError(f"there is no run to resume in {output}")
+    run = Run.plan(
+        scenario or (stored.scenario if stored else "paper-6"),
+        learner or (stored.learner if stored else "maskable-ppo"),
+        seed if seed is not None else stored.seed if stored else 0,
+        (stored.settings.model_dump(exclude_none=True) if stored else {}) | overrides,
+    )
+    folder = output or Path("runs") / file_name(f"{run.scenario.name}-{run.learner}-{run.seed}")
+    is_under_way = resume and (folder / RECORD).exists()
+    if is_under_way and not read_run(folder).is_same_job(run):
+        raise InputError(f"{folder} holds a run with another scenario, learner, seed or settings")
+
+    from ssmpsp_gym.agents import training
+    from ssmpsp_gym.benchmark.progress import progress_bar
+
+    if not is_under_way:
+        training.start(run, folder)
+    try:
+        with progress_bar(f"Training {run.learner} on {run.scenario.name}") as progress:
+            training.resume(folder, progress=progress)
+    except KeyboardInterrupt:
+        say(f"Stopped. Continue from the last checkpoint with: ssmpsp train --resume --output {folder}")
+        raise
+    _report(folder, as_json)
+
+
+def _parse_setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set takes NAME=VALUE, such as learning_rate=0.001, not {text!r}")
+    try:
+        return name.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name.strip(), value
+
+
+def _report(folder: Path, as_json: bool) -> None:
+    from ssmpsp_gym.baselines.exact import is_quick_to_solve
+    from ssmpsp_gym.benchmark import learning_figures, make_policy
+    from ssmpsp_gym.benchmark.tables import Table
+
+    run = read_run(folder)
+    learning_figures.learning_curves({run.learner: [run]}, folder / "learning-curve.png")
+    if not run.scenario.hides_demand and is_quick_to_solve(run.scenario):
+        learning_figures.thresholds(
+            make_policy(folder, run.scenario), run.scenario, folder / "thresholds.png"
+        )
+    content = {
+        "folder": str(folder),
+        "learner": run.learner,
+        "scenario": run.scenario.name,
+        "seed": run.seed,
+        "steps": run.curve[-1]["steps"],
+        "best_steps": run.best_steps,
+        "seconds": run.seconds,
+    }
+    rows = [[name.replace("_", " "), str(value)] for name, value in content.items()]
+    note = f"Play it with: ssmpsp benchmark {run.command.split()[2]} --policy {folder}"
+    emit(as_json, content | {"curve": run.curve}, [Table("Trained", rows[0], rows[1:], note, labels=2)])
