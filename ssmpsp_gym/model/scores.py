@@ -17,7 +17,8 @@ def _first_of_one_column(rows: list[list[str]]) -> int | None:
     """Find the first value of a bare list, below any title."""
     for index, row in enumerate(rows):
         if row and row[0] and (_NUMBER_LIKE.fullmatch(row[0]) or row[0].casefold() in MISSING):
-            return index
+            # Under a header such as "a,b", the row "0,1" is two cells and no decimal.
+            return None if index and "," in row[0] and "," in "".join(rows[index - 1]) else index
     return None
 
 

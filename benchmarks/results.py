@@ -1,0 +1,208 @@
+"""Regenerate every table and picture of docs/results.md, and the README's. Arguments: only these sections.
+
+Training runs are kept in runs/results, and finished ones are not repeated.
+"""
+
+import dataclasses
+import shutil
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+from matplotlib.image import imsave
+from pages import ROOT, fill, hardware
+
+from ssmpsp_gym import baselines, load_scenario
+from ssmpsp_gym.agents.runs import RECORD, SHIPPED, WEIGHTS, read_run
+from ssmpsp_gym.benchmark import decoy_attack, evaluate, figures, learning_figures, make_policy, sweep
+from ssmpsp_gym.benchmark.paper import Reproduction, draw_figures
+from ssmpsp_gym.benchmark.results import KNOWN_DEMAND, OPTIMAL, Results
+from ssmpsp_gym.benchmark.tables import Table, as_markdown, cell, result_tables
+from ssmpsp_gym.benchmark.workers import run_locally
+from ssmpsp_gym.cli.benchmark import decoy_table
+from ssmpsp_gym.wrappers import ORDERS
+
+PAGE, PICTURES, RUNS = "docs/results.md", ROOT / "docs" / "pictures", ROOT / "runs" / "results"
+PLANNERS = ["bid-price", "robust", "adaptive"]
+EPISODES = {"small": 10_000, "paper-6": 1000, "coupled": 50_000, "laguardia": 4000, "uncertain-demand": 1000}
+
+
+def put(name: str, *tables: Table) -> None:
+    fill(PAGE, name, "\n".join(as_markdown(table, title=bool(table.title)) for table in tables))
+
+
+def _train(name: str) -> list[sweep.Job]:
+    jobs, episodes = sweep.read_sweep(Path(__file__).with_name("sweeps") / f"{name}.toml", RUNS / name)
+    for job, error in run_locally([job for job in jobs if not job.is_finished()], workers=2):
+        if error:
+            raise SystemExit(f"{job.folder}: {error}")
+    table = sweep.score_table(sweep.score(jobs, episodes))
+    put(name, dataclasses.replace(table, title="", note=""))
+    return jobs
+
+
+def _draw_curves(jobs: list[sweep.Job], name: str) -> None:
+    by_label = sweep.comparable(jobs)[-1]
+    runs = {label: [read_run(job.folder) for job in alike] for label, alike in by_label.items()}
+    learning_figures.learning_curves(runs, PICTURES / name)
+
+
+def training() -> None:
+    """Train the sweeps, and ship seed 0 of each MaskablePPO, whatever it scored."""
+    jobs = _train("learners")
+    _draw_curves(jobs, "learning-curves.png")
+    for job in jobs + _train("scenarios") + _train("robust"):
+        if job.run.seed == 0 and job.run.learner.startswith("maskable-ppo"):
+            target = SHIPPED / f"{job.run.learner}--{job.run.scenario.name}"
+            target.mkdir(parents=True, exist_ok=True)
+            for name in (RECORD, WEIGHTS):
+                shutil.copyfile(job.folder / name, target / name)
+    scenario = load_scenario("paper-6")
+    learning_figures.thresholds(make_policy("maskable-ppo", scenario), scenario, PICTURES / "thresholds.png")
+
+
+def ingredients() -> None:
+    _train("ingredients")
+
+
+def headline() -> None:
+    policies, rows, brief = ["greedy", "bid-price", "robust", "ssah", "adaptive", "maskable-ppo"], [], []
+    for name, episodes in EPISODES.items():
+        results = evaluate(policies, name, episodes=episodes)
+        shares = [
+            row.share_of_optimal or row.share_of_known_demand_bound for row in map(results.row, policies)
+        ]
+        best = results.row(OPTIMAL if OPTIMAL in results.policies else KNOWN_DEMAND)
+        label = name if best.policy == OPTIMAL else f"{name} (share of a bound)"
+        rows.append([label, *map(cell, shares), cell(best.score), f"{episodes:,}"])
+        brief.append([label, *(f"{share.value:.3f}" for share in shares)])
+    put("headline", Table("", ["scenario", *policies, "the optimum's score", "episodes"], rows))
+    fill("README.md", "headline", as_markdown(Table("", ["scenario", *policies], brief), title=False))
+
+
+def large() -> None:
+    scenario = load_scenario("large")
+    results = evaluate(PLANNERS, scenario, episodes=500)
+    # Hindsight varies far more between episodes than the score does, and SSAH's expected gain is exact.
+    ssah_gain = baselines.SSAH(scenario).value - scenario.base_value
+    bounds = {
+        "Lagrangian": baselines.lagrangian_bound(scenario) - scenario.base_value,
+        "fluid": baselines.fluid_bound(scenario) - scenario.base_value,
+    }
+    rows = []
+    for row in results.rows():
+        difference = row.security_minus_ssah
+        gaps = [
+            difference._replace(
+                value=1 - (ssah_gain + difference.value) / bound, half_width=difference.half_width / bound
+            )
+            for bound in bounds.values()
+        ]
+        rows.append([row.policy, cell(row.score), cell(row.score_minus_ssah, sign="+"), *map(cell, gaps)])
+    header = [
+        "policy",
+        "score",
+        "vs ssah",
+        *(f"gap to the {name} bound of {gain:.4f}" for name, gain in bounds.items()),
+    ]
+    put("large", Table("", header, rows))
+
+
+def wrong_model() -> None:
+    paper, rows = load_scenario("paper-6"), []
+    policies = ["bid-price", "robust", "ssah", "adaptive", "maskable-ppo"]
+    changes = {
+        **{f"risk mean ×{k}": {"risk": {"distribution": "exponential", "mean": k / 16}} for k in (0.5, 2)},
+        **{f"demand ×{k}": {"demand_factors": [k]} for k in (0.5, 1.5)},
+    }
+    for label, change in changes.items():
+        results = evaluate(policies, paper.replace(**change), planned_for=paper, episodes=500)
+        rows.append([label, *(cell(results.row(policy).share_of_optimal) for policy in policies)])
+    put("wrong_model", Table("", ["the world", *policies], rows))
+
+
+def _by_order(results: Results) -> Table:
+    """Orders as rows, which fits a page."""
+    table = result_tables(results)[0]
+    header, *rows = map(list, zip(table.header, *table.rows, strict=True))
+    return Table("", ["order", *header[1:]], rows)
+
+
+def adversaries() -> None:
+    policies = ["bid-price", "robust", "maskable-ppo", "maskable-ppo-robust"]
+    results = evaluate(policies, "paper-6", episodes=200, orders=ORDERS, search_budget=300)
+    put("adversaries", _by_order(results))
+    figures.scores(results, PICTURES / "orders.png")
+    figures.trade_off(results, PICTURES / "trade-off.png")
+    riskiest = result_tables(results)[1]
+    kept = [
+        row
+        for row in riskiest.rows
+        if row[0] in ("ssah", "robust") and row[1] in ("random", "riskiest-last", "late")
+    ]
+    put("riskiest", dataclasses.replace(riskiest, title="", rows=kept))
+    attacks = {
+        name: [decoy_attack(name, budget=n) for n in (0, 1, 3, 10, 30, 100)] for name in ["ssah", *policies]
+    }
+    put("decoys", dataclasses.replace(decoy_table(attacks), title=""))
+
+
+def robust_everywhere() -> None:
+    rows = []
+    for name in [
+        *(f"paper-{level}" for level in range(1, 9)),
+        "small",
+        "coupled",
+        "laguardia",
+        "uncertain-demand",
+    ]:
+        results = evaluate(
+            ["robust", "bid-price"], name, episodes=5000 if name == "coupled" else 200, orders=ORDERS
+        )
+        scores = [results.row("robust", order).score for order in ("random", "increasing", "decreasing")]
+        scores += [results.worst_case(policy).score for policy in ("robust", "bid-price", "ssah")]
+        rows.append([name, *(cell(score, 3) for score in scores)])
+    header = [
+        "scenario",
+        "random",
+        "increasing",
+        "decreasing",
+        "worst built-in",
+        "bid-price's worst",
+        "ssah's worst",
+    ]
+    put("robust_everywhere", Table("", header, rows))
+
+
+def paper() -> None:
+    put("paper", *Reproduction.compute(300, 0, lambda done, total: None).tables()[1:])
+    draw_figures(PICTURES, 0)
+
+
+def episode() -> None:
+    env, policy = gym.make("SSMPSP-v0", render_mode="rgb_array", skip_empty=True), baselines.SSAH("paper-6")
+    (observation, _), state = env.reset(seed=0), None
+    while observation[1] > 0.2:
+        action, state = policy.predict(observation, state)
+        observation, *_ = env.step(action)
+    PICTURES.mkdir(exist_ok=True)
+    imsave(PICTURES / "episode.png", env.render())
+
+
+SECTIONS = [
+    episode,
+    paper,
+    training,
+    ingredients,
+    headline,
+    large,
+    wrong_model,
+    adversaries,
+    robust_everywhere,
+]
+
+if __name__ == "__main__":
+    by_name = {section.__name__: section for section in SECTIONS}
+    fill(PAGE, "hardware", f"Hardware: {hardware()}.\n")
+    for wanted in sys.argv[1:] or by_name:
+        by_name[wanted]()

@@ -1,0 +1,200 @@
+"""Time each piece of work beside its peer, and write docs/speed.md. Run it on an idle machine."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+from pages import fill, hardware
+from plain_induction import plain_value
+
+from ssmpsp_gym import Scenario, load_scenario
+from ssmpsp_gym.baselines import SSAH, Adaptive, ExactDP, hindsight_value
+from ssmpsp_gym.benchmark.tables import Table, as_markdown
+from ssmpsp_gym.envs.rollout import play
+from ssmpsp_gym.model.episodes import first_episodes
+
+REPEATS = 5
+PAPER = load_scenario("paper-6")
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def medians(*works: Callable[[], object]) -> list[float]:
+    """Warm up once, then take turns."""
+    rounds = [[seconds(work) for work in works] for _ in range(1 + REPEATS)][1:]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def single_env(name: str, steps: int) -> Callable[[], None]:
+    env = gym.make(name)
+    env.reset(seed=0)
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=steps).tolist()
+
+    def work() -> None:
+        for action in actions:
+            if any(env.step(action)[2:4]):
+                env.reset()
+
+    return work
+
+
+def vector_env(name: str, size: int, steps: int, **options: object) -> Callable[[], None]:
+    envs = gym.make_vec(name, num_envs=size, **options)
+    envs.reset(seed=0)
+    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(16, size))
+
+    def work() -> None:
+        for step in range(steps):
+            envs.step(actions[step % 16])
+
+    return work
+
+
+def python(code: str) -> str:
+    return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+
+
+def against_peers() -> Table:
+    rows = []
+
+    def add(work: str, peer: str, count: int, unit: str, ours: Callable, theirs: Callable) -> None:
+        times = medians(ours, theirs)
+        rates = [f"{count / taken / 1e6:.2f} M {unit}/s" for taken in times]
+        rows.append([work, peer, *rates, f"{times[1] / times[0]:.1f}×"])
+
+    names = ("SSMPSP-v0", "CartPole-v1")
+    add("single env", "CartPole-v1", 72_000, "steps", *(single_env(name, 72_000) for name in names))
+    for size, options in ((256, {}), (4096, {}), (4096, {"skip_empty": True})):
+        works = vector_env(names[0], size, 3601, **options), vector_env(names[1], size, 3601)
+        add(
+            f"{size} sub-envs{', skip_empty' * bool(options)}",
+            "NumPy vector CartPole",
+            size * 3601,
+            "steps",
+            *works,
+        )
+
+    # Few enough stages to repeat, and enough arrivals that capacity binds and the envelope has all its lines.
+    short = PAPER.replace(stages=300, arrival_probability=0.9, capacities={"D2": 60, "D3": 80, "D5": 100})
+    assert abs(ExactDP(short, "full").value - plain_value(short)) < 1e-10
+    works = (lambda: ExactDP(short, "full").value), partial(plain_value, short)
+    add("full DP", "plain parallel numba loop", 61 * 81 * 101 * 300, "states", *works)
+    return Table("", ["work", "peer", "ours", "the peer's", "ratio"], rows, labels=2)
+
+
+def decide_one_by_one(policy: Adaptive, scenario: Scenario) -> float:
+    env = gym.make("SSMPSP-v0", scenario=scenario, skip_empty=True)
+    (observation, _), state, done, times = env.reset(seed=0), None, False, []
+    while not done:
+        start = time.perf_counter()
+        action, state = policy.predict(observation, state)
+        times.append(time.perf_counter() - start)
+        observation, _, done, _, _ = env.step(action)
+    return statistics.mean(times)
+
+
+def env_share_of_training() -> tuple[float, float]:
+    """Return the env's share of a tuned MaskablePPO's time, without and with the reward shaping."""
+    from ssmpsp_gym.agents import ScreeningVecEnv, ShapedReward, train
+    from ssmpsp_gym.agents.runs import read_run
+
+    spent = {"env": 0.0, "shaped": 0.0, "masks": 0.0}
+
+    def timed(account: str, method: Callable, *arguments: object, **keywords: object) -> object:
+        start = time.perf_counter()
+        result = method(*arguments, **keywords)
+        spent[account] += time.perf_counter() - start
+        return result
+
+    watched = (
+        ("env", ScreeningVecEnv, "step_wait"),
+        ("shaped", ShapedReward, "step_wait"),
+        ("masks", ScreeningVecEnv, "env_method"),
+    )
+    for account, owner, name in watched:
+        setattr(owner, name, lambda *a, _m=getattr(owner, name), _c=account, **k: timed(_c, _m, *a, **k))
+    with tempfile.TemporaryDirectory() as folder:
+        total = read_run(train(PAPER, folder, settings={"steps": 1_000_000, "checkpoints": 1})).seconds
+    return (spent["env"] + spent["masks"]) / total, (spent["shaped"] + spent["masks"]) / total
+
+
+def alone() -> Table:
+    large, ssah = load_scenario("large"), SSAH(PAPER)
+    episode, large_episode = (first_episodes(scenario, [0])[0] for scenario in (PAPER, large))
+    works = {
+        "all eight paper optima": lambda: [ExactDP(f"paper-{level}").value for level in range(1, 9)],
+        "SSAH's preprocessing, paper-6": lambda: SSAH(PAPER),
+        "hindsight optimum of an episode, paper-6": lambda: hindsight_value(PAPER, episode),
+        "hindsight optimum of an episode, large": lambda: hindsight_value(large, large_episode),
+        "1,000 SSAH episodes, paper-6": lambda: play(ssah, PAPER, first_episodes(PAPER, range(1000))),
+        "adaptive's preparation, large": lambda: Adaptive(large),
+    }
+    times = dict(zip(works, medians(*works.values()), strict=True))
+    adaptive = Adaptive(large)
+    times["adaptive's mean decision, large"] = statistics.median(
+        decide_one_by_one(adaptive, large) for _ in range(REPEATS)
+    )
+    bare, ours = medians(
+        partial(python, "import gymnasium"),
+        partial(python, "import gymnasium; gymnasium.make('ssmpsp_gym:SSMPSP-v0')"),
+    )
+    times["import and gym.make, beyond importing gymnasium"] = ours - bare
+    rows = [
+        [work, f"{1000 * taken:.3g} ms" if taken < 0.1 else f"{taken:.2f} s"] for work, taken in times.items()
+    ]
+    rows.append(
+        [
+            "the env's share of MaskablePPO's training (with shaping), one run",
+            "{:.1%} ({:.1%})".format(*env_share_of_training()),
+        ]
+    )
+    return Table("", ["work", "time"], rows)
+
+
+_IN_A_NEW_PROCESS = """
+import re, time, gymnasium as gym, numpy as np, ssmpsp_gym
+from ssmpsp_gym.baselines import SSAH, ExactDP
+from ssmpsp_gym.benchmark import evaluate
+evaluate("greedy", "coupled", episodes=1)
+n, paper = {scale}, ssmpsp_gym.load_scenario("paper-6")
+longer = paper.replace(stages=3600 * n, capacities={{device: n * units for device, units in paper.capacities.items()}})
+start = time.perf_counter()
+{work}
+print(time.perf_counter() - start, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+_STEP = "envs.reset(seed=0); actions = np.full(envs.num_envs, 5)\nfor _ in range(envs.scenario.stages): envs.step(actions)"
+_GROWING = {
+    "nothing (libraries and kernels loaded)": "pass",
+    "an episode in 4,096 sub-envs; 40,960": f"envs = gym.make_vec('SSMPSP-v0', 4096 * n); {_STEP}",
+    "an episode of 3,600 stages in 4,096 sub-envs; 36,000": f"envs = gym.make_vec('SSMPSP-v0', 4096, scenario=longer); {_STEP}",
+    "SSAH's preprocessing, 3,600 stages; 36,000": "SSAH(longer)",
+    "the optimum's value, 3,600 stages; 36,000": "ExactDP(longer).value",
+    "evaluate SSAH and the optimum, 100 episodes of 3,600 stages; 36,000": "evaluate([], longer, episodes=100)",
+    "evaluate SSAH and the optimum, 1,000 episodes; 10,000": "evaluate([], paper, episodes=1000 * n)",
+}
+
+
+def growth() -> Table:
+    def measure(work: str, scale: int) -> str:
+        taken, kilobytes = map(float, python(_IN_A_NEW_PROCESS.format(scale=scale, work=work)).split())
+        return f"{taken:.2f} s, {kilobytes / 1024:.0f} MB"
+
+    rows = [[name, measure(work, 1), measure(work, 10)] for name, work in _GROWING.items()]
+    rows.append(["full DP of paper-1", measure("ExactDP('paper-1', 'full').value", 1), "refused"])
+    return Table("", ["work", "usual size", "ten times"], rows)
+
+
+if __name__ == "__main__":
+    fill("docs/speed.md", "hardware", f"Hardware: {hardware()}.\n")
+    for section in (against_peers, alone, growth):
+        fill("docs/speed.md", section.__name__, as_markdown(section(), title=False))

@@ -1,0 +1,52 @@
+import os
+
+# Tests run in parallel processes, where threaded linear algebra only gets in the way.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "agg"
+
+import json
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from ssmpsp_gym.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+class Command:
+    """Runs `ssmpsp` in this process, in a scratch folder."""
+
+    def __init__(self, capsys):
+        self._capsys = capsys
+
+    def __call__(self, *arguments, status=0):
+        self._capsys.readouterr()
+        returned = main([str(argument) for argument in arguments])
+        self.out, self.err = self._capsys.readouterr()
+        assert returned == status, self.err
+        return self.out
+
+    def json(self, *arguments, status=0):
+        return json.loads(self(*arguments, "--json", status=status))
+
+    def refuses(self, *arguments):
+        assert self(*arguments, status=2) == ""
+        (line,) = self.err.splitlines()
+        return line
+
+
+@pytest.fixture
+def ssmpsp(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    return Command(capsys)

@@ -1,0 +1,193 @@
+import csv
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy import stats
+from support import brute_force_hindsight, run_episode, tiny
+
+from ssmpsp_gym import InputError, TooLargeError, load_scenario
+from ssmpsp_gym.baselines import SSAH, Greedy
+from ssmpsp_gym.benchmark import evaluate, load_results, make_policy, save_results
+from ssmpsp_gym.benchmark.statistics import mean, ratio
+from ssmpsp_gym.benchmark.tables import Table, as_latex, as_markdown, as_text
+from ssmpsp_gym.envs import rollout
+
+
+class Always:
+    def __init__(self, action):
+        self.action = action
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        assert (observation[:, 1] > 0).all()
+        return np.full(len(observation), self.action), None
+
+
+def test_figures_equal_those_of_the_single_env():
+    scenario = tiny()
+    results = evaluate("greedy", scenario, episodes=40, seed=11, orders="increasing")
+    env = gym.make("SSMPSP-v0", scenario=scenario, order="increasing")
+    played = {
+        name: [run_episode(env, policy(scenario), seed=seed) for seed in range(11, 51)]
+        for name, policy in {"greedy": Greedy, "ssah": SSAH}.items()
+    }
+    greedy, ssah = (np.array([rewards.sum() for _, rewards, _ in played[name]]) for name in played)
+    risks = [observations[:, 0].astype(float) for observations, _, _ in played["greedy"]]
+    base = 0.5 * np.sum(risks, axis=1)
+    best = np.array([brute_force_hindsight(scenario, row) for row in risks])
+    row = results.row("greedy")
+    assert row.total_security.value == pytest.approx(greedy.mean())
+    assert row.z.value == pytest.approx(
+        np.mean([info["z"] for _, _, info in played["greedy"] if info["total_risk"]])
+    )
+    assert row.score.value == pytest.approx((greedy - base).sum() / (best - base).sum())
+    assert row.score_minus_ssah.value == pytest.approx((greedy - ssah).sum() / (best - base).sum())
+    low, high = stats.ttest_rel(greedy, ssah).confidence_interval()
+    assert row.security_minus_ssah == pytest.approx(((low + high) / 2, (high - low) / 2))
+    assert row.share_of_optimal is None and row.score_minus_optimal is None
+
+
+def test_an_episode_worked_by_hand():
+    results = evaluate({"top": Always(0), "base": Always(1)}, tiny(), risks=[1, 0, 0.5, 0, 0, 1])
+    top = results.row("top")
+    # Hindsight gives the two riskiest A and B, and the third B.
+    assert top.score == (pytest.approx(0.4 / (0.3 + 0.2 + 0.1)), None)
+    assert (top.masked_actions, results.row("base").masked_actions, results.row("base").score.value) == (
+        2,
+        0,
+        0,
+    )
+    assert [share and share.value for share in top.riskiest_in_top_class] == [1, None, None, None, 0]
+
+
+def test_z_leaves_out_episodes_with_nobody():
+    results = evaluate(Always(0), tiny(), risks=[[0.5, 0, 0, 0, 0, 0], [0] * 6])
+    assert results.row("Always").z.value == pytest.approx(0.9)
+
+
+def test_the_gap_to_the_optimum():
+    results = evaluate("greedy", "coupled", episodes=4000)
+    ssah, optimal = results.row("ssah"), results.row("optimal")
+    assert (
+        abs(ssah.security_minus_optimal.value - (0.804172367 - 0.806844436))
+        < 1.5 * ssah.security_minus_optimal.half_width
+    )
+    assert ssah.score_minus_optimal.value == pytest.approx(ssah.score.value - optimal.score.value)
+    assert ssah.share_of_optimal.value == pytest.approx(ssah.score.value / optimal.score.value)
+
+
+def test_intervals_cover_95_percent():
+    rng = np.random.default_rng(0)
+    below = rng.gamma(8, size=(2000, 40))
+    above = 0.7 * below + rng.normal(size=below.shape)
+    for estimates, truth in ((map(ratio, above, below), 0.7), (map(mean, above), 5.6)):
+        assert np.mean([abs(value - truth) < width for value, width in estimates]) == pytest.approx(
+            0.95, abs=0.015
+        )
+
+
+def test_chunks_and_empty_stages_change_nothing(monkeypatch):
+    whole = evaluate("adaptive", "coupled", episodes=30, orders=["partial", "late"])
+    monkeypatch.setattr(rollout, "_CELLS_AT_ONCE", 1)
+    assert (
+        evaluate("adaptive", "coupled", episodes=30, orders=["partial", "late"], skip_empty=False).rows()
+        == whole.rows()
+    )
+
+
+def test_nothing_to_gain_has_no_score(tmp_path):
+    results = evaluate("greedy", tiny(arrival_probability=0), episodes=3, orders=["random", "late"])
+    assert results.row("greedy").score is None and "nan" not in str(results)
+    save_results(results, tmp_path / "out")
+
+
+def test_hidden_demand_has_a_bound_and_no_optimum():
+    results = evaluate([], "uncertain-demand", episodes=150)
+    assert results.policies == ["ssah", "known-demand bound"] and "optim" not in str(results)
+    assert results.row("ssah").share_of_known_demand_bound.value == pytest.approx(0.97, abs=0.008)
+
+
+def test_planned_for_builds_the_policies_but_not_the_optimum():
+    believed = load_scenario("paper-6")
+    results = evaluate([], believed.replace(demand_factors=[0.5]), planned_for=believed, episodes=100)
+    assert results.row("ssah").share_of_optimal.value == pytest.approx(0.936, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"policies": "shah"}, "did you mean 'ssah'"),
+        ({"policies": "no_such_module:Policy"}, "cannot import"),
+        ({"policies": "ssmpsp_gym.baselines:Gredy"}, "did you mean 'Greedy'"),
+        ({"policies": "runs/absent"}, "no run folder"),
+        ({"policies": object()}, "needs a predict method"),
+        ({"policies": [Always(0), Always(1)]}, "pass a dict"),
+        ({"policies": {"optimal": "greedy"}}, "kept for"),
+        ({"policies": Always(9)}, "Always.predict.*from 0 to 5"),
+        ({"policies": SSAH("coupled")}, "made for coupled"),
+        ({"planned_for": "coupled"}, "made for coupled"),
+        ({"episodes": 0}, "episodes must be"),
+        ({"seed": -1}, "seed must be"),
+        ({"risks": [0.5]}, "shape"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(InputError, match=message):
+        evaluate(**{"policies": "greedy", "scenario": "small", "episodes": 2} | arguments)
+
+
+def test_too_many_episodes():
+    with pytest.raises(TooLargeError):
+        evaluate("greedy", episodes=10**12)
+
+
+def test_a_class_or_an_object_by_reference():
+    assert isinstance(make_policy("ssmpsp_gym.baselines:Greedy", "small"), Greedy)
+    assert make_policy(lambda: Always(3), "small").action == 3
+
+
+AWKWARD = ["=1+1", "a,b", "x|y", r"$\bad$", "_under_", "[bold]x[/bold]"]
+
+
+def test_saved_results_load_whole_and_names_stay_text(tmp_path):
+    policies = dict.fromkeys(AWKWARD, "greedy")
+    results = evaluate(policies, tiny(name=r"$\bad$"), episodes=4, orders=["random", "late"], search_budget=2)
+    save_results(results, tmp_path / "out")
+    loaded = load_results(tmp_path / "out")
+    assert loaded.rows() == results.rows() and loaded.scenario == results.scenario
+    assert all(name in str(loaded) for name in AWKWARD)
+    with (tmp_path / "out" / "episodes.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert list(dict.fromkeys(row["policy"] for row in rows))[:6] == ["'=1+1", *AWKWARD[1:]]
+    assert [float(row["gain"]) for row in rows[:4]] == results.played["=1+1"]["random"].gain.tolist()
+    assert {"scores.png", "riskiest.png", "trade-off.png", "table.md", "table.tex"} < {
+        p.name for p in (tmp_path / "out").iterdir()
+    }
+    with pytest.raises(InputError, match="already exists"):
+        save_results(results, tmp_path / "out")
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+def test_the_record_is_enough_to_repeat_the_run(tmp_path):
+    save_results(evaluate(["random", "robust"], tiny(), episodes=9, seed=4, orders=["partial:0.2"]), tmp_path)
+    record = json.loads((tmp_path / "results.json").read_text())
+    keys = ("episodes", "seed", "orders", "search_budget", "planned_for", "skip_empty")
+    again = evaluate(record["sources"], record["scenario"], **{key: record[key] for key in keys})
+    assert again.rows() == load_results(tmp_path).rows()
+    (tmp_path / "results.json").write_text(json.dumps(record | {"version": 2}))
+    with pytest.raises(InputError, match="upgrade"):
+        load_results(tmp_path)
+
+
+def test_escaping():
+    table = Table("t", ["name", "n"], [["[a]_|$%\x1b", "1"]])
+    assert "| \\[a\\]\\_\\|\\$%  | 1 |" in as_markdown(table)
+    assert r"{[}a{]}\_\textbar{}\$\%  & 1 \\" in as_latex(table)
+    assert "[a]_|$%" in as_text([table]) and "\x1b" not in as_text([table])
+
+
+def test_a_wide_table_is_split_and_no_figure_is_cut():
+    figures = [f"0.{n:04} ±0.0001" for n in range(30)]
+    text = as_text([Table("t", ["name", *map(str, range(30))], [["policy", *figures]])])
+    assert all(figure in text for figure in figures) and max(map(len, text.splitlines())) <= 130

@@ -1,0 +1,56 @@
+"""The examples, and the code in the README and the docs, run as written."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+from ssmpsp_gym import load_scenario
+from ssmpsp_gym.benchmark.sweep import read_sweep
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SHORT_RUNS = {"stock_maskable_ppo.py": ["2048"], "masked_learner.py": ["3"]}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_example(example, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [example.name, *SHORT_RUNS.get(example.name, [])])
+    runpy.run_path(str(example), run_name="__main__")
+    assert re.search(r"^ssah +0\.\d+ ±", capsys.readouterr().out, re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_page(page, ssmpsp):
+    """`sh` blocks are quick and are run. `console` blocks install or train for minutes, and are not."""
+    shutil.copytree(ROOT / "examples", "examples")
+    for text in blocks(page, "toml"):
+        name = "sweep.toml" if "learners" in text else "mine.toml"
+        Path(name).write_text(text)
+        assert read_sweep(Path(name), Path("out"))[0] if name == "sweep.toml" else load_scenario(name)
+    names = {}
+    for code in blocks(page, "python"):
+        exec(code, names)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        assert program == "ssmpsp" and ssmpsp(*arguments)
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("module", ["", ".agents", ".baselines", ".benchmark", ".wrappers"])
+def test_the_public_names_are_the_documented_ones(module):
+    imported = __import__(f"ssmpsp_gym{module}", fromlist=["__all__"])
+    row = re.search(
+        rf"^\| `ssmpsp_gym{module}` \|(.*)", (ROOT / "docs" / "stability.md").read_text(), re.MULTILINE
+    )
+    assert set(re.findall(r"`(\w+)`", row[1])) == set(imported.__all__)
+    assert all(hasattr(imported, name) for name in imported.__all__)

@@ -1,0 +1,152 @@
+import itertools
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy import stats
+from support import (
+    ATOMS,
+    EDGE_CASES,
+    RISKS,
+    brute_force_optimum,
+    classes,
+    every_episode,
+    random_coupled,
+    scenarios,
+    tiny,
+)
+
+from ssmpsp_gym import InputError, TooLargeError, load_scenario
+from ssmpsp_gym.baselines import SSAH, Adaptive, ExactDP, layers
+from ssmpsp_gym.envs.rollout import play
+from ssmpsp_gym.model.episodes import first_episodes
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "value"),
+    [
+        ("small", "auto", 5.163821692),
+        ("small", "full", 5.163821692),
+        ("coupled", "auto", 0.806844436),
+        ("coupled", "full", 0.806844436),
+        ("laguardia", "auto", 14.644812056),
+    ],
+)
+def test_reference_values(name, method, value):
+    assert ExactDP(name, method=method).value == pytest.approx(value, abs=1e-8)
+
+
+def check_against_brute_force(scenario):
+    expected = brute_force_optimum(scenario)
+    risks, chances = every_episode(scenario)
+    for method in ("auto", "full"):
+        policy = ExactDP(scenario, method)
+        assert policy.value == pytest.approx(expected, abs=1e-12)
+        rollout = play(policy, scenario, risks)
+        assert chances @ rollout.gain + scenario.base_value == pytest.approx(expected, abs=1e-12)
+        assert not rollout.masked_actions.any()
+
+
+@given(scenarios(risks=[ATOMS], most_stages=5))
+def test_value_and_play_equal_brute_force(scenario):
+    check_against_brute_force(scenario)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        *(s for s in EDGE_CASES.values() if not s.hides_demand),
+        *(random_coupled(seed, 5, ATOMS) for seed in range(12)),
+    ],
+)
+def test_edge_cases_and_coupled_problems_equal_brute_force(scenario):
+    check_against_brute_force(scenario)
+
+
+@pytest.mark.parametrize("mean", [0.001, 0.0625, 5])
+def test_fused_exponential_equals_quadrature(mean):
+    fused = random_coupled(1, risk={"distribution": "exponential", "mean": mean})
+    assert ExactDP(fused).value == pytest.approx(
+        ExactDP(fused.replace(risk=stats.expon(scale=mean))).value, abs=1e-9
+    )
+
+
+def additive(seed, nudge=0.0):
+    rng = np.random.default_rng(seed)
+    first = {"": 0, "A": rng.uniform(0.05, 0.1), "B": rng.uniform(0.05, 0.1)}
+    if seed % 2:
+        first["AB"] = rng.uniform(0.11, 0.2)
+    second = {"": 0, "C" if seed % 3 else "CD": rng.uniform(0.01, 0.2)}
+    pairs = [(0.5 + first[a] + second[b], a + b) for a, b in itertools.product(first, second)]
+    pairs[-1] = (pairs[-1][0] + nudge, pairs[-1][1])
+    return tiny(
+        stages=15,
+        arrival_probability=rng.random(15),
+        risk=RISKS[seed % 4],
+        capacities={device: int(rng.integers(1, 6)) for device in rng.permutation(list("ABCD")).tolist()},
+        classes=classes(*(pairs[index] for index in rng.permutation(len(pairs)))),
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_decomposed_equals_full(seed):
+    scenario = additive(seed)
+    split, full = ExactDP(scenario), ExactDP(scenario, "full")
+    assert (len(split.parts), len(full.parts)) == (2, 1)
+    assert split.value == pytest.approx(full.value, abs=1e-12)
+
+
+@pytest.mark.parametrize("nudge", [1e-3, -1e-7, 1e-12])
+def test_almost_additive_is_not_decomposed(nudge):
+    for seed in range(4):
+        assert len(ExactDP(additive(seed, nudge)).parts) == 1
+
+
+def test_a_missing_combination_is_not_decomposed():
+    paper = load_scenario("small")
+    assert sorted(ExactDP(paper).parts) == [("D2", "D3"), ("D5",)]
+    assert len(ExactDP(paper.replace(classes=paper.classes[:-1])).parts) == 1
+
+
+def test_a_single_demand_factor_scales_the_arrivals():
+    halved = ExactDP(tiny(arrival_probability=0.8, demand_factors=[0.5]))
+    assert halved.value == pytest.approx(brute_force_optimum(tiny(arrival_probability=0.4)))
+
+
+@pytest.mark.parametrize("planner", [lambda s: ExactDP(s, "full"), ExactDP, SSAH, Adaptive])
+def test_checkpoints_play_as_the_whole_table(planner, monkeypatch):
+    scenario = load_scenario("coupled")
+    risks = first_episodes(scenario, range(50))
+    staggered = np.random.default_rng(0).random((40, 5))
+    whole = planner(scenario)
+    monkeypatch.setattr(layers, "WHOLE_TABLE_BYTES", 100)
+    checkpointed = planner(scenario)
+    assert checkpointed.needs_lockstep and not whole.needs_lockstep
+    assert np.array_equal(play(checkpointed, scenario, risks).classes, play(whole, scenario, risks).classes)
+    assert np.array_equal(checkpointed.predict(staggered)[0], whole.predict(staggered)[0])
+
+
+def test_refusals_say_what_to_use():
+    with pytest.raises(TooLargeError, match=r"144,628,\d+,\d+ capacity vectors.*'adaptive'"):
+        ExactDP("large")
+    with pytest.raises(InputError, match="hides its demand"):
+        ExactDP("uncertain-demand")
+
+
+def test_value_does_not_depend_on_the_number_of_threads():
+    code = """
+from ssmpsp_gym import load_scenario
+from ssmpsp_gym.baselines import ExactDP
+scenario = load_scenario("small").replace(stages=200, capacities={"D2": 60, "D3": 40, "D5": 50})
+print(repr(ExactDP(scenario, "full").value), ExactDP(scenario).value)
+"""
+    one, three = (
+        subprocess.check_output(
+            [sys.executable, "-c", code], env=os.environ | {"NUMBA_NUM_THREADS": threads}
+        ).split()
+        for threads in "13"
+    )
+    assert one == three and float(one[0]) == pytest.approx(float(one[1]), abs=1e-11)

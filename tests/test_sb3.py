@@ -1,0 +1,123 @@
+"""Stock Stable-Baselines3 on our envs, and the public pieces for users' own learners."""
+
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.utils import get_action_masks
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
+from support import EDGE_CASES, tiny
+
+from ssmpsp_gym import load_scenario
+from ssmpsp_gym.agents import ScreeningFeatures, ScreeningVecEnv, ShapedReward
+from ssmpsp_gym.benchmark import evaluate
+
+
+def test_sb3_checker_has_no_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make("SSMPSP-v0"))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "arguments"), [(PPO, {"n_steps": 64}), (MaskablePPO, {"n_steps": 64}), (DQN, {})]
+)
+def test_stock_learners_learn_and_join_the_benchmark(algorithm, arguments):
+    model = algorithm("MlpPolicy", gym.make("SSMPSP-v0"), seed=0, **arguments)
+    before = model.policy.parameters_to_vector()
+    model.learn(128)
+    assert (model.policy.parameters_to_vector() != before).any()
+    row = evaluate(model, "small", episodes=2).row(algorithm.__name__)
+    assert algorithm is not MaskablePPO or row.masked_actions == 0
+
+
+@pytest.mark.parametrize("kind", [DummyVecEnv, SubprocVecEnv, ScreeningVecEnv])
+def test_masks_reach_maskable_ppo(kind):
+    options = {"scenario": "coupled", "invalid_action": "raise"}
+    if kind is ScreeningVecEnv:
+        envs = ScreeningVecEnv(num_envs=2, **options)
+    else:
+        envs = make_vec_env("ssmpsp_gym:SSMPSP-v0", 2, env_kwargs=options, vec_env_cls=kind)
+    model = MaskablePPO("MlpPolicy", envs, n_steps=128, seed=0).learn(256)
+    envs.close()
+    assert len(np.unique(model.rollout_buffer.action_masks.reshape(-1, 8).sum(axis=1))) > 2
+
+
+@pytest.mark.parametrize("options", [{}, {"skip_empty": True, "order": "decreasing", "reward": "gain"}])
+def test_vec_env_plays_as_sb3s_own(options):
+    ours = ScreeningVecEnv(tiny(), 9, **options)
+    theirs = DummyVecEnv([lambda: gym.make("SSMPSP-v0", scenario=tiny(), **options)] * 9)
+    for envs in (ours, theirs):
+        envs.seed(3)
+        envs.set_options({"risks": [0.5, 0, 1, 0, 0.25, 0]})
+    kept = [(ours.reset(), theirs.reset())]
+    for actions in np.random.default_rng(0).integers(4, size=(30, 9)):
+        assert np.array_equal(get_action_masks(ours), get_action_masks(theirs))
+        (*mine, my_infos), (*peer, peer_infos) = ours.step(actions), theirs.step(actions)
+        kept += zip(mine, peer, strict=True)
+        for my_info, peer_info in zip(my_infos, peer_infos, strict=True):
+            for key in ("terminal_observation", "total_security", "counts", "invalid_action"):
+                assert np.array_equal(my_info.get(key), peer_info.get(key))
+    kept.append((ours.reset(), theirs.reset()))
+    assert all(np.array_equal(*pair) for pair in kept)
+    assert ours.has_attr("action_masks") and not ours.has_attr("anything")
+
+
+def test_stagger_spreads_the_episodes():
+    envs = ScreeningVecEnv("coupled", 6, stagger=True)
+    envs.reset()
+    ends = [
+        (step, info["TimeLimit.truncated"])
+        for step in range(1, 71)
+        for info in envs.step(np.zeros(6, int))[3]
+        if "terminal_observation" in info
+    ]
+    assert ends == [(10, True), (20, True), (30, True), (40, True), (50, True), (60, False), (70, False)]
+
+
+@pytest.mark.parametrize("name", ["coupled", "hidden demand"])
+@pytest.mark.parametrize("options", [{}, {"curvature": 0, "any_order": True}])
+def test_shaping_shifts_every_policys_return_alike(name, options):
+    scenario = EDGE_CASES.get(name) or load_scenario(name)
+
+    def shaped_and_plain_returns(seed):
+        plain, inner = (ScreeningVecEnv(scenario, 4, reward="gain") for _ in range(2))
+        shaped = ShapedReward(inner, scenario, **options)
+        shaped.restore(
+            {
+                key: np.eye(len(v)) if v.ndim == 2 else v + (1 if key == "risk" else 0.02)
+                for key, v in shaped.statistics().items()
+            }
+        )
+        for envs in (plain, shaped):
+            envs.seed(0)
+            envs.reset()
+        actions = np.random.default_rng(seed).integers(len(scenario.classes), size=(scenario.stages, 4))
+        return (sum(envs.step(row)[1].astype(float) for row in actions) for envs in (shaped, plain))
+
+    (first_shaped, first), (second_shaped, second) = shaped_and_plain_returns(1), shaped_and_plain_returns(2)
+    scale = 1 / (scenario.gains.max() * scenario.risk.expected)
+    assert (first != second).any() and not np.allclose(first_shaped, scale * first)
+    assert first_shaped - second_shaped == pytest.approx(scale * (first - second), abs=1e-4)
+
+
+@pytest.mark.parametrize("case", EDGE_CASES)
+def test_features_and_shaping_stay_finite(case):
+    scenario = EDGE_CASES[case]
+    envs = ShapedReward(ScreeningVecEnv(scenario, 512, reward="gain"), scenario)
+    features = ScreeningFeatures(envs.observation_space, scenario)
+    envs.reset()
+    for _ in range(20):
+        observations, rewards, _, _ = envs.step(np.zeros(512, int))
+        values = features(torch.from_numpy(observations))
+        assert (
+            values.shape == (512, features.features_dim)
+            and values.isfinite().all()
+            and np.isfinite(rewards).all()
+        )

@@ -1,0 +1,213 @@
+import json
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from support import run_episode, tiny
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from ssmpsp_gym import InputError, load_scenario
+from ssmpsp_gym.agents import resume, train
+from ssmpsp_gym.agents.learners import make_model
+from ssmpsp_gym.agents.runs import SHIPPED, Run, read_run
+from ssmpsp_gym.agents.settings import ALGORITHM_OF
+from ssmpsp_gym.benchmark import evaluate, make_policy
+from ssmpsp_gym.envs.rollout import play
+from ssmpsp_gym.model.episodes import first_episodes
+from ssmpsp_gym.wrappers import ORDERS
+
+QUICK = {"steps": 8192, "num_envs": 32, "checkpoints": 4, "validation_passengers": 2000}
+QUICK_DQN = QUICK | {"learning_starts": 500, "buffer_size": 8192, "batch_size": 32}
+
+
+def quick(learner):
+    return QUICK_DQN if learner == "dqn" else QUICK
+
+
+def weights(folder):
+    with np.load(folder / "weights.npz") as arrays:
+        return np.concatenate([array.ravel() for array in arrays.values()])
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return train("coupled", tmp_path_factory.mktemp("run"), settings=QUICK)
+
+
+@pytest.mark.parametrize("learner", ALGORITHM_OF)
+def test_every_learner_is_repeatable_reloads_and_plays_no_masked_action(learner, tmp_path):
+    first, again = (
+        train("coupled", tmp_path / name, learner=learner, seed=1, settings=quick(learner)) for name in "ab"
+    )
+    run = read_run(first)
+    assert np.array_equal(weights(first), weights(again)) and run.curve == read_run(again).curve
+    seeds = run.validation_seeds
+    results = evaluate(
+        {"agent": first}, "coupled", episodes=len(seeds), seed=seeds[0], orders=run.settings.orders
+    )
+    assert all(row.masked_actions == 0 for row in results.rows())
+    worst_gain = min(played.gain.mean() for played in results.played["agent"].values())
+    assert worst_gain == pytest.approx(max(point["gain"] for point in run.curve), abs=1e-12)
+
+
+def test_training_learns_and_seeds_differ(folder, tmp_path):
+    longer = train("coupled", tmp_path, seed=1, settings=QUICK | {"steps": 150_000})
+    results = evaluate({"agent": longer, "greedy": "greedy"}, "coupled", episodes=500)
+    assert results.row("agent").share_of_optimal.value > 0.9 > results.row("greedy").share_of_optimal.value
+    assert read_run(longer).curve[0] != read_run(folder).curve[0]
+
+
+def test_the_record_and_the_logs(folder):
+    record = json.loads((folder / "run.json").read_text())
+    assert record["version"] == 1 and record["finished"] and "torch" in record["libraries"]
+    assert (
+        load_scenario(record["scenario"]) == load_scenario("coupled") and record["settings"]["num_envs"] == 32
+    )
+    logs = EventAccumulator(str(folder / "tensorboard")).Reload()
+    assert len(logs.Scalars("validation/gain")) == 5 and logs.Scalars("train/value_loss")
+    with pytest.raises(InputError, match="already exists"):
+        train("coupled", folder, settings=QUICK)
+
+
+def test_dqn_masks_exploration_and_targets():
+    scenario = load_scenario("coupled")
+    model = make_model(Run.plan(scenario, "dqn", 0, QUICK_DQN))
+    model.learn(2000)
+    stored = model.replay_buffer
+    exhausted = stored.observations[: stored.pos, :, 2:] == 0
+    assert exhausted.any() and not (scenario.uses[stored.actions[: stored.pos, :, 0]] * exhausted).any()
+    with torch.no_grad():
+        values = model.q_net_target(torch.tensor([[0.5, 0.5, 0, 0, 1.0]]))[0]
+    assert (values > -1e6).tolist() == [set(each.devices) <= {"C"} for each in scenario.classes]
+
+
+def test_memory_in_state_equals_memory_in_training(tmp_path):
+    scenario = tiny(stages=30, arrival_probability=0.4, demand_factors=[0.5, 2])
+    envs = make_model(
+        Run.plan(scenario, "maskable-ppo", 0, QUICK | {"stagger": False, "skip_empty": False})
+    ).env
+    agent = make_policy(train(scenario, tmp_path, settings=QUICK), scenario)
+    observations, state, starts = envs.reset(), None, None
+    for _ in range(70):
+        actions, state = agent.predict(observations[:, :4], state, starts)
+        assert state[0] / 30 == pytest.approx(observations[:, 4:])
+        observations, _, starts, _ = envs.step(actions)
+    assert state[0].max() > 3
+
+
+@pytest.mark.parametrize("learner", ["maskable-ppo", "dqn"])
+def test_resume_goes_on_from_the_last_checkpoint(learner, tmp_path):
+    def interrupt(done, total):
+        if done > 5000:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train("coupled", tmp_path, learner=learner, settings=quick(learner), progress=interrupt)
+    stopped, reported = read_run(tmp_path), []
+    assert not stopped.finished and make_policy(tmp_path, "coupled").predict([0.5, 1, 1, 1, 1])
+    resume(tmp_path, progress=lambda done, total: reported.append(done))
+    finished = read_run(tmp_path)
+    assert reported[0] == 4096 and finished.finished and finished.curve[:3] == stopped.curve
+    assert [point["steps"] for point in finished.curve] == [0, 2048, 4096, 6144, 8192]
+
+
+@pytest.mark.parametrize(("blow", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_the_command_survives_ctrl_c_and_a_kill(ssmpsp, blow, status):
+    settings = [
+        f"--set={name}={value}" for name, value in (QUICK | {"steps": 60_000, "checkpoints": 20}).items()
+    ]
+    # A shell's background jobs inherit an ignored SIGINT.
+    code = "import signal, sys; from ssmpsp_gym.cli import main; signal.signal(2, signal.default_int_handler); sys.exit(main())"
+    process = subprocess.Popen(
+        [sys.executable, "-c", code, "train", "coupled", "--output", "run", *settings], stderr=subprocess.PIPE
+    )
+    while process.poll() is None and not (
+        Path("run/run.json").exists() and len(read_run(Path("run")).curve) > 1
+    ):
+        time.sleep(0.01)
+    process.send_signal(blow)
+    assert b"Traceback" not in process.communicate()[1] and process.returncode == status
+    kept = read_run(Path("run")).curve
+    assert "another scenario" in ssmpsp.refuses("train", "small", "--resume", "--output", "run")
+    result = ssmpsp.json("train", "--resume", "--output", "run")
+    assert result["curve"][: len(kept)] == kept and result["steps"] >= 60_000
+    assert Path("run/thresholds.png").exists() and Path("run/learning-curve.png").exists()
+
+
+def test_an_agent_for_other_devices_or_classes_is_refused(folder):
+    coupled = load_scenario("coupled")
+    with pytest.raises(InputError, match="made for coupled, with devices"):
+        make_policy(folder, "small")
+    with pytest.raises(InputError, match="made for coupled, with classes"):
+        make_policy(folder, coupled.replace(classes=coupled.classes[::-1]))
+
+
+class Payload:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return Path.touch, (self.path,)
+
+
+def test_loading_runs_no_code_and_reseeds_nothing(folder, tmp_path):
+    states = torch.get_rng_state(), pickle.dumps(np.random.get_state())  # noqa: NPY002
+    make_policy(folder, "coupled")
+    assert torch.equal(states[0], torch.get_rng_state()) and states[1] == pickle.dumps(np.random.get_state())  # noqa: NPY002
+
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    np.savez(copy / "weights.npz", weight=np.array([Payload(tmp_path / "ran")]))
+    torch.save(Payload(tmp_path / "ran"), copy / "checkpoint.pt")
+    (copy / "run.json").write_text(
+        (copy / "run.json").read_text().replace('"finished": true', '"finished": false')
+    )
+    for load in (lambda: make_policy(copy, "coupled"), lambda: resume(copy)):
+        with pytest.raises(InputError, match="damaged"):
+            load()
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "episodes", "target"),
+    [
+        ("small", 500, 0.99),
+        ("paper-6", 50, 0.99),
+        ("coupled", 3000, 0.99),
+        ("laguardia", 200, 0.98),
+        ("uncertain-demand", 60, 0.98),
+    ],
+)
+def test_shipped_agents_reach_their_targets(name, episodes, target):
+    row = evaluate("maskable-ppo", name, episodes=episodes, seed=500_000).row("maskable-ppo")
+    assert (row.share_of_optimal or row.share_of_known_demand_bound).value > target
+
+
+def test_the_shipped_robust_agent_holds_in_every_order():
+    results = evaluate("maskable-ppo-robust", "paper-6", episodes=30, seed=500_000, orders=ORDERS)
+    assert results.worst_case("maskable-ppo-robust").score.value > 0.9
+
+
+def test_shipped_agents_are_small_and_their_commands_give_their_settings():
+    assert sum(path.stat().st_size for path in SHIPPED.rglob("*")) < 10 * 2**20
+    runs = [read_run(path) for path in SHIPPED.iterdir()]
+    assert len(runs) == 6
+    for run in runs:
+        planned = Run.plan(run.scenario.name, run.learner, run.seed, {})
+        assert planned.is_same_job(run) and planned.command == run.command
+
+
+def test_an_agent_plays_the_plain_env_with_or_without_empty_stages():
+    scenario = load_scenario("uncertain-demand")
+    agent = make_policy("maskable-ppo", scenario)
+    _, rewards, _ = run_episode(
+        gym.make("SSMPSP-v0", scenario=scenario, reward="gain", invalid_action="raise"), agent, seed=1
+    )
+    assert rewards.sum() == pytest.approx(play(agent, scenario, first_episodes(scenario, [1])).gain[0])

@@ -1,0 +1,200 @@
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode
+from scipy import stats
+from support import EDGE_CASES, RISKS, run_episode, tiny
+
+from ssmpsp_gym import InputError, TooLargeError, load_scenario
+from ssmpsp_gym.model.episodes import first_episodes
+from ssmpsp_gym.model.stream import mix
+
+SIZE = 19
+
+
+def shuffle(risks, rng):
+    return rng.permutation(risks)
+
+
+def assert_same(ours, theirs):
+    if isinstance(theirs, dict):
+        assert ours.keys() == theirs.keys()
+        for key in theirs:
+            assert_same(ours[key], theirs[key])
+    elif isinstance(theirs, tuple) or getattr(theirs, "dtype", None) == np.dtype(object):
+        for pair in zip(ours, theirs, strict=True):
+            assert_same(*pair)
+    else:
+        np.testing.assert_array_equal(ours, theirs, strict=True)
+
+
+def check_against_single_envs(mode=AutoresetMode.NEXT_STEP, steps=30, **options):
+    options = {"scenario": tiny(risk=RISKS[0])} | options
+    ours = gym.make_vec("SSMPSP-v0", SIZE, autoreset_mode=mode, **options)
+    theirs = gym.make_vec("SSMPSP-v0", SIZE, "sync", vector_kwargs={"autoreset_mode": mode}, **options)
+    assert ours.metadata["autoreset_mode"] is mode and ours.observation_space == theirs.observation_space
+    assert_same(ours.reset(seed=7), theirs.reset(seed=7))
+    ours.action_space.seed(0)
+    kept, episodes = [], 0
+    for _ in range(steps):
+        actions = ours.action_space.sample()
+        result = ours.step(actions)
+        assert_same(result, theirs.step(actions))
+        kept.append((result, copy.deepcopy(result)))
+        episodes += result[2].sum()
+        if mode is AutoresetMode.DISABLED and result[2].any():
+            assert_same(*(envs.reset(options={"reset_mask": result[2].copy()})[0] for envs in (ours, theirs)))
+    assert episodes >= 2 * SIZE
+    for returned, copied in kept:
+        assert_same(returned, copied)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("skip_empty", [False, True])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"reward": "gain"},
+        {"order": "increasing"},
+        {"order": "late"},
+        {"order": shuffle},
+        {"scenario": "coupled", "steps": 130},
+    ],
+)
+def test_sub_envs_play_as_single_envs(mode, skip_empty, options):
+    check_against_single_envs(mode, skip_empty=skip_empty, **options)
+
+
+@pytest.mark.parametrize("skip_empty", [False, True])
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        *EDGE_CASES.values(),
+        *(tiny(risk=risk) for risk in [*RISKS, stats.lognorm(1, scale=0.2)]),
+        tiny(arrival_probability=[0, 1, 0.2, 0.9, 0.5, 0]),
+    ],
+)
+def test_every_kind_of_scenario(scenario, skip_empty):
+    check_against_single_envs(scenario=scenario, skip_empty=skip_empty, steps=16)
+
+
+def test_replay_then_back_to_the_stream():
+    risks = np.random.default_rng(0).random((3, 6)).round(1)
+    envs = gym.make_vec("SSMPSP-v0", 3, scenario=tiny())
+    seen = [envs.reset(seed=5, options={"risks": risks})[0]] + [envs.step([1, 1, 1])[0] for _ in range(12)]
+    seen = np.array(seen)[..., 0].T
+    assert seen[:, :6] == pytest.approx(risks)
+    single = gym.make("SSMPSP-v0", scenario=tiny())
+    single.reset(seed=7)
+    assert np.array_equal(seen[2, 7:], run_episode(single)[0][:, 0])
+
+
+def test_replay_in_one_sub_env_leaves_the_others_alone():
+    touched, untouched = (gym.make_vec("SSMPSP-v0", 2, scenario="small") for _ in range(2))
+    for envs in (touched, untouched):
+        envs.reset(seed=0)
+        envs.step([5, 5])
+    touched.reset(options={"risks": np.full(360, 0.5), "reset_mask": np.array([True, False])})
+    for _ in range(50):
+        ours, theirs = touched.step([5, 5])[0], untouched.step([5, 5])[0]
+        assert ours[0, 0] == 0.5 and np.array_equal(ours[1], theirs[1])
+
+
+def test_the_mixer_is_splitmix64():
+    # The generator's first outputs from state 0, as published with it.
+    states = np.arange(1, 4, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    assert mix(states).tolist() == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
+
+
+@pytest.mark.parametrize("native", [False, True])
+def test_arrivals_and_risks_follow_their_distributions(native):
+    probabilities = np.linspace(0.05, 0.95, 20)
+    scenario, count = tiny(stages=20, arrival_probability=probabilities, risk=RISKS[0]), 2000
+    if native:
+        envs = gym.make_vec("SSMPSP-v0", count, scenario=scenario)
+        steps = [envs.reset(seed=0)[0]] + [envs.step(np.ones(count, int))[0] for _ in range(19)]
+        risks = np.array(steps)[..., 0].T
+    else:
+        env = gym.make("SSMPSP-v0", scenario=scenario)
+        env.reset(seed=0)
+        risks = np.array([run_episode(env)[0][:, 0] for _ in range(count)])
+    sigmas = ((risks > 0).mean(axis=0) - probabilities) / np.sqrt(probabilities * (1 - probabilities) / count)
+    assert stats.chi2.sf((sigmas**2).sum(), 20) > 0.001
+    assert stats.kstest(risks[risks > 0], stats.truncexpon(1 / 0.3, scale=0.3).cdf).pvalue > 0.001
+
+
+def test_demand_factors_are_equally_likely():
+    arrivals = np.count_nonzero(first_episodes(load_scenario("uncertain-demand"), range(600)), axis=1)
+    factors, counts = np.unique(np.rint(arrivals / 441), return_counts=True)
+    assert factors.tolist() == [1, 2, 3] and stats.chisquare(counts).pvalue > 0.001
+
+
+def test_neighbouring_seeds_and_stages_are_independent():
+    risks = first_episodes(load_scenario("paper-6"), range(100))
+    pairs = [
+        (risks[1:], risks[:-1]),
+        (risks[:, 1:], risks[:, :-1]),
+        (risks[1:, 1:], risks[:-1, :-1]),
+        (risks[1:, :-1], risks[:-1, 1:]),
+    ]
+    for first, second in pairs:
+        assert abs(np.corrcoef(first.ravel(), second.ravel())[0, 1]) < 4 / np.sqrt(first.size)
+
+
+@pytest.mark.parametrize(
+    "actions",
+    [
+        [0, 0],
+        [[0], [0], [0]],
+        0,
+        [0.0, 1.0, 2.0],
+        [0, -1, 0],
+        [0, 0, 4],
+        [0, 2**40, 0],
+        np.full(3, 2**63, np.uint64),
+        None,
+    ],
+)
+def test_wrong_actions_change_nothing(actions):
+    envs, twin = (gym.make_vec("SSMPSP-v0", 3, scenario=tiny()) for _ in range(2))
+    envs.reset(seed=0)
+    twin.reset(seed=0)
+    with pytest.raises(InputError, match="action"):
+        envs.step(actions)
+    assert_same(envs.step(np.zeros(6, np.int32)[::2]), twin.step([0, 0, 0]))
+
+
+def test_raise_names_the_sub_env_and_the_device():
+    envs = gym.make_vec("SSMPSP-v0", 2, scenario=tiny(arrival_probability=1), invalid_action="raise")
+    envs.reset(seed=0)
+    envs.step([1, 2])
+    with pytest.raises(InputError, match=r"sub-env 1: .*'A'"):
+        envs.step([2, 2])
+
+
+def test_steps_that_need_a_reset():
+    envs = gym.make_vec("SSMPSP-v0", 2, scenario=tiny(stages=1), autoreset_mode="Disabled")
+    with pytest.raises(ResetNeeded):
+        envs.step([0, 0])
+    envs.reset(seed=[3, None])
+    envs.step([0, 0])
+    with pytest.raises(ResetNeeded):
+        envs.step([0, 0])
+
+
+def test_limits_are_checked_before_allocating():
+    with pytest.raises(TooLargeError, match="GB"):
+        gym.make_vec("SSMPSP-v0", 10**10)
+    with pytest.raises(TooLargeError, match="stores every stage"):
+        gym.make_vec("SSMPSP-v0", 10**6, order="late")
+
+
+def test_gymnasiums_episode_statistics_agree():
+    envs = gym.wrappers.vector.RecordEpisodeStatistics(gym.make_vec("SSMPSP-v0", 4, scenario=tiny()))
+    envs.reset(seed=0)
+    info = [envs.step(np.zeros(4, int)) for _ in range(6)][-1][-1]
+    assert info["episode"]["r"] == pytest.approx(info["total_security"])
