@@ -10,7 +10,7 @@ from typing import Any
 from ssmpsp_gym.agents.settings import Settings, parse_settings, resolve_settings
 from ssmpsp_gym.errors import InputError, check_whole
 from ssmpsp_gym.files import check_version, read_mapping, write_json
-from ssmpsp_gym.model.catalog import BUILT_IN, built_in
+from ssmpsp_gym.model.catalog import is_built_in
 from ssmpsp_gym.model.loading import ScenarioLike, load_scenario
 from ssmpsp_gym.model.scenario import Scenario
 
@@ -73,12 +73,16 @@ class Run:
         write_json(folder / RECORD, {"version": FORMAT_VERSION} | record | stored)
 
 
+def scenario_argument(scenario: Scenario) -> str:
+    """Return what stands for the scenario in a command line."""
+    return scenario.name if is_built_in(scenario) else "SCENARIO_FILE"
+
+
 def train_command(
     scenario: Scenario, learner: str, seed: int = 0, overrides: dict[str, Any] | None = None
 ) -> str:
     """Return the command line that trains this agent."""
-    is_built_in = scenario.name in BUILT_IN and scenario == built_in(scenario.name)
-    words = ["ssmpsp", "train", scenario.name if is_built_in else "SCENARIO_FILE", "--learner", learner]
+    words = ["ssmpsp", "train", scenario_argument(scenario), "--learner", learner]
     words += ["--seed", str(seed)]
     for name, value in (overrides or {}).items():
         words += ["--set", f"{name}={json.dumps(value)}"]

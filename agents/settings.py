@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from ssmpsp_gym.errors import InputError, check_name, first_problem
 from ssmpsp_gym.files import read_mapping
-from ssmpsp_gym.model.catalog import BUILT_IN, built_in
+from ssmpsp_gym.model.catalog import is_built_in
 from ssmpsp_gym.model.fields import Number, Positive, Share, Whole
 from ssmpsp_gym.model.orders import make_order
 from ssmpsp_gym.model.scenario import Scenario
@@ -107,6 +107,6 @@ def resolve_settings(learner: str, scenario: Scenario, overrides: Mapping[str, A
     algorithm = ALGORITHM_OF[check_name("learner", learner, ALGORITHM_OF)]
     values = tuned["common"] | {"memory": [0] if scenario.hides_demand else []}
     values |= tuned["algorithm"][algorithm] | tuned["learner"].get(learner, {})
-    if scenario.name in BUILT_IN and scenario == built_in(scenario.name):
+    if is_built_in(scenario):
         values |= tuned["scenario"].get(scenario.name, {}).get(learner, {})
     return parse_settings(learner, values | dict(overrides))

@@ -18,10 +18,10 @@ from ssmpsp_gym.jit import kernel
 from ssmpsp_gym.model.risk import Risk
 
 MAX_DEVICE_STATES = 10**9
-_KNOTS = 64
+_KNOTS = 200
 _TIME_BLOCKS = 6
 # Softens the choice of class while searching, as a share of a typical price. The bound uses none.
-_SOFTNESS = (0.03, 0.01, 0.003)
+_SOFTNESS = (0.01, 0.002, 0.0004)
 _MOST_EVALUATIONS = 450
 _WORK_BUDGET = 2.5e9
 

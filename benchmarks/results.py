@@ -14,12 +14,11 @@ from pages import ROOT, fill, hardware
 
 from ssmpsp_gym import baselines, load_scenario
 from ssmpsp_gym.agents.runs import RECORD, SHIPPED, WEIGHTS, read_run
-from ssmpsp_gym.benchmark import decoy_attack, evaluate, figures, learning_figures, make_policy, sweep
+from ssmpsp_gym.benchmark import evaluate, figures, learning_figures, make_policy, sweep
 from ssmpsp_gym.benchmark.paper import Reproduction, draw_figures
 from ssmpsp_gym.benchmark.results import KNOWN_DEMAND, OPTIMAL, Results
 from ssmpsp_gym.benchmark.tables import Table, as_markdown, cell, result_tables
 from ssmpsp_gym.benchmark.workers import run_locally
-from ssmpsp_gym.cli.benchmark import decoy_table
 from ssmpsp_gym.wrappers import ORDERS
 
 PAGE, PICTURES, RUNS = "docs/results.md", ROOT / "docs" / "pictures", ROOT / "runs" / "results"
@@ -130,7 +129,9 @@ def _by_order(results: Results) -> Table:
 
 def adversaries() -> None:
     policies = ["bid-price", "robust", "maskable-ppo", "maskable-ppo-robust"]
-    results = evaluate(policies, "paper-6", episodes=200, orders=ORDERS, search_budget=300)
+    results = evaluate(
+        policies, "paper-6", episodes=200, orders=ORDERS, search_budget=300, decoys=[0, 1, 3, 10, 30, 100]
+    )
     put("adversaries", _by_order(results))
     figures.scores(results, PICTURES / "orders.png")
     figures.trade_off(results, PICTURES / "trade-off.png")
@@ -141,10 +142,7 @@ def adversaries() -> None:
         if row[0] in ("ssah", "robust") and row[1] in ("random", "riskiest-last", "late")
     ]
     put("riskiest", dataclasses.replace(riskiest, title="", rows=kept))
-    attacks = {
-        name: [decoy_attack(name, budget=n) for n in (0, 1, 3, 10, 30, 100)] for name in ["ssah", *policies]
-    }
-    put("decoys", dataclasses.replace(decoy_table(attacks), title=""))
+    put("decoys", dataclasses.replace(result_tables(results)[2], title=""))
 
 
 def robust_everywhere() -> None:

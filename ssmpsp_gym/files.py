@@ -7,7 +7,8 @@ import re
 import shutil
 import tomllib
 import uuid
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -41,7 +42,7 @@ def read_bytes(path: Path, limit: int | None = MAX_FILE_BYTES) -> bytes:
 def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     """Decode by the byte-order mark, else as UTF-16 or UTF-8 where it fits, else as Windows-1252."""
     encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:200]:
+    if encoding is None and 5 * content[:200].count(0) > len(content[:200]):
         encoding = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
     try:
         text = content.decode(encoding or "utf-8")
@@ -50,6 +51,10 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{path} is not text in {encoding}") from None
+        # Numbers read the same in every code page, so a wrong guess can only garble names.
+        warnings.warn(
+            f"{path} is not UTF-8, so it was read as Windows-1252; names may look wrong", stacklevel=2
+        )
         text = content.decode("cp1252", errors="replace")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -78,7 +83,9 @@ def read_mapping(path: Path, limit: int | None = MAX_FILE_BYTES) -> dict[str, An
 
 def check_version(found: object, newest: int, what: object) -> None:
     """Refuse a format that this release does not know."""
-    if isinstance(found, bool) or found not in range(1, newest + 1):
+    if type(found) is not int or found < 1:
+        raise InputError(f"{what}: 'version' must be a whole number such as {newest}, not {found!r}")
+    if found > newest:
         raise InputError(
             f"{what} has format version {found!r}, and this release reads up to {newest}: upgrade ssmpsp-gym"
         )
@@ -129,14 +136,19 @@ def check_free_folder(path: Path, overwrite: bool = False) -> None:
 
 
 @contextmanager
-def staged_folder(path: Path, overwrite: bool = False) -> Iterator[Path]:
-    """Yield a scratch folder whose files move into `path` once all of them are written."""
+def staged_folder(path: Path, overwrite: bool = False, outdated: Sequence[str] = ()) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `path` once all of them are written.
+
+    Files there that match a pattern in `outdated` belong to the result being replaced, and go.
+    """
     check_free_folder(path, overwrite)
     scratch = _scratch_name(path.absolute())
     scratch.mkdir()
     try:
         yield scratch
         if path.exists():
+            for file in [file for pattern in outdated for file in path.glob(pattern)]:
+                file.unlink()
             for file in scratch.iterdir():
                 file.replace(path / file.name)
         else:

@@ -152,10 +152,15 @@ AWKWARD = ["=1+1", "a,b", "x|y", r"$\bad$", "_under_", "[bold]x[/bold]"]
 
 def test_saved_results_load_whole_and_names_stay_text(tmp_path):
     policies = dict.fromkeys(AWKWARD, "greedy")
-    results = evaluate(policies, tiny(name=r"$\bad$"), episodes=4, orders=["random", "late"], search_budget=2)
+    results = evaluate(
+        policies, tiny(name=r"$\bad$"), episodes=4, orders=["random", "late"], search_budget=2, decoys=[1]
+    )
     save_results(results, tmp_path / "out")
     loaded = load_results(tmp_path / "out")
-    assert loaded.rows() == results.rows() and loaded.scenario == results.scenario
+    assert loaded.rows() == results.rows() and (loaded.scenario, loaded.decoys) == (
+        results.scenario,
+        results.decoys,
+    )
     assert all(name in str(loaded) for name in AWKWARD)
     with (tmp_path / "out" / "episodes.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
@@ -167,6 +172,9 @@ def test_saved_results_load_whole_and_names_stay_text(tmp_path):
     with pytest.raises(InputError, match="already exists"):
         save_results(results, tmp_path / "out")
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
+    (tmp_path / "out" / "notes.txt").touch()
+    save_results(evaluate([], tiny(), episodes=2), tmp_path / "out", overwrite=True)
+    assert (tmp_path / "out" / "notes.txt").exists() and not list((tmp_path / "out").glob("worst*"))
 
 
 def test_the_record_is_enough_to_repeat_the_run(tmp_path):

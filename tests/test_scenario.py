@@ -1,3 +1,4 @@
+import contextlib
 import copy
 import dataclasses
 import json
@@ -53,7 +54,12 @@ def test_files_in_windows_encodings(encoding, tmp_path):
     (tmp_path / "saved.toml").write_text(
         (tmp_path / "clean.toml").read_text("utf-8"), encoding, newline="\r\n"
     )
-    assert load_scenario(tmp_path / "saved.toml") == scenario
+    with pytest.warns(match="Windows-1252") if encoding == "cp1252" else contextlib.nullcontext():
+        assert load_scenario(tmp_path / "saved.toml") == scenario
+
+
+def test_the_order_of_devices_tells_scenarios_apart():
+    assert tiny(capacities={"B": 2, "A": 1}) != tiny() == tiny(capacities={"A": 1, "B": 2})
 
 
 def test_scenario_is_immutable_also_after_copying():

@@ -65,9 +65,11 @@ def test_times(layout, write):
         ("SCHED_DEP_TIME\tSEATS\r\n", "{}\t{}\r\n", "utf-16"),
         ("Flüge, Juli\n\nZiel;Sched Dep Time;Seats\n", "Zürich;{};{},0\n;;\n", "cp1252"),
         ('sep=;\n"FL_DATE";"CRS_DEP_TIME";"seats";\n', '7/10/2013 12:00:00 AM;"{}"; {} ;\n\n', "utf-8"),
+        ("date,time,seats,note\n", "41465,{},{},x\0\n", "utf-8"),
         ("dep_time,sched_dep_time,seats\r", "NA,{},{}\r", "utf-8"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 def test_dialects(head, row, encoding, write):
     text = head + "".join(row.format(100 * h + m, seats) for h, m, seats in DAY)
     assert_clean_result(scenario_from_schedule(write(text, encoding)))
@@ -158,7 +160,7 @@ def test_faulty_or_ambiguous_schedules_name_the_cause(text, message, write):
 
 @pytest.mark.parametrize(
     "text",
-    ["0.5\n0.25\n1\n", "0,5\n0,25\n1\n", "risk\n0,5\n\n0,25\n1\n", "Monday's list\nvalue\n.5\n2.5e-1\n1\n",
+    ["0.5\n0.25\n1\n", "0,5\n0,25\n1\n", "0.5,\n0.25,\n1,\n", "risk\n0,5\n\n0,25\n1\n", "Monday's list\nvalue\n.5\n2.5e-1\n1\n",
      "id,Risk\n7,0.5\n8,0.25\n9,1\n", "id;alpha\n7;0,5\n8;0,25\n9;1\n", "score\n50%\n25 %\n100%\n"],
 )  # fmt: skip
 def test_lists_of_risks(text, write):
@@ -169,6 +171,9 @@ def test_lists_of_risks(text, write):
     ("text", "message"),
     [
         ("NA\n0.5\n", "line 1"),
+        ("about 0.1\n0.5\n", "line 1"),
+        ("#DIV/0!\n0.5\n", "line 1"),
+        ("id,risk\n1,0.25\n2,0.5\nTotal,0.75\n", "line 4 is a row of totals"),
         ("risk\n0.5\n12\n", "line 3.*between 0 and 1"),
         ("a,b\n1,0.5\n", "name the column"),
         ("a,b\n0,1\n", "name the column"),

@@ -10,6 +10,7 @@ import numpy as np
 from ssmpsp_gym.baselines.exact import ExactDP, is_quick_to_solve
 from ssmpsp_gym.baselines.hindsight import hindsight_gains
 from ssmpsp_gym.baselines.menu import Menu
+from ssmpsp_gym.benchmark.decoys import decoy_attack
 from ssmpsp_gym.benchmark.policies import PolicyLike, make_policy, policy_name
 from ssmpsp_gym.benchmark.progress import Progress
 from ssmpsp_gym.benchmark.results import KNOWN_DEMAND, OPTIMAL, TIME_BINS, WORST_FOUND, Played, Results
@@ -34,6 +35,7 @@ def evaluate(
     seed: int = 0,
     orders: OrderLike | Iterable[OrderLike] | Mapping[str, OrderLike] = "random",
     search_budget: int = 0,
+    decoys: Iterable[int] = (),
     planned_for: ScenarioLike | None = None,
     risks: Any = None,
     skip_empty: bool = True,
@@ -43,6 +45,7 @@ def evaluate(
 
     SSAH joins them, and so does the optimum where it takes seconds. A mapping gives names.
     `search_budget` adds each policy's worst-found order, from that many tries for each episode.
+    `decoys` adds a `decoy_attack` with each of those budgets.
     `planned_for` builds the policies, but not the optimum, for another scenario.
     `risks` replays given episodes instead. `progress(done, total)` counts episodes played.
     """
@@ -54,6 +57,7 @@ def evaluate(
         episodes = len(check_risks(replayed, (len(replayed), actual.stages)))
     chunks = seed_chunks(actual, seed, episodes)
     search_budget = check_whole("search_budget", search_budget, 0)
+    budgets = [check_whole("a decoy budget", budget, 0) for budget in decoys]
     arrangements = {name: make_order(order) for name, order in _named("order", orders, order_name).items()}
     if not arrangements or WORST_FOUND in arrangements:
         raise InputError(f"give at least one order, and none named {WORST_FOUND!r}")
@@ -97,6 +101,11 @@ def evaluate(
         hindsight_gain=hindsight_gain,
         played=tally.played(),
         worst_found={name: found for name, (_, found) in tally.worst.items()},
+        decoys={
+            name: [decoy_attack(player, actual, budget=n, episodes=episodes, seed=seed) for n in budgets]
+            for name, player in players.items()
+            if budgets
+        },
     )
 
 

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ssmpsp_gym.benchmark.decoys import DecoyOutcome
 from ssmpsp_gym.benchmark.results import Played, Results, to_plain
 from ssmpsp_gym.benchmark.search import risks_as_csv
+from ssmpsp_gym.benchmark.statistics import Estimate
 from ssmpsp_gym.benchmark.tables import as_latex, as_markdown, printable, result_tables
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import (
@@ -38,15 +40,14 @@ def summary(results: Results) -> dict[str, Any]:
 
 def save_results(results: Results, folder: PathLike, *, overwrite: bool = False) -> None:
     """Write results.json, episodes.csv, table.md, table.tex, the figures, and any worst-found orders."""
-    with staged_folder(Path(folder), overwrite) as scratch:
-        write_results(results, scratch)
+    with staged_folder(Path(folder), overwrite, outdated=["trade-off.png", "worst-found-*.csv"]) as scratch:
+        _write(results, scratch)
 
 
-def write_results(results: Results, folder: Path, extras: dict[str, Any] | None = None) -> None:
-    """Fill a staged folder."""
+def _write(results: Results, folder: Path) -> None:
     from ssmpsp_gym.benchmark import figures
 
-    write_json(folder / RECORD, summary(results) | to_plain(results) | (extras or {}))
+    write_json(folder / RECORD, summary(results) | to_plain(results))
     # The mark makes spreadsheets read names as UTF-8.
     write_atomically(folder / "episodes.csv", "\ufeff" + _episodes_csv(results))
     tables = result_tables(results)
@@ -93,6 +94,13 @@ def load_results(path: PathLike) -> Results:
         }
         values |= {
             name: load_scenario(dict(values[name])) for name in ("scenario", "planned_for") if values[name]
+        }
+        values["decoys"] = {
+            policy: [
+                DecoyOutcome(**kept | {"target_security": Estimate(**kept["target_security"])})
+                for kept in outcomes
+            ]
+            for policy, outcomes in values["decoys"].items()
         }
         values["worst_found"] = {policy: np.array(risks) for policy, risks in values["worst_found"].items()}
         values["played"] = {

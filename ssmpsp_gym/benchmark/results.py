@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ssmpsp_gym.benchmark.decoys import DecoyOutcome
 from ssmpsp_gym.benchmark.statistics import Estimate, mean, ratio
 from ssmpsp_gym.envs.options import normalised_security
 from ssmpsp_gym.errors import check_name
@@ -64,6 +65,8 @@ class Results:
     played: dict[str, dict[str, Played]]
     worst_found: dict[str, np.ndarray]
     """For each policy, the risks of the episode on which the search hurt it most."""
+    decoys: dict[str, list[DecoyOutcome]]
+    """For each policy, the outcome of each decoy budget."""
 
     @property
     def policies(self) -> list[str]:
@@ -135,7 +138,7 @@ class Results:
     def __str__(self) -> str:
         from ssmpsp_gym.benchmark.tables import as_text, result_tables
 
-        return as_text(result_tables(self))
+        return as_text(result_tables(self, brief=True))
 
     def __repr__(self) -> str:
         return f"<Results of {self.policies} on {self.episodes} episodes of {self.scenario.name}>"

@@ -45,8 +45,8 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
 
 
-def result_tables(results: Results) -> list[Table]:
-    """Return one order in detail, or for several the scores; then what the riskiest passengers got."""
+def result_tables(results: Results, brief: bool = False) -> list[Table]:
+    """Return the scores, what the riskiest got (if `brief`, not for random order alone), and any decoy attacks."""
     title = f"{results.scenario.name}: {results.episodes:,} episode{'s' * (results.episodes > 1)}"
     title += f" from seed {results.seed}" if results.replayed is None else ", replayed"
     if results.planned_for:
@@ -65,7 +65,17 @@ def result_tables(results: Results) -> list[Table]:
         ],
         labels=2,
     )
-    return [first, riskiest]
+    tables = [first] if brief and results.orders == ["random"] else [first, riskiest]
+    return [*tables, _decoys(results)] if results.decoys else tables
+
+
+def _decoys(results: Results) -> Table:
+    header = ["policy", *(f"{outcome.budget} decoys" for outcome in next(iter(results.decoys.values())))]
+    rows = [
+        [name, *(cell(outcome.target_security, 3) for outcome in row)] for name, row in results.decoys.items()
+    ]
+    note = "The target's risk is the 99th percentile; it comes last, just behind the decoys, in random order."
+    return Table("Security level that the target gets", header, rows, note)
 
 
 def _in_detail(results: Results, title: str) -> Table:

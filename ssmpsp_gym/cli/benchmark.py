@@ -1,20 +1,16 @@
 """ssmpsp benchmark"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ssmpsp_gym.cli.output import JsonFlag, OverwriteFlag, ScenarioArgument, SeedOption, comma_list, emit, say
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.files import check_free_folder, staged_folder
+from ssmpsp_gym.files import check_free_folder
 from ssmpsp_gym.model.loading import load_scenario
 from ssmpsp_gym.model.orders import ORDERS
 from ssmpsp_gym.model.scores import read_risks
-
-if TYPE_CHECKING:
-    from ssmpsp_gym.benchmark.decoys import DecoyOutcome
-    from ssmpsp_gym.benchmark.tables import Table
 
 _DEFAULT_POLICIES = ["random", "greedy", "bid-price", "robust", "adaptive"]
 _POLICY_HELP = (
@@ -47,9 +43,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Compare policies on the same passengers."""
-    from ssmpsp_gym.benchmark import decoy_attack, evaluate, make_policy, report
+    from ssmpsp_gym.benchmark import evaluate, report
     from ssmpsp_gym.benchmark.progress import progress_bar
-    from ssmpsp_gym.benchmark.results import OPTIMAL, to_plain
     from ssmpsp_gym.benchmark.tables import result_tables
 
     loaded, budgets = load_scenario(scenario), _budgets(decoys)
@@ -72,24 +67,16 @@ def command(
                 for name in (ORDERS if each == "all" else [each])
             ],
             search_budget=search_budget,
+            decoys=budgets,
             planned_for=planned_for,
             risks=risks,
             skip_empty=skip_empty,
             progress=progress,
         )
-    attacks = {}
-    for name, source in results.sources.items() if budgets else ():
-        player = make_policy(source, loaded if source == OPTIMAL else planned_for or loaded)
-        attacks[name] = [
-            decoy_attack(player, loaded, budget=n, episodes=episodes, seed=seed) for n in budgets
-        ]
-    extras = {"decoys": to_plain(attacks)} if attacks else {}
     if output:
-        with staged_folder(output, overwrite) as scratch:
-            report.write_results(results, scratch, extras)
+        report.save_results(results, output, overwrite=overwrite)
         say(f"Wrote {output}")
-    tables = result_tables(results)[: 2 if orders else 1]
-    emit(as_json, report.summary(results) | extras, tables + ([decoy_table(attacks)] if attacks else []))
+    emit(as_json, report.summary(results), result_tables(results, brief=True))
 
 
 def _named_policies(values: list[str]) -> dict[str, str]:
@@ -114,13 +101,3 @@ def _budgets(values: list[str] | None) -> list[int]:
         if not text.isdecimal():
             raise InputError(f"--decoys takes whole numbers such as 0,10,50, not {text!r}")
     return [int(text) for text in comma_list(values)]
-
-
-def decoy_table(attacks: dict[str, list["DecoyOutcome"]]) -> "Table":
-    """Return the target's security for each policy and budget."""
-    from ssmpsp_gym.benchmark.tables import Table, cell
-
-    header = ["policy", *(f"{outcome.budget} decoys" for outcome in next(iter(attacks.values())))]
-    rows = [[name, *(cell(outcome.target_security, 3) for outcome in row)] for name, row in attacks.items()]
-    note = "The target's risk is the 99th percentile; it comes last, just behind the decoys, in random order."
-    return Table("Security level that the target gets", header, rows, note)

@@ -1,5 +1,6 @@
 """ssmpsp train"""
 
+import shlex
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ssmpsp_gym import agents
-from ssmpsp_gym.agents.runs import RECORD, Run, read_run
+from ssmpsp_gym.agents.runs import RECORD, Run, read_run, scenario_argument
 from ssmpsp_gym.agents.settings import ALGORITHM_OF
 from ssmpsp_gym.cli.output import JsonFlag, emit, say
 from ssmpsp_gym.errors import InputError
@@ -56,7 +57,7 @@ def command(
     except KeyboardInterrupt:
         say(f"Stopped. Continue from the last checkpoint with: ssmpsp train --resume --output {folder}")
         raise
-    _report(folder, as_json)
+    _report(folder, scenario, as_json)
 
 
 def _parse_setting(text: str) -> tuple[str, Any]:
@@ -69,7 +70,7 @@ def _parse_setting(text: str) -> tuple[str, Any]:
         return name.strip(), value
 
 
-def _report(folder: Path, as_json: bool) -> None:
+def _report(folder: Path, given: str | None, as_json: bool) -> None:
     from ssmpsp_gym.baselines.exact import is_quick_to_solve
     from ssmpsp_gym.benchmark import learning_figures, make_policy
     from ssmpsp_gym.benchmark.tables import Table
@@ -90,5 +91,6 @@ def _report(folder: Path, as_json: bool) -> None:
         "seconds": run.seconds,
     }
     rows = [[name.replace("_", " "), str(value)] for name, value in content.items()]
-    note = f"Play it with: ssmpsp benchmark {run.command.split()[2]} --policy {folder}"
+    words = ["ssmpsp", "benchmark", given or scenario_argument(run.scenario), "--policy", str(folder)]
+    note = f"Play it with: {shlex.join(words)}"
     emit(as_json, content | {"curve": run.curve}, [Table("Trained", rows[0], rows[1:], note, labels=2)])

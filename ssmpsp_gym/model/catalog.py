@@ -99,6 +99,11 @@ BUILT_IN: dict[str, Callable[[], Scenario]] = {
 }
 
 
+def is_built_in(scenario: Scenario) -> bool:
+    """Whether the scenario is the built-in one of its name, unchanged."""
+    return scenario.name in BUILT_IN and scenario == built_in(scenario.name)
+
+
 @cache
 def built_in(name: str) -> Scenario:
     """Return the built-in scenario of that name."""

@@ -59,6 +59,8 @@ def is_day_first(dates: Iterable[str]) -> bool | None:
 
 def parse_date(text: str, day_first: bool | None = None) -> datetime.date:
     """Read a date with the year first or last, or with the month's English name."""
+    if re.fullmatch(r"[2-7]\d{4}(\.0)?", text):  # a spreadsheet's count of days
+        return datetime.date(1899, 12, 30) + datetime.timedelta(days=float(text))
     if match := _YEAR_FIRST.fullmatch(text):
         year, month, day = int(match[1]), int(match[3]), int(match[4])
     elif match := _YEAR_LAST.fullmatch(text):

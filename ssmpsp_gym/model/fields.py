@@ -27,6 +27,15 @@ class FrozenDict(dict):
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
+    def __eq__(self, other: object) -> bool:
+        # The order of devices decides what an observation means.
+        return super().__eq__(other) is True and (
+            not isinstance(other, FrozenDict) or list(self) == list(other)
+        )
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
 

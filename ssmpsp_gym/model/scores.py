@@ -10,13 +10,14 @@ from ssmpsp_gym.files import PathLike
 from ssmpsp_gym.model.tables import MISSING, Table, header_with, parse_number, read_table
 
 _USUAL_NAMES = ["risk", "risks", "risk score", "risk scores", "alpha", "α", "threat value", "score", "scores"]
-_NUMBER_LIKE = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?\s*%?")
+# A damaged first value must not pass for a title: a number, a decimal among words, or a spreadsheet's error.
+_VALUE_LIKE = re.compile(r"[-+−]?([\d.,]+([eE][-+]?\d+)?\s*%?|inf\w*)|.*\b0[.,]\d.*|#[A-Z/0]+[!?]")
 
 
 def _first_of_one_column(rows: list[list[str]]) -> int | None:
     """Find the first value of a bare list, below any title."""
     for index, row in enumerate(rows):
-        if row and row[0] and (_NUMBER_LIKE.fullmatch(row[0]) or row[0].casefold() in MISSING):
+        if row and row[0] and (_VALUE_LIKE.fullmatch(row[0]) or row[0].casefold() in MISSING):
             # Under a header such as "a,b", the row "0,1" is two cells and no decimal.
             return None if index and "," in row[0] and "," in "".join(rows[index - 1]) else index
     return None
@@ -42,6 +43,7 @@ def read_risks(path: PathLike, column: str | None = None, *, allow_zero: bool = 
     """Read risks in [0, 1] from a CSV or xlsx file: a bare list, a column such as "risk", or `column`."""
 
     def parse(text: str) -> float:
+        text = text.rstrip(",")
         risk = parse_number(text[:-1].strip()) / 100 if text.endswith("%") else parse_number(text)
         if not 0 <= risk <= 1:
             raise ValueError("is not between 0 and 1")

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import zipfile
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from ssmpsp_gym.errors import InputError, TooLargeError, unknown_name
 from ssmpsp_gym.files import MAX_FILE_BYTES, decode, read_bytes
 
 MISSING = frozenset(["", "na", "n/a", "nan", "null", "none", "-", "--", "?", "#n/a", "\\n"])
+_TOTALS = ["Total", "TOTAL", "total", "Total:", "Totals", "Grand Total", "Sum"]
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 50
 
@@ -78,7 +80,7 @@ def header_with(names: Collection[str]) -> HeaderFinder:
 
 
 def _trim(cell: object) -> str:
-    return str(cell).strip().strip("\u200b\ufeff").removeprefix("'").strip()
+    return unicodedata.normalize("NFKC", str(cell)).strip().strip("\u200b\ufeff").removeprefix("'").strip()
 
 
 def _sheets(content: bytes, path: Path) -> Iterator[Any]:
@@ -108,7 +110,7 @@ def _split(lines: list[str], delimiter: str) -> list[list[str]]:
 def _csv_frame(text: str, path: Path, find_header: HeaderFinder, delimiters: str) -> Any:
     import pandas as pd
 
-    lines = text.split("\n")
+    lines = text.replace("\0", "").split("\n")
     found = []
     for delimiter in delimiters:
         rows = _split(lines[:_HEADER_SEARCH_LINES], delimiter)
@@ -165,6 +167,9 @@ def _cut(frame: Any, path: Path, find_header: HeaderFinder, one_column: bool) ->
         header, rows = frame.iloc[at].tolist(), frame.iloc[at + 1 :]
         rows = rows[(rows != header).any(axis=1)]  # joined files repeat the header
     rows = rows[(rows != "").any(axis=1)]
+    totals = rows.index[rows.isin(_TOTALS).any(axis=1)]
+    if len(totals):
+        raise InputError(f"{path}, line {totals[0]} is a row of totals; remove it")
     width = max(index for index, name in enumerate(header) if name) + 1
     overflowing = rows.index[(rows.iloc[:, width:] != "").any(axis=1)]
     if len(overflowing):
