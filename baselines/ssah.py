@@ -67,7 +67,10 @@ class SSAH(PartitionPolicy):
         return tuple(self._ladder.tolist())
 
     def breakpoints(self, observation: np.ndarray, state: tuple[np.ndarray, ...] | None = None) -> np.ndarray:
-        """Return the risks that separate `classes_in_use`, given the state before this stage's decision."""
+        """Return the risks that separate `classes_in_use`, given the state before this stage's decision.
+
+        A breakpoint is 1 once no place is left above it.
+        """
         given = np.asarray(observation, dtype=np.float32)
         situation = self._situation(given, None)
         places = self._recall(state, None, len(situation.risk))

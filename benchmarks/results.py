@@ -14,6 +14,7 @@ from pages import ROOT, fill, hardware
 
 from ssmpsp_gym import baselines, load_scenario
 from ssmpsp_gym.agents.runs import RECORD, SHIPPED, WEIGHTS, read_run
+from ssmpsp_gym.baselines.robust import Tuning
 from ssmpsp_gym.benchmark import evaluate, figures, learning_figures, make_policy, sweep
 from ssmpsp_gym.benchmark.paper import Reproduction, draw_figures
 from ssmpsp_gym.benchmark.results import KNOWN_DEMAND, OPTIMAL, Results
@@ -129,12 +130,23 @@ def _by_order(results: Results) -> Table:
 
 def adversaries() -> None:
     policies = ["bid-price", "robust", "maskable-ppo", "maskable-ppo-robust"]
+    variants = {"count only": Tuning(alarm=0.0), "band 0": Tuning(band=0.0), "no band": Tuning(band=99.0)}
+    named = dict(zip(policies, policies, strict=True))
+    named |= {
+        f"robust, {name}": type("Variant", (baselines.Robust,), {"_tuning": t})
+        for name, t in variants.items()
+    }
     results = evaluate(
-        policies, "paper-6", episodes=200, orders=ORDERS, search_budget=300, decoys=[0, 1, 3, 10, 30, 100]
+        named, "paper-6", episodes=200, orders=ORDERS, search_budget=300, decoys=[0, 1, 3, 10, 30, 100]
+    )
+    figures.trade_off(results, PICTURES / "trade-off.png")
+    shown = [*policies, "ssah"]
+    results = dataclasses.replace(
+        results,
+        **{field: {name: getattr(results, field)[name] for name in shown} for field in ("played", "decoys")},
     )
     put("adversaries", _by_order(results))
     figures.scores(results, PICTURES / "orders.png")
-    figures.trade_off(results, PICTURES / "trade-off.png")
     riskiest = result_tables(results)[1]
     kept = [
         row

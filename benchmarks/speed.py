@@ -110,19 +110,20 @@ def env_share_of_training() -> tuple[float, float]:
 
     spent = {"env": 0.0, "shaped": 0.0, "masks": 0.0}
 
-    def timed(account: str, method: Callable, *arguments: object, **keywords: object) -> object:
-        start = time.perf_counter()
-        result = method(*arguments, **keywords)
-        spent[account] += time.perf_counter() - start
-        return result
+    def watch(account: str, owner: type, name: str) -> None:
+        method = getattr(owner, name)
 
-    watched = (
-        ("env", ScreeningVecEnv, "step_wait"),
-        ("shaped", ShapedReward, "step_wait"),
-        ("masks", ScreeningVecEnv, "env_method"),
-    )
-    for account, owner, name in watched:
-        setattr(owner, name, lambda *a, _m=getattr(owner, name), _c=account, **k: timed(_c, _m, *a, **k))
+        def timed(*arguments: object, **keywords: object) -> object:
+            start = time.perf_counter()
+            result = method(*arguments, **keywords)
+            spent[account] += time.perf_counter() - start
+            return result
+
+        setattr(owner, name, timed)
+
+    watch("env", ScreeningVecEnv, "step_wait")
+    watch("masks", ScreeningVecEnv, "env_method")
+    watch("shaped", ShapedReward, "step_wait")
     with tempfile.TemporaryDirectory() as folder:
         total = read_run(train(PAPER, folder, settings={"steps": 1_000_000, "checkpoints": 1})).seconds
     return (spent["env"] + spent["masks"]) / total, (spent["shaped"] + spent["masks"]) / total

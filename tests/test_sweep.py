@@ -71,7 +71,7 @@ os.chdir(sys.argv[1])  # workers start elsewhere, so they cannot lean on the dri
 cluster = ray.cluster_utils.Cluster(
     initialize_head=True,
     head_node_args=dict(
-        num_cpus=1, node_ip_address="127.0.0.1", include_dashboard=False, object_store_memory=10**8, temp_dir=sys.argv[1]
+        num_cpus=1, node_ip_address="127.0.0.1", include_dashboard=False, object_store_memory=10**8
     ),
 )
 os.chdir(here)
@@ -89,6 +89,8 @@ def test_ray_finishes_although_a_worker_is_killed(ssmpsp):
     # Without cluster mode, Ray keeps to the loopback address.
     environment = os.environ | {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
     with tempfile.TemporaryDirectory() as short_path:  # socket paths have a length limit
+        # Ray lowers its workers' priority, which starves them beside other tests.
+        environment |= {"RAY_TMPDIR": short_path, "HOME": short_path, "RAY_worker_niceness": "0"}
         driver, killed = subprocess.Popen([sys.executable, "-c", ON_RAY, short_path], env=environment), False
         while not killed and driver.poll() is None:
             time.sleep(0.05)

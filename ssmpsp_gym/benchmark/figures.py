@@ -29,6 +29,7 @@ def _heatmap(axes: Axes, values: np.ndarray, rows: list[str], columns: list[str]
     axes.set_yticks(range(len(rows)), _labels(rows))
     axes.set_xticks(range(len(columns)), _labels(columns), rotation=30, ha="right")
     axes.spines[:].set_visible(False)
+    axes.set_facecolor("0.93")
     for (row, column), value in np.ndenumerate(values):
         text = "-" if np.isnan(value) else f"{value:.{digits}f}"
         axes.text(column, row, text, ha="center", va="center", color="white" if value < 0.55 else "black")
@@ -74,7 +75,7 @@ def trade_off(results: Results, path: Path) -> None:
         axes = figure.subplots()
         handles = [
             axes.plot(*_values([results.row(policy).score, results.worst_case(policy).score]),
-                      _MARKERS[index % len(_MARKERS)], markersize=8, alpha=0.8)[0]
+                      _MARKERS[index % len(_MARKERS)], markersize=9, fillstyle="none", markeredgewidth=1.6)[0]
             for index, policy in enumerate(results.policies)
         ]  # fmt: skip
         # Explicit labels, as a legend leaves out those that begin with an underscore.

@@ -150,12 +150,14 @@ class Reproduction:
 
 
 def average_breakpoints(ssah: SSAH, order: str, seed: int) -> np.ndarray:
-    """Return SSAH's breakpoints at each stage, averaged over as many episodes as the paper's."""
+    """Return SSAH's breakpoints at each stage, averaged over the episodes that still have such a place."""
     envs = ScreeningVectorEnv(_FIGURE_EPISODES, ssah.scenario, order=order)
     observations, _ = envs.reset(seed=seed)
     state, averages = None, []
     for _ in range(ssah.scenario.stages):
-        averages.append(ssah.breakpoints(observations, state).mean(axis=0))
+        averages.append(
+            np.ma.masked_equal(ssah.breakpoints(observations, state), 1).mean(axis=0).filled(np.nan)
+        )
         actions, state = ssah.predict(observations, state)
         observations, *_ = envs.step(actions)
     return np.array(averages)
@@ -172,6 +174,6 @@ def draw_figures(folder: Path, seed: int) -> None:
                 curves = zip(average_breakpoints(ssah, order, seed).T, ssah.classes_in_use[1:], strict=True)
                 for (curve, index), dashes in zip(curves, ("-", "--", "-."), strict=True):
                     axes.plot(np.arange(len(curve)) + 1, curve, dashes, label=f"class {index + 1} or better")
-                axes.set(xlabel="Stage", ylabel="Average breakpoint", ylim=(0, None))
+                axes.set(xlabel="Stage", ylabel="Average breakpoint", xlim=(0, len(curve)), ylim=(0, None))
                 axes.set_title(f"{_FIGURE_SCENARIO}, {order} order")
             figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)

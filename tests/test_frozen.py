@@ -1,0 +1,58 @@
+"""What releases promise. If one of these fails, add a version; do not regenerate a fixture."""
+
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import FIXTURES
+
+from ssmpsp_gym import load_scenario
+from ssmpsp_gym.benchmark import evaluate, load_results, make_policy
+from ssmpsp_gym.benchmark.results import to_plain
+
+TRAJECTORIES = json.loads((FIXTURES / "trajectories-v0.json").read_text())
+
+
+def fingerprint(options):
+    """Sums over two episodes, weighted by step so that any reordering shows."""
+    env, sums = gym.make("SSMPSP-v0", **options), []
+    for seed in (2026, None):
+        (observation, info), rows, done = env.reset(seed=seed), [], False
+        while not done:
+            seen = [*observation, info["action_mask"] @ np.arange(1, env.action_space.n + 1)]
+            observation, reward, done, _, info = env.step(len(rows) * 5 % env.action_space.n)
+            rows.append([*seen, reward, info["invalid_action"]])
+        sums += [len(rows), info["z"], *(np.linspace(1, 2, len(rows)) @ np.array(rows, float))]
+    return sums
+
+
+@pytest.mark.parametrize("case", TRAJECTORIES, ids=lambda case: "-".join(map(str, case["options"].values())))
+def test_v0_trajectories(case):
+    assert fingerprint(case["options"]) == pytest.approx(case["fingerprint"], rel=1e-8)
+
+
+def test_scenario_file_version_1():
+    scenario = load_scenario(FIXTURES / "scenario-v1.toml")
+    assert (scenario.devices, scenario.base_class, scenario.classes[0].name) == (("B", "A"), 1, "both")
+    assert (scenario.expected_passengers, scenario.risk.expected) == pytest.approx((2.1, 0.3125))
+
+
+def test_results_version_1():
+    stored = json.loads((FIXTURES / "results-v1" / "results.json").read_text())
+    results = load_results(FIXTURES / "results-v1")
+    assert all(stored[key] == value for key, value in to_plain(results).items())
+    for row, kept in zip(results.rows(), stored["rows"], strict=True):
+        assert row.score == pytest.approx(tuple(kept["score"].values()))
+
+
+@pytest.mark.parametrize("name", ["run-v1-actor-with-memory", "run-v1-dqn"])
+def test_run_folder_version_1(name):
+    expected = json.loads((FIXTURES / name / "run.json").read_text())
+    agent = make_policy(FIXTURES / name, "coupled")
+    assert evaluate(agent, "coupled", episodes=2).row("Agent").masked_actions == 0
+    # The validation gain that training recorded must still come out of the stored weights.
+    scenario = load_scenario(expected["scenario"])
+    results = evaluate(agent, scenario, episodes=20, seed=2**40)
+    best = max(point["gain"] for point in expected["curve"])
+    assert results.played["Agent"]["random"].gain.mean() == pytest.approx(best)
