@@ -81,8 +81,8 @@ class SSAH(PartitionPolicy):
         return self._places
 
     def _breakpoints(self, situation: Situation, places: np.ndarray) -> np.ndarray:
-        # Each empty stage takes the lowest place left, so no more places remain than stages.
-        np.minimum(places, situation.stages_left[:, None], out=places)
+        # In the paper an empty stage takes the lowest place left. Here it takes none, which gives the
+        # same assignments: places beyond the stages left have a threshold of 0.
         return self._thresholds.after(situation.stages_left, places)
 
     def _decide(self, situation: Situation, memory: np.ndarray, deterministic: bool) -> np.ndarray:

@@ -61,6 +61,20 @@ def test_an_episode_worked_by_hand():
     assert [share and share.value for share in top.riskiest_in_top_class] == [1, None, None, None, 0]
 
 
+def test_the_riskiest_are_the_top_percent_and_a_replay_has_no_optimum():
+    row = evaluate(Always(0), tiny(risk={"distribution": "uniform"}), risks=[0.985, 0, 0.995, 0, 0, 0]).row(
+        "Always"
+    )
+    assert [share and share.value for share in row.riskiest_in_top_class] == [None, 0, None, None, None]
+    assert row.share_of_optimal is None
+
+
+def test_the_worst_case_is_the_lowest_score():
+    results = evaluate("greedy", "small", episodes=3, orders=["random", "increasing", "decreasing"])
+    assert results.worst_case("greedy").order == "increasing"
+    assert results.row("greedy", "decreasing").score.value == pytest.approx(1)
+
+
 def test_z_leaves_out_episodes_with_nobody():
     results = evaluate(Always(0), tiny(), risks=[[0.5, 0, 0, 0, 0, 0], [0] * 6])
     assert results.row("Always").z.value == pytest.approx(0.9)

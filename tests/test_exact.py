@@ -111,6 +111,15 @@ def test_a_missing_combination_is_not_decomposed():
     assert len(ExactDP(paper.replace(classes=paper.classes[:-1])).parts) == 1
 
 
+def test_additive_pairs_without_their_triple_are_not_decomposed():
+    up_to_two = classes(
+        (0.5, ""), (0.6, "A"), (0.61, "B"), (0.62, "C"), (0.71, "AB"), (0.72, "AC"), (0.73, "BC")
+    )
+    scenario = tiny(stages=4, capacities=dict.fromkeys("ABC", 1), classes=up_to_two)
+    assert len(ExactDP(scenario).parts) == 1
+    check_against_brute_force(scenario)
+
+
 def test_a_single_demand_factor_scales_the_arrivals():
     halved = ExactDP(tiny(arrival_probability=0.8, demand_factors=[0.5]))
     assert halved.value == pytest.approx(brute_force_optimum(tiny(arrival_probability=0.4)))
