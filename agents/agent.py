@@ -45,6 +45,11 @@ def load_agent(folder: Path, scenario: Scenario) -> Agent:
     """Load a run's best checkpoint, to play in `scenario`. No code in the folder is run."""
     run = read_run(folder)
     check_same_layout(run.scenario, scenario, f"the agent in {folder}")
+    if not np.array_equal(run.scenario.security, scenario.security):
+        raise InputError(
+            f"the agent in {folder} was made for {run.scenario.name}, whose classes have other security levels "
+            f"than {scenario.name}'s; to play it there all the same, use --planned-for"
+        )
     network = make_network(run)
     try:
         with np.load(folder / WEIGHTS, allow_pickle=False) as weights:

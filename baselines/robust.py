@@ -13,6 +13,7 @@ With few passengers, counts say little and gaming cannot be seen, so it leans on
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from ssmpsp_gym.baselines.menu import Menu
 from ssmpsp_gym.baselines.policy import Situation
@@ -125,7 +126,12 @@ class Robust(PartitionPolicy):
         cuts = risk.draw(1 - np.linspace(0.01, 1, _LEVELS) ** 2).astype(np.float32)
         self._cuts = np.unique(cuts)[::-1].astype(np.float64)
         population = risk.draw((np.arange(20_000) + 0.5) / 20_000).astype(np.float32)
-        self._totals = probabilities.sum() * (population > self._cuts[:, None]).mean(axis=1)
+        share_above = (population > self._cuts[:, None]).mean(axis=1)
+        self._totals = probabilities.sum() * share_above
+        self._tied = probabilities.sum() * (population == self._cuts[:, None]).mean(axis=1)
+        # The newsvendor's margin: the less an atom is worth beside those above it, the more is held back.
+        mean_above = self._cuts + risk.excess(self._cuts) / np.maximum(share_above, 1e-9)
+        self._atom_margins = ndtri(np.clip(1 - self._cuts / mean_above, 0.5, 0.999)) * np.sqrt(self._totals)
         self._elapsed = np.append(1, np.cumsum(probabilities)[::-1] / (probabilities.sum() or 1))
 
     def _first_memory(self) -> np.ndarray:
@@ -140,7 +146,15 @@ class Robust(PartitionPolicy):
             situation.risk, elapsed, counts, self._cuts, self._totals, self._factors, tuning
         )
         # As an estimate, a fixed threshold says: the riskier ones have come in step with the places used.
-        in_step = np.interp(situation.risk, self._cuts[::-1], self._totals[::-1] * self._factors.mean())
+        forecast = (
+            self._factors.mean() * np.interp(situation.risk, self._cuts[::-1], self._totals[::-1])[:, None]
+        )
         weight = 1 - 1 / (1 + (self.scenario.expected_passengers / self._tuning.crowd) ** 2)
-        rank = weight * (riskier[:, None] + 0.5) + (1 - weight) * in_step[:, None] * places / self._places
+        in_step = forecast * places / self._places
+        rank = weight * (riskier[:, None] + 0.5) + (1 - weight) * in_step
+        # No threshold can split the passengers at an atom, and they could take every place.
+        level = np.searchsorted(-self._cuts, -situation.risk)
+        tied = (self._factors.mean() * self._tied[level] * (self._cuts[level] == situation.risk))[:, None]
+        must_split = (tied >= 1) & (forecast + tied > self._places)
+        rank = np.where(must_split, (riskier + 0.5 + self._atom_margins[level])[:, None], rank)
         return self._assign(situation, places, np.minimum(rank, stages_left[:, None] - 1) < places)

@@ -38,8 +38,9 @@ class BidPrice(BatchPolicy):
         prices = np.zeros(len(self.scenario.devices))
         prices[menu.devices] = fluid_prices(menu, self.scenario.risk, self.scenario.expected_passengers)
         self.prices = dict(zip(self.scenario.devices, prices.tolist(), strict=True))
-        # A risk distribution with atoms puts passengers exactly at a price. Serve them, despite rounding.
-        self._classes, self._costs = menu.classes, menu.uses @ prices[menu.devices] * (1 - 1e-6)
+        self._classes, self._costs = menu.classes, (self.scenario.uses[menu.classes] * prices).T
 
     def _decide(self, situation: Situation, memory: None, deterministic: bool) -> np.ndarray:
-        return situation.best_at(self._classes, self._costs)
+        # Atoms put many passengers exactly at a price. Serve those while the device keeps pace with the clock.
+        keeps_pace = situation.observations[:, 2:] >= situation.observations[:, 1:2]
+        return situation.best_at(self._classes, np.where(keeps_pace, 1 - 1e-6, 1 + 1e-6) @ self._costs)

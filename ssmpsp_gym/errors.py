@@ -2,7 +2,9 @@
 
 import difflib
 import numbers
-from collections.abc import Collection
+import traceback
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic import ValidationError
@@ -40,6 +42,20 @@ def check_whole(name: str, value: Any, minimum: int, maximum: int | None = None)
     if maximum is not None and int(value) > maximum:
         raise TooLargeError(f"{name} is {value:,}; the limit is {maximum:,}")
     return int(value)
+
+
+@contextmanager
+def users_code(culprit: Any, doing: str) -> Iterator[None]:
+    """Reduce an exception in a user's class or function to one line. The original stays as its cause."""
+    try:
+        yield
+    except Exception as error:
+        if str(getattr(culprit, "__module__", "")).startswith(f"{__package__}."):
+            raise
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        raise InputError(
+            f"{doing} raised {type(error).__name__} at {place.filename}:{place.lineno}: {error}"
+        ) from error
 
 
 def first_problem(error: ValidationError, keys: Collection[str]) -> str:

@@ -139,6 +139,8 @@ def test_planned_for_builds_the_policies_but_not_the_optimum():
         ({"policies": [Always(0), Always(1)]}, "pass a dict"),
         ({"policies": {"optimal": "greedy"}}, "kept for"),
         ({"policies": Always(9)}, "Always.predict.*from 0 to 5"),
+        ({"policies": Always(np.ones(7))}, r"batch of 2, raised ValueError at .*:\d+"),
+        ({"policies": lambda scenario, extra: None}, "building <lambda>.*'extra'"),
         ({"policies": SSAH("coupled")}, "made for coupled"),
         ({"planned_for": "coupled"}, "made for coupled"),
         ({"episodes": 0}, "episodes must be"),

@@ -111,6 +111,17 @@ def test_fluid_closed_form_and_a_tight_lagrangian_for_one_device():
     assert lagrangian_bound(scenario) - optimum < 0.1 * (fluid_bound(scenario) - optimum)
 
 
+def test_a_heavy_atom_does_not_drain_the_capacity():
+    scenario = tiny(
+        stages=200,
+        risk={"distribution": "empirical", "values": [0.01, 0.5], "weights": [9, 1]},
+        capacities={"A": 30},
+        classes=classes((0.5, ""), (0.9, "A")),
+    )
+    results = evaluate(["bid-price", "robust"], scenario, episodes=50, orders=["random", "increasing"])
+    assert results.row("bid-price").score.value > 0.9 and results.worst_case("robust").score.value > 0.85
+
+
 def test_greedy_and_random():
     assert Greedy(tiny()).predict([[0.1, 1, 1, 1], [0.1, 1, 1, 0], [0.1, 1, 0, 1], [0, 1, 1, 1]])[
         0

@@ -148,6 +148,8 @@ def test_an_agent_for_other_devices_or_classes_is_refused(folder):
         make_policy(folder, "small")
     with pytest.raises(InputError, match="made for coupled, with classes"):
         make_policy(folder, coupled.replace(classes=coupled.classes[::-1]))
+    with pytest.raises(InputError, match="other security levels"):
+        make_policy(folder, coupled.replace(classes=[{"security": 0.1}, *coupled.classes[1:]]))
 
 
 class Payload:

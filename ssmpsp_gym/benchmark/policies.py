@@ -13,7 +13,7 @@ from ssmpsp_gym.agents.runs import shipped_folder, train_command
 from ssmpsp_gym.agents.settings import ALGORITHM_OF
 from ssmpsp_gym.baselines.policy import BatchPolicy
 from ssmpsp_gym.envs.rollout import Policy
-from ssmpsp_gym.errors import InputError, unknown_name
+from ssmpsp_gym.errors import InputError, unknown_name, users_code
 from ssmpsp_gym.files import PathLike
 from ssmpsp_gym.model.loading import ScenarioLike, load_scenario
 from ssmpsp_gym.model.scenario import Scenario, check_same_layout
@@ -104,13 +104,8 @@ def _import(reference: str) -> Any:
 def _instantiate(candidate: Any, scenario: Scenario) -> Policy:
     if callable(candidate) and (inspect.isclass(candidate) or not hasattr(candidate, "predict")):
         arguments = [scenario] if inspect.signature(candidate).parameters else []
-        try:
-            inspect.signature(candidate).bind(*arguments)
-        except TypeError:
-            raise InputError(
-                f"{policy_name(candidate)} must take a scenario or nothing, and return a policy"
-            ) from None
-        candidate = candidate(*arguments)
+        with users_code(candidate, f"building {policy_name(candidate)} from the scenario"):
+            candidate = candidate(*arguments)
     if not callable(getattr(candidate, "predict", None)):
         raise InputError(f"a policy needs a predict method, and {type(candidate).__name__} has none")
     if isinstance(candidate, BatchPolicy):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ssmpsp_gym.envs.batch import Batch
 from ssmpsp_gym.envs.options import Options
-from ssmpsp_gym.errors import InputError, check_whole
+from ssmpsp_gym.errors import InputError, check_whole, users_code
 from ssmpsp_gym.model.scenario import Scenario
 
 _CELLS_AT_ONCE = 2**23
@@ -63,19 +63,21 @@ def play(policy: Policy, scenario: Scenario, risks: np.ndarray, skip_empty: bool
     gain, masked_actions = np.zeros(size), np.zeros(size, np.int64)
     takes_masks, state, starting, running = _takes_masks(policy), None, True, size
     observations, masks = batch.state.observation.copy(), batch.state.mask.astype(bool)
+    call = f"{type(policy).__name__}.predict, given a batch of {size},"
     while running:
         keywords = {"action_masks": masks.copy()} if takes_masks else {}
-        answer = policy.predict(
-            observations.copy(), state, np.full(size, starting), deterministic=True, **keywords
-        )
+        with users_code(policy, call):
+            answer = policy.predict(
+                observations.copy(), state, np.full(size, starting), deterministic=True, **keywords
+            )
         if not isinstance(answer, tuple) or len(answer) != 2:
-            raise InputError(f"{type(policy).__name__}.predict must return a pair (actions, state)")
+            raise InputError(f"{call} must return a pair (actions, state)")
         actions, state = answer
         stage, arrived = batch.state.stage.copy(), batch.risks > 0
         try:
             rewards, _, invalid, ended = batch.step(actions)
         except InputError as error:
-            raise InputError(f"{type(policy).__name__}.predict, given a batch of {size}: {error}") from None
+            raise InputError(f"{call} gave a wrong answer: {error}") from None
         classes[everyone, stage] = np.where(arrived & ~invalid, actions, scenario.base_class)
         gain += rewards
         masked_actions += invalid
