@@ -169,4 +169,5 @@ class ScreeningVectorEnv(VectorEnv):
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close the window, if there is one."""
-        self._viewer.close()
+        if hasattr(self, "_viewer"):  # older Gymnasium also closes an env whose arguments were refused
+            self._viewer.close()
