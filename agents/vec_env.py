@@ -60,12 +60,12 @@ class ScreeningVecEnv(VecEnv):
         infos: list[dict[str, Any]] = [{"invalid_action": flag} for flag in invalid.tolist()]
         ended = np.flatnonzero(dones)
         if ended.size:
-            summary = batch.summary()
-            for env in ended.tolist():
+            summary = batch.summary(ended)
+            for row, env in enumerate(ended.tolist()):
                 infos[env]["terminal_observation"] = batch.state.observation[env].copy()
                 infos[env]["TimeLimit.truncated"] = not terminated[env]
                 if terminated[env]:
-                    infos[env].update({key: values[env] for key, values in summary.items()})
+                    infos[env].update({key: values[row] for key, values in summary.items()})
             self._cut_at[ended] = np.inf
             batch.restart(ended)
         return batch.state.observation.copy(), rewards.astype(np.float32), dones, infos

@@ -121,6 +121,16 @@ def wrong_model() -> None:
     put("wrong_model", Table("", ["the world", *policies], rows))
 
 
+def hidden_demand() -> None:
+    believed, policies, rows = load_scenario("uncertain-demand"), ["ssah", "adaptive", "maskable-ppo"], []
+    for factor in believed.demand_factors:
+        results = evaluate(
+            policies, believed.replace(demand_factors=[factor]), planned_for=believed, episodes=500
+        )
+        rows.append([f"{factor:g}", *(cell(results.row(policy).share_of_optimal) for policy in policies)])
+    put("hidden_demand", Table("", ["demand factor", *policies], rows))
+
+
 def _by_order(results: Results) -> Table:
     """Orders as rows, which fits a page."""
     table = result_tables(results)[0]
@@ -207,6 +217,7 @@ SECTIONS = [
     headline,
     large,
     wrong_model,
+    hidden_demand,
     adversaries,
     robust_everywhere,
 ]

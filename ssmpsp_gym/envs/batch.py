@@ -93,7 +93,7 @@ class Batch:
         kernel.begin(self._model, tuple(self.state), envs, self._seeds, self._next_episodes)
         self._next_episodes[envs] += np.uint64(1)
         self.started = True
-        self._reveal_risks()
+        self.state.observation[envs, 0] = self.risks[envs] = self._risks_of(self.state.drawn[envs])
 
     def _use_tape(self) -> None:
         """Switch to stored episodes, carrying over those that are under way."""
@@ -106,11 +106,9 @@ class Batch:
             running = int(self._next_episodes[env]) - 1
             self.state.tape[env] = draw_passengers(self.scenario, int(self._seeds[env]), running)
 
-    def _reveal_risks(self) -> None:
+    def _risks_of(self, drawn: np.ndarray) -> np.ndarray:
         # NumPy turns quantiles into risks, so any distribution works and matches the single env to the bit.
-        drawn = self.state.drawn
-        self.risks = drawn.copy() if self.state.tape.size else self.scenario.risk.draw(drawn)
-        self.state.observation[:, 0] = self.risks
+        return drawn.copy() if self.state.tape.size else self.scenario.risk.draw(drawn)
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
         """Return rewards, which sub-envs ended, which took a masked action, and how many ended."""
@@ -136,11 +134,12 @@ class Batch:
             else:
                 cause = rules.action_out_of_range(self.scenario, action)
             raise InputError(f"sub-env {env}: {cause}")
-        self._reveal_risks()
+        self.state.observation[:, 0] = self.risks = self._risks_of(self.state.drawn)
         return rewards, terminated, invalid, ended
 
-    def summary(self) -> dict[str, np.ndarray]:
-        """Return every sub-env's totals so far."""
+    def summary(self, envs: np.ndarray) -> dict[str, np.ndarray]:
+        """Return the totals so far of some sub-envs."""
+        state = self.state
         return episode_summary(
-            self.scenario, self.state.total_security, self.state.total_risk, self.state.counts
+            self.scenario, state.total_security[envs], state.total_risk[envs], state.counts[envs]
         )

@@ -146,6 +146,31 @@ def _draw_next_stage(
 
 
 @kernel(_nrt=False)
+def _draw_next_arrival(
+    probabilities: np.ndarray,
+    keys: np.ndarray,
+    factors: np.ndarray,
+    stages: np.ndarray,
+    drawn: np.ndarray,
+    searching: np.ndarray,
+) -> None:
+    """The same with skip_empty. All sub-envs look one stage further in each round, so no branch is random."""
+    end, count = len(probabilities), len(keys)
+    for env in range(count):
+        searching[env] = env
+    while count:
+        this_round, count = count, 0
+        for index in range(this_round):
+            env = searching[index]
+            stages[env] = stage = min(stages[env] + 1, end)
+            probability = probabilities[np.uint64(min(stage, end - 1))] * factors[env]
+            searching[count] = env
+            count += (stage < end) & ~arrives(keys[env], stage, probability)
+    for env in range(len(keys)):
+        drawn[env] = risk_level(keys[env], stages[env]) * (stages[env] < end)
+
+
+@kernel(_nrt=False)
 def step(
     model_fields: Any,
     state_fields: Any,
@@ -180,9 +205,13 @@ def step(
     stages, ended = len(model.probabilities), 0
     for env in range(len(actions)):
         terminated[env] = state.stage[env] < stages
-    if model.skip_empty or state.tape.shape[1]:
+    if state.tape.shape[1]:
         for env in range(len(actions)):
             _seek(model, state, env, min(state.stage[env] + 1, stages))
+    elif model.skip_empty:
+        _draw_next_arrival(
+            model.probabilities, state.key, state.factor, state.stage, state.drawn, state.scratch
+        )
     else:
         _draw_next_stage(model.probabilities, state.key, state.factor, state.stage, state.drawn)
     for env in range(len(actions)):

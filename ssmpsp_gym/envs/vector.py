@@ -138,10 +138,11 @@ class ScreeningVectorEnv(VectorEnv):
         }
 
     def _totals(self, terminated: np.ndarray) -> dict[str, np.ndarray]:
-        totals = self._batch.summary()
-        for values in totals.values():
-            values[~terminated] = 0
-        return totals | {f"_{key}": terminated.copy() for key in totals}
+        envs, totals = np.flatnonzero(terminated), {}
+        for key, values in self._batch.summary(envs).items():
+            totals[key], totals[f"_{key}"] = np.zeros((self.num_envs, *values.shape[1:])), terminated.copy()
+            totals[key][envs] = values
+        return totals
 
     def _record(self, stages: np.ndarray, risks: np.ndarray, classes: np.ndarray) -> None:
         for env in np.flatnonzero(risks).tolist():
