@@ -16,6 +16,11 @@ from ssmpsp_gym.model.scenario import Scenario
 
 _PROBES = 400
 _MOMENTS = 150
+# SSAH is often optimal, so its line is a band that the optimum's can lie on.
+_REFERENCE_LINES: list[dict] = [
+    {"color": "0.75", "linewidth": 4, "zorder": 1},
+    {"color": "black", "linestyle": ":"},
+]
 
 
 def learning_curves(groups: Mapping[str, Sequence[Run]], path: Path) -> None:
@@ -33,9 +38,9 @@ def learning_curves(groups: Mapping[str, Sequence[Run]], path: Path) -> None:
                 for run in runs:
                     steps, gains = np.array([[point["steps"], point["gain"]] for point in run.curve]).T
                     (handles[label],) = axes.plot(steps / 1e6, gains / hindsight, linewidth=1, **style)
-            for name, dashes in zip(references.policies, ("--", ":"), strict=False):
+            for name, style in zip(references.policies, _REFERENCE_LINES, strict=False):
                 score = references.worst_case(name).score
-                handles[name] = axes.axhline(score.value if score else 0, color="black", linestyle=dashes)
+                handles[name] = axes.axhline(score.value if score else 0, **style)
             axes.set_xlabel("Million steps")
         top = max(float(np.max(line.get_ydata())) for line in close_up.lines)
         close_up.set(ylim=(top - 0.04, top + 0.003), title="Close-up")
