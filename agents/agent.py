@@ -35,9 +35,7 @@ class Agent(BatchPolicy):
         with torch.no_grad():
             if isinstance(network, MaskedDQNPolicy):
                 return situation.best(network.q_net(inputs).numpy())
-            logits = network.action_net(
-                network.mlp_extractor.forward_actor(network.features_extractor(inputs))
-            )
+            logits = network.action_net(network.mlp_extractor.forward_actor(network.features_extractor(inputs)))
         return situation.best(logits.numpy() + (0 if deterministic else self._rng.gumbel(size=logits.shape)))
 
 

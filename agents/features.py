@@ -35,9 +35,7 @@ class ScreeningFeatures(BaseFeaturesExtractor):
     capacity: torch.Tensor
     share_above: torch.Tensor
 
-    def __init__(
-        self, observation_space: spaces.Space, scenario: ScenarioLike, memory: Sequence[float] = ()
-    ) -> None:
+    def __init__(self, observation_space: spaces.Space, scenario: ScenarioLike, memory: Sequence[float] = ()) -> None:
         loaded = load_scenario(scenario)
         self._devices = len(loaded.devices)
         super().__init__(observation_space, 5 + 4 * self._devices + 2 * len(memory))

@@ -52,7 +52,5 @@ class MaskedDQN(DQN):
         masks = _masks(self.policy.scenario, self._last_obs)  # type: ignore[arg-type]
         rng = self.action_space.np_random
         rate = 1.0 if self.num_timesteps < learning_starts else self.exploration_rate
-        actions = np.where(
-            rng.random(n_envs) < rate, (masks * (1 + rng.random(masks.shape))).argmax(axis=1), greedy
-        )
+        actions = np.where(rng.random(n_envs) < rate, (masks * (1 + rng.random(masks.shape))).argmax(axis=1), greedy)
         return actions, actions

@@ -52,9 +52,7 @@ class Run:
 
     def is_same_job(self, other: "Run") -> bool:
         """Whether both would train the same agent."""
-        return all(
-            getattr(self, key) == getattr(other, key) for key in ("learner", "scenario", "seed", "settings")
-        )
+        return all(getattr(self, key) == getattr(other, key) for key in ("learner", "scenario", "seed", "settings"))
 
     @property
     def validation_seeds(self) -> range:
@@ -78,9 +76,7 @@ def scenario_argument(scenario: Scenario) -> str:
     return scenario.name if is_built_in(scenario) else "SCENARIO_FILE"
 
 
-def train_command(
-    scenario: Scenario, learner: str, seed: int = 0, overrides: dict[str, Any] | None = None
-) -> str:
+def train_command(scenario: Scenario, learner: str, seed: int = 0, overrides: dict[str, Any] | None = None) -> str:
     """Return the command line that trains this agent."""
     words = ["ssmpsp", "train", scenario_argument(scenario), "--learner", learner]
     words += ["--seed", str(seed)]
@@ -105,7 +101,5 @@ def read_run(folder: Path) -> Run:
 
 def shipped_folder(learner: str, scenario: Scenario) -> Path | None:
     """Return the folder of the shipped agent that was trained on exactly this scenario."""
-    runs = (
-        (record.parent, read_run(record.parent)) for record in sorted(SHIPPED.glob(f"{learner}--*/{RECORD}"))
-    )
+    runs = ((record.parent, read_run(record.parent)) for record in sorted(SHIPPED.glob(f"{learner}--*/{RECORD}")))
     return next((folder for folder, run in runs if run.scenario == scenario), None)

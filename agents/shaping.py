@@ -102,9 +102,7 @@ class ShapedReward(VecEnvWrapper):
             return left, usable
         in_step = to_come * self._capacity / (self._passengers + 1)
         usable = np.minimum(usable, in_step * np.exp(min(1 / curvature, 50)))
-        return left, usable - curvature * (
-            usable * np.log((usable + 1e-9) / (in_step + 1e-9)) - usable + in_step
-        )
+        return left, usable - curvature * (usable * np.log((usable + 1e-9) / (in_step + 1e-9)) - usable + in_step)
 
     def reset(self) -> np.ndarray:
         """Start new episodes."""

@@ -168,9 +168,7 @@ class _Keeper(BaseCallback):
             saved = torch.load(path, weights_only=True)
             self.model.policy.load_state_dict(saved["policy"])
             self.model.policy.optimizer.load_state_dict(saved["optimizer"])
-            run.curve, run.seconds, run.best_steps = (
-                saved["record"][k] for k in ("curve", "seconds", "best_steps")
-            )
+            run.curve, run.seconds, run.best_steps = (saved["record"][k] for k in ("curve", "seconds", "best_steps"))
         except (OSError, RuntimeError, KeyError, EOFError, IndexError, pickle.UnpicklingError):
             raise InputError(f"{path} is missing or damaged, so the run cannot be resumed") from None
         self._best = saved["best"]

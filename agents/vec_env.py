@@ -74,9 +74,7 @@ class ScreeningVecEnv(VecEnv):
         """Return which classes can take each sub-env's current passenger."""
         return self._batch.state.mask.astype(bool)
 
-    def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         """Serve `action_masks`, the one method that sub-envs have."""
         if method_name != "action_masks":
             raise AttributeError(f"the sub-envs have no method {method_name!r}")

@@ -32,9 +32,7 @@ class Adaptive(BatchPolicy):
         self._singles, self._moves = exchange.single_device_options(menu), exchange.exchanges(menu)
 
         factors = np.array(self.scenario.demand_factors)
-        self._counts = np.append(
-            0, plan_partition(menu, risk, self.scenario.probabilities * factors.mean())[0]
-        )
+        self._counts = np.append(0, plan_partition(menu, risk, self.scenario.probabilities * factors.mean())[0])
         if len(set(factors)) > _MOST_FACTORS:
             factors = np.quantile(factors, (np.arange(_MOST_FACTORS) + 0.5) / _MOST_FACTORS)
         factors, repeats = np.unique(factors, return_counts=True)
@@ -65,9 +63,7 @@ class Adaptive(BatchPolicy):
         last_places = np.cumsum(counts[:, :0:-1], axis=1)[:, ::-1]
         ranks = np.clip(last_places[..., None] + exchange.WINDOW, 0, self._ranks)
         flat = ranks.reshape(len(ranks), -1)
-        risks = sum(
-            posterior[:, [i]] * table.after(stages_left, flat) for i, table in enumerate(self._tables)
-        )
+        risks = sum(posterior[:, [i]] * table.after(stages_left, flat) for i, table in enumerate(self._tables))
         return np.reshape(risks, ranks.shape) * self._menu.steps[:, None]
 
     def _decide(self, situation: Situation, memory: np.ndarray, deterministic: bool) -> np.ndarray:
@@ -79,9 +75,7 @@ class Adaptive(BatchPolicy):
         )
         counts, evidence = memory[arrived, :options].astype(np.int64), memory[arrived, options:]
         posterior = self._posterior(stages_left, evidence)
-        rewards = np.where(situation.masks[:, menu.classes], np.outer(situation.risk, menu.gains), -np.inf)[
-            arrived
-        ]
+        rewards = np.where(situation.masks[:, menu.classes], np.outer(situation.risk, menu.gains), -np.inf)[arrived]
 
         chosen, rows = np.zeros(len(arrived), np.int64), np.arange(len(arrived))
         for _ in range(_MOST_EXCHANGES):

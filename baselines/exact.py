@@ -55,9 +55,7 @@ class ExactDP(BatchPolicy):
     def _decide(self, situation: Situation, memory: None, deterministic: bool) -> np.ndarray:
         costs = np.zeros((len(situation.risk), len(self._menu.gains)))
         for plan, options in zip(self._plans, self._options, strict=True):
-            costs += plan.costs(situation.stages_left, situation.capacity_left[:, plan.menu.devices])[
-                :, options
-            ]
+            costs += plan.costs(situation.stages_left, situation.capacity_left[:, plan.menu.devices])[:, options]
         return situation.best_at(self._menu.classes, costs)
 
 

@@ -37,9 +37,7 @@ def exchanges(menu: Menu) -> np.ndarray:
 
 
 @kernel()
-def fit_to_capacity(
-    counts: np.ndarray, capacity_left: np.ndarray, uses: np.ndarray, singles: np.ndarray
-) -> np.ndarray:
+def fit_to_capacity(counts: np.ndarray, capacity_left: np.ndarray, uses: np.ndarray, singles: np.ndarray) -> np.ndarray:
     """Drop the lowest places that capacity no longer covers, plan spare units, and return what stays spare."""
     spare = capacity_left.copy()
     for row in range(len(counts)):
@@ -66,10 +64,7 @@ def _is_possible(move: np.ndarray, counts: np.ndarray, spare: np.ndarray, uses: 
         return False
     fits = True
     for device in range(len(spare)):
-        fits &= (
-            uses[in_a, device] + uses[in_b, device] - uses[out_a, device] - uses[out_b, device]
-            <= spare[device]
-        )
+        fits &= uses[in_a, device] + uses[in_b, device] - uses[out_a, device] - uses[out_b, device] <= spare[device]
     return fits
 
 

@@ -101,13 +101,9 @@ class LagrangianBound:
         self.menu, self._probabilities = menu, probabilities
         prices = fluid_prices(menu, risk, passengers)
         # With the fluid crossings as knots, the search starts at or below the fluid bound.
-        knots, self._masses = _spread(
-            risk, menu.capacity.sum() / max(passengers, 1), envelope_crossings(menu, prices)
-        )
+        knots, self._masses = _spread(risk, menu.capacity.sum() / max(passengers, 1), envelope_crossings(menu, prices))
         blocks = min(_TIME_BLOCKS, stages)
-        self._arrivals = np.outer(
-            np.bincount(np.arange(stages) * blocks // stages, probabilities), self._masses
-        )
+        self._arrivals = np.outer(np.bincount(np.arange(stages) * blocks // stages, probabilities), self._masses)
         self._rewards = np.outer(knots, menu.gains)
         self._pay = np.tile(prices, (blocks, len(knots), 1))
         self.bound = np.inf

@@ -36,9 +36,7 @@ class Menu:
                 kept.append(int(index))
         classes = np.array([scenario.base_class, *reversed(kept)])
         devices = np.flatnonzero(uses[classes].any(axis=0))
-        return cls(
-            classes, devices, scenario.gains[classes], uses[classes][:, devices], scenario.capacity[devices]
-        )
+        return cls(classes, devices, scenario.gains[classes], uses[classes][:, devices], scenario.capacity[devices])
 
     @cached_property
     def steps(self) -> np.ndarray:
@@ -63,15 +61,11 @@ class Menu:
     def options_within(self, whole: "Menu") -> np.ndarray:
         """Return for each option of the menu that this one was split from, its share in this one."""
         by_devices = {row.tobytes(): option for option, row in enumerate(self.uses)}
-        return np.array(
-            [by_devices[row.tobytes()] for row in whole.uses[:, np.isin(whole.devices, self.devices)]]
-        )
+        return np.array([by_devices[row.tobytes()] for row in whole.uses[:, np.isin(whole.devices, self.devices)]])
 
     def split(self) -> list["Menu"]:
         """Return independent menus whose gains add up to this one's. Without an option to choose, none."""
-        gain_of = {
-            frozenset(np.flatnonzero(row).tolist()): g for row, g in zip(self.uses, self.gains, strict=True)
-        }
+        gain_of = {frozenset(np.flatnonzero(row).tolist()): g for row, g in zip(self.uses, self.gains, strict=True)}
         groups = _linked_devices(gain_of)
         parts = [self._within(sorted(group)) for group in groups]
         # The grouping is a guess. This check, that the menu is the product of the parts, is the proof.

@@ -29,9 +29,7 @@ class Situation:
     @cached_property
     def stages_left(self) -> np.ndarray:
         """The stages left, this one included."""
-        return np.maximum(np.rint(self.observations[:, 1] * np.float64(self.scenario.stages)), 1).astype(
-            np.int64
-        )
+        return np.maximum(np.rint(self.observations[:, 1] * np.float64(self.scenario.stages)), 1).astype(np.int64)
 
     @cached_property
     def capacity_left(self) -> np.ndarray:
@@ -88,17 +86,13 @@ class BatchPolicy(ABC):
             raise InputError("observations must lie between 0 and 1, as the env gives them")
         observations = given.reshape(-1, width)
         if action_masks is None:
-            return Situation(
-                self.scenario, observations, masks_from_observations(self.scenario, observations)
-            )
+            return Situation(self.scenario, observations, masks_from_observations(self.scenario, observations))
         masks, shape = np.asarray(action_masks, dtype=bool), (len(observations), len(self.scenario.classes))
         if masks.size != shape[0] * shape[1]:
             raise InputError(f"action_masks must have shape {shape}, not {masks.shape}")
         return Situation(self.scenario, observations, masks.reshape(shape))
 
-    def _recall(
-        self, state: tuple[np.ndarray, ...] | None, episode_start: Any, size: int
-    ) -> np.ndarray | None:
+    def _recall(self, state: tuple[np.ndarray, ...] | None, episode_start: Any, size: int) -> np.ndarray | None:
         first = self._first_memory()
         if first is None:
             return None

@@ -42,8 +42,7 @@ class _Program:
         self.gain_unit = self._unit * menu.gains[-1]
         problem += pulp.lpSum(menu.steps[j] / menu.gains[-1] * risk for j, _, risk, _ in self._levels)
         self.limits = [
-            pulp.lpSum(count for count, used in zip(self.counts, column[1:], strict=True) if used)
-            <= int(capacity)
+            pulp.lpSum(count for count, used in zip(self.counts, column[1:], strict=True) if used) <= int(capacity)
             for column, capacity in zip(menu.uses.T, menu.capacity, strict=True)
         ]
         for limit in self.limits:
@@ -62,9 +61,7 @@ class _Program:
             row = pulp.LpAffineExpression([(risk, 1), (reached, -slope / self._unit)])
             self.problem += pulp.LpConstraint(row, pulp.LpConstraintLE, rhs=intercept / self._unit)
 
-    def solve(
-        self, nearby: Callable[[float], np.ndarray], tolerance: float, whole: bool = False
-    ) -> np.ndarray:
+    def solve(self, nearby: Callable[[float], np.ndarray], tolerance: float, whole: bool = False) -> np.ndarray:
         """Return the counts, adding tangents at `nearby(m)` while S(m) is overstated by more than `tolerance`."""
         for count in self.counts:
             count.cat = pulp.LpInteger if whole else pulp.LpContinuous
@@ -80,8 +77,7 @@ class _Program:
             overstated = [
                 level
                 for level in self._levels
-                if min(slope * reached[level[0]] + intercept for slope, intercept in level[3])
-                - exact[level[0]]
+                if min(slope * reached[level[0]] + intercept for slope, intercept in level[3]) - exact[level[0]]
                 > tolerance * self._unit * _SCALE
             ]
             if not overstated:
@@ -126,9 +122,7 @@ def fluid_prices(menu: Menu, risk: Risk, passengers: float) -> np.ndarray:
         return np.zeros(len(menu.devices))
 
     def tangents(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        slopes = np.where(
-            points < passengers, risk.quantile(np.minimum(1 - points / passengers, 1 - 1e-12)), 0
-        )
+        slopes = np.where(points < passengers, risk.quantile(np.minimum(1 - points / passengers, 1 - 1e-12)), 0)
         return slopes, passengers * risk.excess(slopes)
 
     program = _Program(menu, passengers, tangents)

@@ -49,9 +49,7 @@ def _strays(seen: float, due: float, alarm: float) -> bool:
 
 
 @kernel(inline="always")
-def _demand_factor(
-    memory: np.ndarray, total: float, elapsed: float, factors: np.ndarray, alarm: float
-) -> float:
+def _demand_factor(memory: np.ndarray, total: float, elapsed: float, factors: np.ndarray, alarm: float) -> float:
     """Return the factor that best fits the arrivals, or a middling one if their times fit none."""
     arrivals = memory[-1]
     nearest = factors[0]
@@ -142,13 +140,9 @@ class Robust(PartitionPolicy):
         stages_left = situation.stages_left
         np.minimum(places, stages_left[:, None], out=places)
         elapsed, tuning = self._elapsed[stages_left], tuple(self._tuning)
-        riskier = _riskier_to_come(
-            situation.risk, elapsed, counts, self._cuts, self._totals, self._factors, tuning
-        )
+        riskier = _riskier_to_come(situation.risk, elapsed, counts, self._cuts, self._totals, self._factors, tuning)
         # As an estimate, a fixed threshold says: the riskier ones have come in step with the places used.
-        forecast = (
-            self._factors.mean() * np.interp(situation.risk, self._cuts[::-1], self._totals[::-1])[:, None]
-        )
+        forecast = self._factors.mean() * np.interp(situation.risk, self._cuts[::-1], self._totals[::-1])[:, None]
         weight = 1 - 1 / (1 + (self.scenario.expected_passengers / self._tuning.crowd) ** 2)
         in_step = forecast * places / self._places
         rank = weight * (riskier[:, None] + 0.5) + (1 - weight) * in_step

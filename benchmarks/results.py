@@ -69,9 +69,7 @@ def headline() -> None:
     policies, rows, brief = ["greedy", "bid-price", "robust", "ssah", "adaptive", "maskable-ppo"], [], []
     for name, episodes in EPISODES.items():
         results = evaluate(policies, name, episodes=episodes)
-        shares = [
-            row.share_of_optimal or row.share_of_known_demand_bound for row in map(results.row, policies)
-        ]
+        shares = [row.share_of_optimal or row.share_of_known_demand_bound for row in map(results.row, policies)]
         best = results.row(OPTIMAL if OPTIMAL in results.policies else KNOWN_DEMAND)
         label = name if best.policy == OPTIMAL else f"{name} (share of a bound)"
         rows.append([label, *map(cell, shares), cell(best.score), f"{episodes:,}"])
@@ -124,9 +122,7 @@ def wrong_model() -> None:
 def hidden_demand() -> None:
     believed, policies, rows = load_scenario("uncertain-demand"), ["ssah", "adaptive", "maskable-ppo"], []
     for factor in believed.demand_factors:
-        results = evaluate(
-            policies, believed.replace(demand_factors=[factor]), planned_for=believed, episodes=500
-        )
+        results = evaluate(policies, believed.replace(demand_factors=[factor]), planned_for=believed, episodes=500)
         rows.append([f"{factor:g}", *(cell(results.row(policy).share_of_optimal) for policy in policies)])
     put("hidden_demand", Table("", ["demand factor", *policies], rows))
 
@@ -142,13 +138,8 @@ def adversaries() -> None:
     policies = ["bid-price", "robust", "maskable-ppo", "maskable-ppo-robust"]
     variants = {"count only": Tuning(alarm=0.0), "band 0": Tuning(band=0.0), "no band": Tuning(band=99.0)}
     named = dict(zip(policies, policies, strict=True))
-    named |= {
-        f"robust, {name}": type("Variant", (baselines.Robust,), {"_tuning": t})
-        for name, t in variants.items()
-    }
-    results = evaluate(
-        named, "paper-6", episodes=200, orders=ORDERS, search_budget=300, decoys=[0, 1, 3, 10, 30, 100]
-    )
+    named |= {f"robust, {name}": type("Variant", (baselines.Robust,), {"_tuning": t}) for name, t in variants.items()}
+    results = evaluate(named, "paper-6", episodes=200, orders=ORDERS, search_budget=300, decoys=[0, 1, 3, 10, 30, 100])
     figures.trade_off(results, PICTURES / "trade-off.png")
     shown = [*policies, "ssah"]
     results = dataclasses.replace(
@@ -159,9 +150,7 @@ def adversaries() -> None:
     figures.scores(results, PICTURES / "orders.png")
     riskiest = result_tables(results)[1]
     kept = [
-        row
-        for row in riskiest.rows
-        if row[0] in ("ssah", "robust") and row[1] in ("random", "riskiest-last", "late")
+        row for row in riskiest.rows if row[0] in ("ssah", "robust") and row[1] in ("random", "riskiest-last", "late")
     ]
     put("riskiest", dataclasses.replace(riskiest, title="", rows=kept))
     put("decoys", dataclasses.replace(result_tables(results)[2], title=""))
@@ -176,9 +165,7 @@ def robust_everywhere() -> None:
         "laguardia",
         "uncertain-demand",
     ]:
-        results = evaluate(
-            ["robust", "bid-price"], name, episodes=5000 if name == "coupled" else 200, orders=ORDERS
-        )
+        results = evaluate(["robust", "bid-price"], name, episodes=5000 if name == "coupled" else 200, orders=ORDERS)
         scores = [results.row("robust", order).score for order in ("random", "increasing", "decreasing")]
         scores += [results.worst_case(policy).score for policy in ("robust", "bid-price", "ssah")]
         rows.append([name, *(cell(score, 3) for score in scores)])

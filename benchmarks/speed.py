@@ -150,9 +150,7 @@ def alone() -> Table:
         partial(python, "import gymnasium; gymnasium.make('ssmpsp_gym:SSMPSP-v0')"),
     )
     times["import and gym.make, beyond importing gymnasium"] = ours - bare
-    rows = [
-        [work, f"{1000 * taken:.3g} ms" if taken < 0.1 else f"{taken:.2f} s"] for work, taken in times.items()
-    ]
+    rows = [[work, f"{1000 * taken:.3g} ms" if taken < 0.1 else f"{taken:.2f} s"] for work, taken in times.items()]
     rows.append(
         [
             "the env's share of MaskablePPO's training (with shaping), one run",
@@ -173,11 +171,17 @@ start = time.perf_counter()
 {work}
 print(time.perf_counter() - start, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
-_STEP = "envs.reset(seed=0); actions = np.full(envs.num_envs, 5)\nfor _ in range(envs.scenario.stages): envs.step(actions)"
+_STEP = """
+envs = gym.make_vec("SSMPSP-v0", {})
+envs.reset(seed=0)
+actions = np.full(envs.num_envs, 5)
+for _ in range(envs.scenario.stages):
+    envs.step(actions)
+"""
 _GROWING = {
     "nothing (libraries and kernels loaded)": "pass",
-    "an episode in 4,096 sub-envs; 40,960": f"envs = gym.make_vec('SSMPSP-v0', 4096 * n); {_STEP}",
-    "an episode of 3,600 stages in 4,096 sub-envs; 36,000": f"envs = gym.make_vec('SSMPSP-v0', 4096, scenario=longer); {_STEP}",
+    "an episode in 4,096 sub-envs; 40,960": _STEP.format("4096 * n"),
+    "an episode of 3,600 stages in 4,096 sub-envs; 36,000": _STEP.format("4096, scenario=longer"),
     "SSAH's preprocessing, 3,600 stages; 36,000": "SSAH(longer)",
     "the optimum's value, 3,600 stages; 36,000": "ExactDP(longer).value",
     "evaluate SSAH and the optimum, 100 episodes of 3,600 stages; 36,000": "evaluate([], longer, episodes=100)",

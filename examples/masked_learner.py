@@ -17,9 +17,7 @@ class Learner(torch.nn.Module):
     def __init__(self) -> None:
         super().__init__()
         inputs, classes = 2 + len(scenario.devices), len(scenario.classes)
-        self.layers = torch.nn.Sequential(
-            torch.nn.Linear(inputs, 64), torch.nn.ReLU(), torch.nn.Linear(64, classes)
-        )
+        self.layers = torch.nn.Sequential(torch.nn.Linear(inputs, 64), torch.nn.ReLU(), torch.nn.Linear(64, classes))
 
     def forward(self, observation: np.ndarray, mask: np.ndarray) -> torch.Tensor:
         inputs = torch.tensor(observation)

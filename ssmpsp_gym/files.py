@@ -52,9 +52,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
         if encoding:
             raise InputError(f"{path} is not text in {encoding}") from None
         # Numbers read the same in every code page, so a wrong guess can only garble names.
-        warnings.warn(
-            f"{path} is not UTF-8, so it was read as Windows-1252; names may look wrong", stacklevel=2
-        )
+        warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252; names may look wrong", stacklevel=2)
         text = content.decode("cp1252", errors="replace")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

@@ -89,9 +89,7 @@ class Decoys(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def _summary(self) -> dict[str, Any]:
         scenario = self._core.scenario
         real = {
-            stage: (risk, chosen)
-            for stage, risk, chosen in self._core._assignments
-            if stage not in self._decoy_stages
+            stage: (risk, chosen) for stage, risk, chosen in self._core._assignments if stage not in self._decoy_stages
         }
         risks, classes = (np.array(column) for column in zip(*real.values(), strict=True))
         counts = np.bincount(classes, minlength=len(scenario.classes))

@@ -74,9 +74,7 @@ EDGE_CASES = {
 
 def random_coupled(seed, stages=12, risk=None):
     rng = np.random.default_rng(seed)
-    subsets = [
-        subset for size in (1, 2, 3) for subset in itertools.combinations("ABC", size) if rng.random() < 0.8
-    ]
+    subsets = [subset for size in (1, 2, 3) for subset in itertools.combinations("ABC", size) if rng.random() < 0.8]
     return tiny(
         stages=stages,
         arrival_probability=rng.uniform(0.3, 1, stages),
@@ -89,8 +87,7 @@ def random_coupled(seed, stages=12, risk=None):
 def _moves(scenario, left):
     for screening in scenario.classes:
         after = tuple(
-            units - (device in screening.devices)
-            for device, units in zip(scenario.capacities, left, strict=True)
+            units - (device in screening.devices) for device, units in zip(scenario.capacities, left, strict=True)
         )
         if min(after, default=0) >= 0:
             yield screening.security, after
@@ -105,8 +102,7 @@ def brute_force_optimum(scenario):
         if stage == scenario.stages:
             return 0.0
         best = [
-            max(level * risk + value(stage + 1, after) for level, after in _moves(scenario, left))
-            for risk in risks
+            max(level * risk + value(stage + 1, after) for level, after in _moves(scenario, left)) for risk in risks
         ]
         probability = scenario.probabilities[stage]
         return probability * sum(best) / len(risks) + (1 - probability) * value(stage + 1, left)
@@ -121,9 +117,7 @@ def brute_force_hindsight(scenario, risks):
     def value(index, left):
         if index == len(arrivals):
             return 0.0
-        return max(
-            level * arrivals[index] + value(index + 1, after) for level, after in _moves(scenario, left)
-        )
+        return max(level * arrivals[index] + value(index + 1, after) for level, after in _moves(scenario, left))
 
     return value(0, tuple(scenario.capacities.values()))
 
@@ -132,9 +126,7 @@ def every_episode(scenario):
     """All sequences of an empirical risk, with their probabilities."""
     outcomes = [0.0, *scenario.risk.values]
     risks = np.array(list(itertools.product(outcomes, repeat=scenario.stages)))
-    chances = np.where(
-        risks > 0, scenario.probabilities / len(scenario.risk.values), 1 - scenario.probabilities
-    )
+    chances = np.where(risks > 0, scenario.probabilities / len(scenario.risk.values), 1 - scenario.probabilities)
     return risks, chances.prod(axis=1)
 
 

@@ -52,9 +52,7 @@ def test_wrapper_equals_argument_and_changes_no_risk(order, skip_empty):
 
 
 def test_wrappers_apply_from_the_inside_out():
-    env = ArrivalOrder(
-        ArrivalOrder(gym.make("SSMPSP-v0", scenario=tiny(), order="late"), "increasing"), "decreasing"
-    )
+    env = ArrivalOrder(ArrivalOrder(gym.make("SSMPSP-v0", scenario=tiny(), order="late"), "increasing"), "decreasing")
     assert arrivals(env, options={"risks": EPISODE}).tolist() == [0, 0, 0.75, 0.5, 0.25, 0.125]
 
 
@@ -64,9 +62,7 @@ def test_partial_sort_runs_from_random_to_sorted():
         risks = arrivals(gym.make("SSMPSP-v0", order=f"partial:{amount}", skip_empty=True), seed=0)
         correlations.append(np.corrcoef(np.argsort(np.argsort(risks)), np.arange(len(risks)))[0, 1])
     assert (
-        (np.diff(correlations) > 0).all()
-        and correlations[::5] == pytest.approx([-1, 1])
-        and abs(correlations[2]) < 0.1
+        (np.diff(correlations) > 0).all() and correlations[::5] == pytest.approx([-1, 1]) and abs(correlations[2]) < 0.1
     )
 
 
@@ -96,12 +92,7 @@ def test_decoy_attack_equals_the_wrapper():
     by_wrapper = np.mean([run_episode(env, ssah, seed=seed)[2]["target_security"] for seed in range(20)])
     none, one, flood = (decoy_attack("ssah", "small", budget=budget, episodes=20) for budget in (0, 1, 1000))
     assert one.target_security.value == pytest.approx(by_wrapper)
-    assert (
-        none.target_security.value
-        > one.target_security.value
-        > flood.target_security.value
-        == pytest.approx(0.84)
-    )
+    assert none.target_security.value > one.target_security.value > flood.target_security.value == pytest.approx(0.84)
     assert 250 < flood.decoys < 290
 
 

@@ -38,9 +38,7 @@ def test_figures_equal_those_of_the_single_env():
     best = np.array([brute_force_hindsight(scenario, row) for row in risks])
     row = results.row("greedy")
     assert row.total_security.value == pytest.approx(greedy.mean())
-    assert row.z.value == pytest.approx(
-        np.mean([info["z"] for _, _, info in played["greedy"] if info["total_risk"]])
-    )
+    assert row.z.value == pytest.approx(np.mean([info["z"] for _, _, info in played["greedy"] if info["total_risk"]]))
     assert row.score.value == pytest.approx((greedy - base).sum() / (best - base).sum())
     assert row.score_minus_ssah.value == pytest.approx((greedy - ssah).sum() / (best - base).sum())
     low, high = stats.ttest_rel(greedy, ssah).confidence_interval()
@@ -62,9 +60,7 @@ def test_an_episode_worked_by_hand():
 
 
 def test_the_riskiest_are_the_top_percent_and_a_replay_has_no_optimum():
-    row = evaluate(Always(0), tiny(risk={"distribution": "uniform"}), risks=[0.985, 0, 0.995, 0, 0, 0]).row(
-        "Always"
-    )
+    row = evaluate(Always(0), tiny(risk={"distribution": "uniform"}), risks=[0.985, 0, 0.995, 0, 0, 0]).row("Always")
     assert [share and share.value for share in row.riskiest_in_top_class] == [None, 0, None, None, None]
     assert row.share_of_optimal is None
 
@@ -96,9 +92,7 @@ def test_intervals_cover_95_percent():
     below = rng.gamma(8, size=(2000, 40))
     above = 0.7 * below + rng.normal(size=below.shape)
     for estimates, truth in ((map(ratio, above, below), 0.7), (map(mean, above), 5.6)):
-        assert np.mean([abs(value - truth) < width for value, width in estimates]) == pytest.approx(
-            0.95, abs=0.015
-        )
+        assert np.mean([abs(value - truth) < width for value, width in estimates]) == pytest.approx(0.95, abs=0.015)
 
 
 def test_chunks_and_empty_stages_change_nothing(monkeypatch):

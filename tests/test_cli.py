@@ -17,10 +17,7 @@ class Top:
 
 
 def test_help_and_scenarios(ssmpsp):
-    assert all(
-        name in ssmpsp()
-        for name in ("scenarios", "solve", "benchmark", "train", "sweep", "paper", "schedule")
-    )
+    assert all(name in ssmpsp() for name in ("scenarios", "solve", "benchmark", "train", "sweep", "paper", "schedule"))
     assert len(ssmpsp.json("scenarios")) == 13 and "uncertain-demand" in ssmpsp("scenarios")
     assert "D3+D5" in ssmpsp("scenarios", "small", "--output", "mine.toml")
     assert load_scenario("mine.toml") == load_scenario("small")
@@ -28,9 +25,7 @@ def test_help_and_scenarios(ssmpsp):
 
 def test_solve(ssmpsp):
     solved = ssmpsp.json("solve", "coupled")
-    assert (solved["ssah_value"], solved["optimal_value"]) == pytest.approx(
-        (0.804172367, 0.806844436), abs=1e-8
-    )
+    assert (solved["ssah_value"], solved["optimal_value"]) == pytest.approx((0.804172367, 0.806844436), abs=1e-8)
     assert solved["optimal_value"] < solved["lagrangian_bound"] < solved["fluid_bound"]
     assert "0.806844436" in ssmpsp("solve", "coupled", "--method", "full")
 
@@ -75,14 +70,10 @@ def test_paper(ssmpsp):
 
 
 def test_schedule(ssmpsp):
-    result = ssmpsp.json(
-        "schedule", FLIGHTS, "--output", "hour.toml", "--plot", "day.png", "--base", "paper-1"
-    )
+    result = ssmpsp.json("schedule", FLIGHTS, "--output", "hour.toml", "--plot", "day.png", "--base", "paper-1")
     assert (result["start"], round(result["expected_passengers"], 2)) == ("16:18", 807.14)
     scenario = load_scenario("hour.toml")
-    assert (
-        scenario.expected_passengers == pytest.approx(807.1423, abs=1e-4) and scenario.capacities["D2"] == 90
-    )
+    assert scenario.expected_passengers == pytest.approx(807.1423, abs=1e-4) and scenario.capacities["D2"] == 90
     assert Path("day.png").read_bytes().startswith(b"\x89PNG") and "####" in ssmpsp("schedule", FLIGHTS)
 
 

@@ -49,8 +49,6 @@ def test_page(page, ssmpsp):
 @pytest.mark.parametrize("module", ["", ".agents", ".baselines", ".benchmark", ".wrappers"])
 def test_the_public_names_are_the_documented_ones(module):
     imported = __import__(f"ssmpsp_gym{module}", fromlist=["__all__"])
-    row = re.search(
-        rf"^\| `ssmpsp_gym{module}` \|(.*)", (ROOT / "docs" / "stability.md").read_text(), re.MULTILINE
-    )
+    row = re.search(rf"^\| `ssmpsp_gym{module}` \|(.*)", (ROOT / "docs" / "stability.md").read_text(), re.MULTILINE)
     assert set(re.findall(r"`(\w+)`", row[1])) == set(imported.__all__)
     assert all(hasattr(imported, name) for name in imported.__all__)

@@ -180,7 +180,4 @@ env = gym.make("ssmpsp_gym:SSMPSP-v0", render_mode="ansi")
 env.reset(); env.step(0); env.render()
 print(*{"torch", "numba", "matplotlib", "pulp", "pandas", "scipy"} & set(sys.modules))
 """
-    assert (
-        subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
-        == "\n"
-    )
+    assert subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout == "\n"

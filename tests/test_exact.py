@@ -69,9 +69,7 @@ def test_edge_cases_and_coupled_problems_equal_brute_force(scenario):
 @pytest.mark.parametrize("mean", [0.001, 0.0625, 5])
 def test_fused_exponential_equals_quadrature(mean):
     fused = random_coupled(1, risk={"distribution": "exponential", "mean": mean})
-    assert ExactDP(fused).value == pytest.approx(
-        ExactDP(fused.replace(risk=stats.expon(scale=mean))).value, abs=1e-9
-    )
+    assert ExactDP(fused).value == pytest.approx(ExactDP(fused.replace(risk=stats.expon(scale=mean))).value, abs=1e-9)
 
 
 def additive(seed, nudge=0.0):
@@ -112,9 +110,7 @@ def test_a_missing_combination_is_not_decomposed():
 
 
 def test_additive_pairs_without_their_triple_are_not_decomposed():
-    up_to_two = classes(
-        (0.5, ""), (0.6, "A"), (0.61, "B"), (0.62, "C"), (0.71, "AB"), (0.72, "AC"), (0.73, "BC")
-    )
+    up_to_two = classes((0.5, ""), (0.6, "A"), (0.61, "B"), (0.62, "C"), (0.71, "AB"), (0.72, "AC"), (0.73, "BC"))
     scenario = tiny(stages=4, capacities=dict.fromkeys("ABC", 1), classes=up_to_two)
     assert len(ExactDP(scenario).parts) == 1
     check_against_brute_force(scenario)
@@ -153,9 +149,7 @@ scenario = load_scenario("small").replace(stages=200, capacities={"D2": 60, "D3"
 print(repr(ExactDP(scenario, "full").value), ExactDP(scenario).value)
 """
     one, three = (
-        subprocess.check_output(
-            [sys.executable, "-c", code], env=os.environ | {"NUMBA_NUM_THREADS": threads}
-        ).split()
+        subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"NUMBA_NUM_THREADS": threads}).split()
         for threads in "13"
     )
     assert one == three and float(one[0]) == pytest.approx(float(one[1]), abs=1e-11)

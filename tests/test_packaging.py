@@ -21,9 +21,7 @@ gym.make_vec("SSMPSP-v0", 2).reset(seed=0)
 
 
 def run(*command, check=True, **options):
-    done = subprocess.run(
-        [str(word) for word in command], capture_output=True, text=True, check=False, **options
-    )
+    done = subprocess.run([str(word) for word in command], capture_output=True, text=True, check=False, **options)
     assert not check or done.returncode == 0, done.stderr[-3000:]
     return done
 
@@ -77,8 +75,6 @@ def test_a_new_venv_runs_it(kind, sources, tmp_path):
         shutil.rmtree(folder / "__pycache__", ignore_errors=True)
         (folder / "__pycache__").touch()
     bare = {"PATH": os.defpath, "HOME": os.devnull}
-    result = json.loads(
-        run(*benchmark, "-p", "maskable-ppo", "--output", "out", cwd=tmp_path, env=bare).stdout
-    )
+    result = json.loads(run(*benchmark, "-p", "maskable-ppo", "--output", "out", cwd=tmp_path, env=bare).stdout)
     assert result["rows"][0]["share_of_optimal"]["value"] > 0.98
     shutil.rmtree(tools.parent)

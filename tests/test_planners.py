@@ -62,9 +62,7 @@ def test_edge_cases(case):
 
 
 # Each pair of three devices is a class: the linear relaxation takes half of each.
-TRIANGLE = tiny(
-    capacities=dict.fromkeys("ABC", 1), classes=classes((0.5, ""), (0.9, "AB"), (0.89, "BC"), (0.88, "AC"))
-)
+TRIANGLE = tiny(capacities=dict.fromkeys("ABC", 1), classes=classes((0.5, ""), (0.9, "AB"), (0.89, "BC"), (0.88, "AC")))
 
 
 @pytest.mark.parametrize(
@@ -73,9 +71,7 @@ TRIANGLE = tiny(
 def test_the_integer_program_is_exact(scenario, monkeypatch):
     monkeypatch.setattr(hindsight, "_TABLE_WORK", 0)
     for risks in first_episodes(scenario, range(5)):
-        assert hindsight_value(scenario, risks) == pytest.approx(
-            brute_force_hindsight(scenario, risks), abs=1e-10
-        )
+        assert hindsight_value(scenario, risks) == pytest.approx(brute_force_hindsight(scenario, risks), abs=1e-10)
 
 
 def test_the_integer_program_equals_the_table_where_it_must_add_tangents(monkeypatch):
@@ -123,9 +119,12 @@ def test_a_heavy_atom_does_not_drain_the_capacity():
 
 
 def test_greedy_and_random():
-    assert Greedy(tiny()).predict([[0.1, 1, 1, 1], [0.1, 1, 1, 0], [0.1, 1, 0, 1], [0, 1, 1, 1]])[
-        0
-    ].tolist() == [0, 2, 3, 1]
+    assert Greedy(tiny()).predict([[0.1, 1, 1, 1], [0.1, 1, 1, 0], [0.1, 1, 0, 1], [0, 1, 1, 1]])[0].tolist() == [
+        0,
+        2,
+        3,
+        1,
+    ]
     counts = np.bincount(Random(tiny()).predict(np.tile([0.5, 1, 0, 1], (1000, 1)))[0], minlength=4)
     assert counts[0] == counts[2] == 0 and 430 < counts[1] < 570
 
@@ -174,18 +173,14 @@ def test_adaptive_reaches_its_share_of_the_optimum(name, episodes, target):
 def test_adaptive_beats_the_others_beyond_exact_dp():
     scenario = load_scenario("large")
     risks = first_episodes(scenario, range(5000, 5030))
-    adaptive, *others = (
-        play(policy(scenario), scenario, risks).gain for policy in (Adaptive, SSAH, BidPrice)
-    )
+    adaptive, *others = (play(policy(scenario), scenario, risks).gain for policy in (Adaptive, SSAH, BidPrice))
     for other in others:
         assert (adaptive - other).mean() > 2 * (adaptive - other).std() / np.sqrt(len(risks))
 
 
 def test_robust_holds_in_every_order():
     def zigzag(risks, rng):
-        return np.concatenate(
-            [np.sort(part)[:: 1 - 2 * (i % 2)] for i, part in enumerate(np.array_split(risks, 5))]
-        )
+        return np.concatenate([np.sort(part)[:: 1 - 2 * (i % 2)] for i, part in enumerate(np.array_split(risks, 5))])
 
     results = evaluate("robust", "paper-6", episodes=60, seed=5000, orders=[*ORDERS, zigzag])
     assert results.row("robust", "random").score.value > 0.985
@@ -195,9 +190,7 @@ def test_robust_holds_in_every_order():
         assert results.row("ssah", order).score.value == pytest.approx(score, abs=0.015)
 
 
-@pytest.mark.parametrize(
-    ("name", "episodes", "floor"), [("coupled", 500, 0.8), ("uncertain-demand", 30, 0.85)]
-)
+@pytest.mark.parametrize(("name", "episodes", "floor"), [("coupled", 500, 0.8), ("uncertain-demand", 30, 0.85)])
 def test_robust_holds_in_other_scenarios(name, episodes, floor):
     results = evaluate("robust", name, episodes=episodes, seed=5000, orders=ORDERS)
     assert results.worst_case("robust").score.value > floor > results.worst_case("ssah").score.value

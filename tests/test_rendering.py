@@ -35,12 +35,7 @@ def test_frames_change_and_keep_their_shape(scenario):
     first = env.render()
     env.step(1)
     second = pickle.loads(pickle.dumps(env)).render()
-    assert (
-        first.dtype == np.uint8
-        and first.shape == second.shape
-        and first.shape[2] == 3
-        and (first != second).any()
-    )
+    assert first.dtype == np.uint8 and first.shape == second.shape and first.shape[2] == 3 and (first != second).any()
 
 
 def test_vector_frames_equal_single_frames():
@@ -55,9 +50,7 @@ def test_vector_frames_equal_single_frames():
 
 
 def test_record_video(tmp_path):
-    env = gym.wrappers.RecordVideo(
-        gym.make("SSMPSP-v0", scenario=tiny(), render_mode="rgb_array"), str(tmp_path / "v")
-    )
+    env = gym.wrappers.RecordVideo(gym.make("SSMPSP-v0", scenario=tiny(), render_mode="rgb_array"), str(tmp_path / "v"))
     run_episode(env, seed=0)
     env.close()
     assert next((tmp_path / "v").glob("*.mp4")).stat().st_size > 1000

@@ -116,8 +116,4 @@ def test_features_and_shaping_stay_finite(case):
     for _ in range(20):
         observations, rewards, _, _ = envs.step(np.zeros(512, int))
         values = features(torch.from_numpy(observations))
-        assert (
-            values.shape == (512, features.features_dim)
-            and values.isfinite().all()
-            and np.isfinite(rewards).all()
-        )
+        assert values.shape == (512, features.features_dim) and values.isfinite().all() and np.isfinite(rewards).all()

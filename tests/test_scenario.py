@@ -28,9 +28,7 @@ def test_table_2_follows_from_table_1():
 )
 def test_dependence_must_leave_a_joint_distribution(rates, lowest, highest):
     for dependence in (lowest, highest):
-        assert security_level(rates, dependence=dependence) == pytest.approx(
-            1 - rates[0] * (rates[1] + dependence)
-        )
+        assert security_level(rates, dependence=dependence) == pytest.approx(1 - rates[0] * (rates[1] + dependence))
     for dependence in (lowest - 0.01, highest + 0.01):
         with pytest.raises(InputError, match="impossible"):
             security_level(rates, dependence=dependence)
@@ -51,9 +49,7 @@ def test_files_round_trip(name, suffix, tmp_path):
 def test_files_in_windows_encodings(encoding, tmp_path):
     scenario = tiny(capacities={"Röntgen": 1}, classes=classes((0.5, ""), (0.9, ["Röntgen"])))
     save_scenario(scenario, tmp_path / "clean.toml")
-    (tmp_path / "saved.toml").write_text(
-        (tmp_path / "clean.toml").read_text("utf-8"), encoding, newline="\r\n"
-    )
+    (tmp_path / "saved.toml").write_text((tmp_path / "clean.toml").read_text("utf-8"), encoding, newline="\r\n")
     with pytest.warns(match="Windows-1252") if encoding == "cp1252" else contextlib.nullcontext():
         assert load_scenario(tmp_path / "saved.toml") == scenario
 

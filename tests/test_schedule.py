@@ -49,13 +49,8 @@ def test_one_flight_arrives_on_a_triangle(write):
      "2013-07-10T{h:02}:{m:02}:00-04:00", "2013-07-10 {h:02}:{m:02}", "7/13/2013 {half}:{m:02} {suffix}"],
 )  # fmt: skip
 def test_times(layout, write):
-    times = [
-        (layout.format(h=h, m=m, half=(h - 1) % 12 + 1, suffix="PM" if h >= 12 else "AM"), n)
-        for h, m, n in DAY
-    ]
-    assert_clean_result(
-        scenario_from_schedule(write("CRSDepTime,Seats\n" + "".join(f"{t},{n}\n" for t, n in times)))
-    )
+    times = [(layout.format(h=h, m=m, half=(h - 1) % 12 + 1, suffix="PM" if h >= 12 else "AM"), n) for h, m, n in DAY]
+    assert_clean_result(scenario_from_schedule(write("CRSDepTime,Seats\n" + "".join(f"{t},{n}\n" for t, n in times))))
 
 
 @pytest.mark.parametrize(
@@ -87,9 +82,7 @@ def test_xlsx_with_a_cover_sheet_and_named_columns(tmp_path):
     ]:
         sheet.append(row)
     book.save(tmp_path / "day.xlsx")
-    hour = scenario_from_schedule(
-        tmp_path / "day.xlsx", columns={"time": "Abflug", "seats": "sitze", "date": "Tag"}
-    )
+    hour = scenario_from_schedule(tmp_path / "day.xlsx", columns={"time": "Abflug", "seats": "sitze", "date": "Tag"})
     assert_clean_result(hour)
     assert hour.date == datetime.date(2013, 7, 10)
 
@@ -104,9 +97,7 @@ def test_flights_after_midnight_draw_on_the_evening_before(write):
 
 
 def test_days_and_carriers_stay_apart(write):
-    path = write(
-        "date,carrier,time,seats\n12.07.2013,DL,1200,100\n13.07.2013,DL,1200,200\n13.07.2013,AA,1200,40\n"
-    )
+    path = write("date,carrier,time,seats\n12.07.2013,DL,1200,100\n13.07.2013,DL,1200,200\n13.07.2013,AA,1200,40\n")
     assert scenario_from_schedule(path).expected_passengers == pytest.approx(0.75 * 240)
     assert scenario_from_schedule(path, date="2013-07-12").expected_passengers == pytest.approx(75)
     assert scenario_from_schedule(path, carrier="dl").expected_passengers == pytest.approx(150)
@@ -160,7 +151,8 @@ def test_faulty_or_ambiguous_schedules_name_the_cause(text, message, write):
 
 @pytest.mark.parametrize(
     "text",
-    ["0.5\n0.25\n1\n", "0,5\n0,25\n1\n", "0.5,\n0.25,\n1,\n", "risk\n0,5\n\n0,25\n1\n", "Monday's list\nvalue\n.5\n2.5e-1\n1\n",
+    ["0.5\n0.25\n1\n", "0,5\n0,25\n1\n", "0.5,\n0.25,\n1,\n", "risk\n0,5\n\n0,25\n1\n",
+     "Monday's list\nvalue\n.5\n2.5e-1\n1\n",
      "id,Risk\n7,0.5\n8,0.25\n9,1\n", "id;alpha\n7;0,5\n8;0,25\n9;1\n", "score\n50%\n25 %\n100%\n"],
 )  # fmt: skip
 def test_lists_of_risks(text, write):
@@ -188,8 +180,6 @@ def test_faulty_lists_of_risks(text, message, write):
 
 def test_a_scenario_reads_its_risks_from_beside_it(write, tmp_path):
     write("id,threat\n1,0.125\n2,0.5\n3,0.5\n4,1\n")
-    content = tiny().to_dict() | {
-        "risk": {"distribution": "empirical", "file": "file.csv", "column": "threat"}
-    }
+    content = tiny().to_dict() | {"risk": {"distribution": "empirical", "file": "file.csv", "column": "threat"}}
     (tmp_path / "mine.json").write_text(str(content).replace("'", '"'))
     assert load_scenario(tmp_path / "mine.json") == tiny()

@@ -59,9 +59,7 @@ def algorithm_1(scenario, partition, risks):
 
 
 def test_assignments_are_those_of_algorithm_1():
-    scenario = tiny(
-        stages=14, arrival_probability=0.5, risk={"distribution": "uniform"}, capacities={"A": 3, "B": 4}
-    )
+    scenario = tiny(stages=14, arrival_probability=0.5, risk={"distribution": "uniform"}, capacities={"A": 3, "B": 4})
     ssah, rng = SSAH(scenario), np.random.default_rng(0)
     risks = rng.random((200, 14)) * (rng.random((200, 14)) < 0.5)
     expected = [list(algorithm_1(scenario, ssah.partition, row)) for row in risks]
@@ -73,9 +71,7 @@ def test_value_is_the_exact_mean_over_all_episodes_with_atoms():
     scenario = tiny(stages=5)
     risks, chances = every_episode(scenario)
     ssah = SSAH(scenario)
-    assert chances @ play(ssah, scenario, risks).gain + scenario.base_value == pytest.approx(
-        ssah.value, abs=1e-12
-    )
+    assert chances @ play(ssah, scenario, risks).gain + scenario.base_value == pytest.approx(ssah.value, abs=1e-12)
 
 
 @pytest.mark.parametrize("planner", [SSAH, ExactDP])

@@ -50,9 +50,7 @@ def test_every_learner_is_repeatable_reloads_and_plays_no_masked_action(learner,
     run = read_run(first)
     assert np.array_equal(weights(first), weights(again)) and run.curve == read_run(again).curve
     seeds = run.validation_seeds
-    results = evaluate(
-        {"agent": first}, "coupled", episodes=len(seeds), seed=seeds[0], orders=run.settings.orders
-    )
+    results = evaluate({"agent": first}, "coupled", episodes=len(seeds), seed=seeds[0], orders=run.settings.orders)
     assert all(row.masked_actions == 0 for row in results.rows())
     worst_gain = min(played.gain.mean() for played in results.played["agent"].values())
     assert worst_gain == pytest.approx(max(point["gain"] for point in run.curve), abs=1e-12)
@@ -68,9 +66,7 @@ def test_training_learns_and_seeds_differ(folder, tmp_path):
 def test_the_record_and_the_logs(folder):
     record = json.loads((folder / "run.json").read_text())
     assert record["version"] == 1 and record["finished"] and "torch" in record["libraries"]
-    assert (
-        load_scenario(record["scenario"]) == load_scenario("coupled") and record["settings"]["num_envs"] == 32
-    )
+    assert load_scenario(record["scenario"]) == load_scenario("coupled") and record["settings"]["num_envs"] == 32
     logs = EventAccumulator(str(folder / "tensorboard")).Reload()
     assert len(logs.Scalars("validation/gain")) == 5 and logs.Scalars("train/value_loss")
     with pytest.raises(InputError, match="already exists"):
@@ -91,9 +87,7 @@ def test_dqn_masks_exploration_and_targets():
 
 def test_memory_in_state_equals_memory_in_training(tmp_path):
     scenario = tiny(stages=30, arrival_probability=0.4, demand_factors=[0.5, 2])
-    envs = make_model(
-        Run.plan(scenario, "maskable-ppo", 0, QUICK | {"stagger": False, "skip_empty": False})
-    ).env
+    envs = make_model(Run.plan(scenario, "maskable-ppo", 0, QUICK | {"stagger": False, "skip_empty": False})).env
     agent = make_policy(train(scenario, tmp_path, settings=QUICK), scenario)
     observations, state, starts = envs.reset(), None, None
     for _ in range(70):
@@ -121,17 +115,14 @@ def test_resume_goes_on_from_the_last_checkpoint(learner, tmp_path):
 
 @pytest.mark.parametrize(("blow", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 def test_the_command_survives_ctrl_c_and_a_kill(ssmpsp, blow, status):
-    settings = [
-        f"--set={name}={value}" for name, value in (QUICK | {"steps": 60_000, "checkpoints": 20}).items()
-    ]
+    settings = [f"--set={name}={value}" for name, value in (QUICK | {"steps": 60_000, "checkpoints": 20}).items()]
     # A shell's background jobs inherit an ignored SIGINT.
-    code = "import signal, sys; from ssmpsp_gym.cli import main; signal.signal(2, signal.default_int_handler); sys.exit(main())"
+    code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    code += "from ssmpsp_gym.cli import main; raise SystemExit(main())"
     process = subprocess.Popen(
         [sys.executable, "-c", code, "train", "coupled", "--output", "run", *settings], stderr=subprocess.PIPE
     )
-    while process.poll() is None and not (
-        Path("run/run.json").exists() and len(read_run(Path("run")).curve) > 1
-    ):
+    while process.poll() is None and not (Path("run/run.json").exists() and len(read_run(Path("run")).curve) > 1):
         time.sleep(0.01)
     process.send_signal(blow)
     assert b"Traceback" not in process.communicate()[1] and process.returncode == status
@@ -168,9 +159,7 @@ def test_loading_runs_no_code_and_reseeds_nothing(folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "copy")
     np.savez(copy / "weights.npz", weight=np.array([Payload(tmp_path / "ran")]))
     torch.save(Payload(tmp_path / "ran"), copy / "checkpoint.pt")
-    (copy / "run.json").write_text(
-        (copy / "run.json").read_text().replace('"finished": true', '"finished": false')
-    )
+    (copy / "run.json").write_text((copy / "run.json").read_text().replace('"finished": true', '"finished": false'))
     for load in (lambda: make_policy(copy, "coupled"), lambda: resume(copy)):
         with pytest.raises(InputError, match="damaged"):
             load()

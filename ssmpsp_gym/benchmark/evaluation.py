@@ -62,18 +62,14 @@ def evaluate(
     if not arrangements or WORST_FOUND in arrangements:
         raise InputError(f"give at least one order, and none named {WORST_FOUND!r}")
     sources = _with_references(_named("policy", policies, policy_name), actual)
-    players = {
-        name: make_policy(spec, actual if spec == OPTIMAL else believed) for name, spec in sources.items()
-    }
+    players = {name: make_policy(spec, actual if spec == OPTIMAL else believed) for name, spec in sources.items()}
     # The bound says nothing of replayed passengers, or of an order searched for.
     is_bounded = actual.hides_demand and risks is None and not search_budget and is_quick_to_solve(actual)
     told = _ToldTheDemand(actual) if is_bounded else None
 
     tally = _Tally(actual, episodes * len(players) * (len(arrangements) + search_budget), progress)
     for seeds in chunks:
-        drawn = (
-            first_episodes(actual, seeds) if replayed is None else replayed[seeds[0] - seed :][: len(seeds)]
-        )
+        drawn = first_episodes(actual, seeds) if replayed is None else replayed[seeds[0] - seed :][: len(seeds)]
         best = tally.add_passengers(drawn)
         for order, arrangement in arrangements.items():
             arranged = arrange_each(drawn, arrangement, seeds)
@@ -134,8 +130,7 @@ class _ToldTheDemand:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._players: dict[float, Policy] = {
-            factor: ExactDP(scenario.replace(demand_factors=[factor]))
-            for factor in set(scenario.demand_factors)
+            factor: ExactDP(scenario.replace(demand_factors=[factor])) for factor in set(scenario.demand_factors)
         }
 
     def play(self, risks: np.ndarray, seeds: range) -> Rollout:
@@ -175,9 +170,7 @@ class _Tally:
         riskiest, in_top_class = np.zeros((2, len(risks), TIME_BINS), np.int32)
         np.add.at(riskiest, cells, 1)
         np.add.at(in_top_class, cells, self._is_top_class[rollout.classes[rows, stages]])
-        self._chunks[policy][order].append(
-            Played(rollout.gain, rollout.masked_actions, riskiest, in_top_class)
-        )
+        self._chunks[policy][order].append(Played(rollout.gain, rollout.masked_actions, riskiest, in_top_class))
 
     def add_worst(self, policy: str, risks: np.ndarray, rollout: Rollout, best: np.ndarray) -> None:
         self.add(policy, WORST_FOUND, risks, rollout)
@@ -189,6 +182,4 @@ class _Tally:
         def join(chunks: list[Played]) -> Played:
             return Played(*map(np.concatenate, zip(*map(dataclasses.astuple, chunks), strict=True)))
 
-        return {
-            name: {o: join(chunks) for o, chunks in orders.items()} for name, orders in self._chunks.items()
-        }
+        return {name: {o: join(chunks) for o, chunks in orders.items()} for name, orders in self._chunks.items()}

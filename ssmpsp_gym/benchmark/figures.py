@@ -79,9 +79,7 @@ def trade_off(results: Results, path: Path) -> None:
             for index, policy in enumerate(results.policies)
         ]  # fmt: skip
         # Explicit labels, as a legend leaves out those that begin with an underscore.
-        figure.legend(
-            handles, [f" {label}" for label in _labels(results.policies)], loc="outside right center"
-        )
+        figure.legend(handles, [f" {label}" for label in _labels(results.policies)], loc="outside right center")
         axes.set(xlabel=f"Score in {printable(results.orders[0])} order", ylabel="Score in the worst order")
         axes.set_title(printable(results.scenario.name))
         axes.grid(alpha=0.3)

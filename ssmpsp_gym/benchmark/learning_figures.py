@@ -46,9 +46,7 @@ def learning_curves(groups: Mapping[str, Sequence[Run]], path: Path) -> None:
         close_up.set(ylim=(top - 0.04, top + 0.003), title="Close-up")
         worst = ", worst order" if len(set(orders)) > 1 else ""
         whole.set(ylabel=f"Validation score{worst}", title=printable(first.scenario.name))
-        figure.legend(
-            handles.values(), [f" {printable(name)}" for name in handles], loc="outside right center"
-        )
+        figure.legend(handles.values(), [f" {printable(name)}" for name in handles], loc="outside right center")
 
 
 def _thresholds_met(agent: Policy, scenario: Scenario, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -80,9 +78,7 @@ def thresholds(agent: Policy, scenario: Scenario, path: Path) -> None:
         axes = figure.subplots()
         for index, level in enumerate(levels):
             # A level that neither uses has the next one's threshold, and would hide its line.
-            if index + 1 < len(levels) and np.allclose(
-                found[..., index], found[..., index + 1], 0.05, equal_nan=True
-            ):
+            if index + 1 < len(levels) and np.allclose(found[..., index], found[..., index + 1], 0.05, equal_nan=True):
                 continue
             (line,) = axes.plot(stages, found[:, 0, index], label=f"security {level:.3f} or more")
             axes.plot(stages, found[:, 1, index], "--", color=line.get_color(), linewidth=1)

@@ -155,9 +155,7 @@ def average_breakpoints(ssah: SSAH, order: str, seed: int) -> np.ndarray:
     observations, _ = envs.reset(seed=seed)
     state, averages = None, []
     for _ in range(ssah.scenario.stages):
-        averages.append(
-            np.ma.masked_equal(ssah.breakpoints(observations, state), 1).mean(axis=0).filled(np.nan)
-        )
+        averages.append(np.ma.masked_equal(ssah.breakpoints(observations, state), 1).mean(axis=0).filled(np.nan))
         actions, state = ssah.predict(observations, state)
         observations, *_ = envs.step(actions)
     return np.array(averages)

@@ -47,11 +47,7 @@ def make_policy(policy: PolicyLike, scenario: ScenarioLike) -> Policy:
     path = Path(policy).expanduser()
     if path.exists():
         return _load_agent(path, loaded)
-    if (
-        isinstance(policy, str)
-        and policy.rpartition(":")[2].replace(".", "_").isidentifier()
-        and ":" in policy
-    ):
+    if isinstance(policy, str) and policy.rpartition(":")[2].replace(".", "_").isidentifier() and ":" in policy:
         return _instantiate(_import(policy), loaded)
     if len(path.parts) > 1 or not isinstance(policy, str):
         raise InputError(f"there is no run folder {path}")

@@ -89,24 +89,17 @@ def load_results(path: PathLike) -> Results:
     check_version(record.get("version"), FORMAT_VERSION, file)
     try:
         values = {field.name: record[field.name] for field in dataclasses.fields(Results)}
-        values |= {
-            name: np.array(values[name]) for name in (*_ARRAYS, "replayed") if values[name] is not None
-        }
-        values |= {
-            name: load_scenario(dict(values[name])) for name in ("scenario", "planned_for") if values[name]
-        }
+        values |= {name: np.array(values[name]) for name in (*_ARRAYS, "replayed") if values[name] is not None}
+        values |= {name: load_scenario(dict(values[name])) for name in ("scenario", "planned_for") if values[name]}
         values["decoys"] = {
             policy: [
-                DecoyOutcome(**kept | {"target_security": Estimate(**kept["target_security"])})
-                for kept in outcomes
+                DecoyOutcome(**kept | {"target_security": Estimate(**kept["target_security"])}) for kept in outcomes
             ]
             for policy, outcomes in values["decoys"].items()
         }
         values["worst_found"] = {policy: np.array(risks) for policy, risks in values["worst_found"].items()}
         values["played"] = {
-            policy: {
-                order: Played(**{k: np.array(v) for k, v in kept.items()}) for order, kept in orders.items()
-            }
+            policy: {order: Played(**{k: np.array(v) for k, v in kept.items()}) for order, kept in orders.items()}
             for policy, orders in values["played"].items()
         }
     except (KeyError, TypeError, AttributeError, ValueError) as error:

@@ -85,10 +85,7 @@ class Results:
 
     def total_security(self, policy: str, order: str) -> np.ndarray:
         """Return each episode's total security."""
-        return (
-            self.played[policy][order].gain
-            + self.scenario.security[self.scenario.base_class] * self.total_risk
-        )
+        return self.played[policy][order].gain + self.scenario.security[self.scenario.base_class] * self.total_risk
 
     def z(self, policy: str, order: str) -> np.ndarray:
         """Return each episode's total security divided by its total risk."""

@@ -70,9 +70,7 @@ def worst_order(
     if output is not None:
         write_atomically(Path(output), risks_as_csv(found[0]))
     # Played afresh, or a policy that draws lots would be reported at its unluckiest.
-    return WorstFound(
-        found[0], float(play(player, loaded, found).gain[0]), float(hindsight_gains(loaded, found)[0])
-    )
+    return WorstFound(found[0], float(play(player, loaded, found).gain[0]), float(hindsight_gains(loaded, found)[0]))
 
 
 def risks_as_csv(risks: np.ndarray) -> str:

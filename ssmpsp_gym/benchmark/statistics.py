@@ -18,9 +18,7 @@ def mean(samples: np.ndarray) -> Estimate | None:
     count = len(samples)
     if count < 2:
         return Estimate(float(samples[0]), None) if count else None
-    return Estimate(
-        float(samples.mean()), float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / count**0.5)
-    )
+    return Estimate(float(samples.mean()), float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / count**0.5))
 
 
 def ratio(numerators: np.ndarray, denominators: np.ndarray) -> Estimate | None:

@@ -69,16 +69,12 @@ def read_sweep(path: Path, output: Path) -> tuple[list[Job], int | None]:
         for name in sweep.scenarios
     ]
     jobs: dict[Path, Job] = {}
-    for scenario, learner, variant, seed in itertools.product(
-        scenarios, sweep.learners, variants, sweep.seeds
-    ):
+    for scenario, learner, variant, seed in itertools.product(scenarios, sweep.learners, variants, sweep.seeds):
         label = f"{learner} {variant}".strip()
         folder = output / file_name(scenario.name) / file_name(label) / f"seed-{seed}"
         if folder in jobs:
             raise InputError(f"{path}: two runs would share {folder}; names and seeds must differ")
-        jobs[folder] = Job(
-            label, Run.plan(scenario, learner, seed, sweep.settings | variants[variant]), folder
-        )
+        jobs[folder] = Job(label, Run.plan(scenario, learner, seed, sweep.settings | variants[variant]), folder)
     return list(jobs.values()), sweep.episodes
 
 
@@ -110,9 +106,7 @@ def comparable(jobs: list[Job]) -> list[dict[str, list[Job]]]:
     """Group jobs by scenario, training orders and validation episodes, and within that by label."""
     groups: dict[tuple, dict[str, list[Job]]] = defaultdict(lambda: defaultdict(list))
     for job in jobs:
-        groups[job.run.scenario.name, job.run.settings.orders, job.run.validation_seeds][job.label].append(
-            job
-        )
+        groups[job.run.scenario.name, job.run.settings.orders, job.run.validation_seeds][job.label].append(job)
     return list(groups.values())
 
 

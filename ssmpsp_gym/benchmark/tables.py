@@ -59,10 +59,7 @@ def result_tables(results: Results, brief: bool = False) -> list[Table]:
             "order",
             *(f"{100 * i // TIME_BINS}-{100 * (i + 1) // TIME_BINS}%" for i in range(TIME_BINS)),
         ],
-        [
-            [row.policy, row.order, *(cell(share, 2) for share in row.riskiest_in_top_class)]
-            for row in results.rows()
-        ],
+        [[row.policy, row.order, *(cell(share, 2) for share in row.riskiest_in_top_class)] for row in results.rows()],
         labels=2,
     )
     tables = [first] if brief and results.orders == ["random"] else [first, riskiest]
@@ -71,9 +68,7 @@ def result_tables(results: Results, brief: bool = False) -> list[Table]:
 
 def _decoys(results: Results) -> Table:
     header = ["policy", *(f"{outcome.budget} decoys" for outcome in next(iter(results.decoys.values())))]
-    rows = [
-        [name, *(cell(outcome.target_security, 3) for outcome in row)] for name, row in results.decoys.items()
-    ]
+    rows = [[name, *(cell(outcome.target_security, 3) for outcome in row)] for name, row in results.decoys.items()]
     note = "The target's risk is the 99th percentile; it comes last, just behind the decoys, in random order."
     return Table("Security level that the target gets", header, rows, note)
 
@@ -90,9 +85,7 @@ def _in_detail(results: Results, title: str) -> Table:
         "z": [cell(row.z) for row in rows],
         "masked": [str(row.masked_actions) for row in rows],
     }
-    shown = {
-        name: cells for name, cells in columns.items() if name in ("policy", "score") or set(cells) != {"-"}
-    }
+    shown = {name: cells for name, cells in columns.items() if name in ("policy", "score") or set(cells) != {"-"}}
     note = "Score: share of the hindsight gain over the base class. Differences in score are paired. 95% intervals."
     note += _caveat(results)
     return Table(
@@ -118,9 +111,7 @@ def _by_order(results: Results, title: str) -> Table:
 
 def _caveat(results: Results) -> str:
     is_modelled = results.orders == ["random"] and results.replayed is None
-    return (
-        "" if is_modelled or OPTIMAL not in results.played else " 'optimal' is optimal in random order only."
-    )
+    return "" if is_modelled or OPTIMAL not in results.played else " 'optimal' is optimal in random order only."
 
 
 def _column_groups(table: Table, width: int) -> list[list[int]]:
@@ -140,15 +131,11 @@ def show(tables: Iterable[Table], console: Console) -> None:
     for index, table in enumerate(tables):
         console.print(Text("\n" * (index > 0) + printable(table.title), style="bold"))
         for group in _column_groups(table, console.width):
-            grid = rich.table.Table(
-                box=rich.box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0)
-            )
+            grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
             for column in group:
                 is_label = column < table.labels
                 heading = Text(printable(table.header[column]))
-                grid.add_column(
-                    heading, justify="left" if is_label else "right", overflow="fold", no_wrap=not is_label
-                )
+                grid.add_column(heading, justify="left" if is_label else "right", overflow="fold", no_wrap=not is_label)
             for row in table.rows:
                 grid.add_row(*(Text(printable(row[column])) for column in group))
             console.print()
@@ -174,9 +161,7 @@ def as_markdown(table: Table, title: bool = True) -> str:
         return f"| {' | '.join(cells)} |\n"
 
     rule = ["---" if column < table.labels else "---:" for column in range(len(table.header))]
-    grid = (
-        line(map(escape, table.header)) + line(rule) + "".join(line(map(escape, row)) for row in table.rows)
-    )
+    grid = line(map(escape, table.header)) + line(rule) + "".join(line(map(escape, row)) for row in table.rows)
     heading = f"**{escape(table.title)}**\n\n" if title else ""
     return heading + grid + (f"\n{escape(table.note)}\n" if table.note else "")
 

@@ -59,9 +59,7 @@ def run_locally(jobs: list[Job], workers: int) -> Outcomes:
             with ready:
                 yield (
                     job,
-                    f"its process died with exit code {process.exitcode}"
-                    if process.exitcode
-                    else ready.recv(),
+                    f"its process died with exit code {process.exitcode}" if process.exitcode else ready.recv(),
                 )
     finally:
         for _, process in running.values():
@@ -69,9 +67,7 @@ def run_locally(jobs: list[Job], workers: int) -> Outcomes:
 
 
 def _read_files(folder: Path) -> dict[str, bytes]:
-    return {
-        path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()
-    }
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def _write_files(folder: Path, files: dict[str, bytes]) -> None:

@@ -18,9 +18,7 @@ for _module in (scenarios, solve, benchmark, train, sweep, paper, schedule):
 
 
 @_app.callback(invoke_without_command=True)
-def _root(
-    context: typer.Context, version: bool = typer.Option(False, "--version", help="Print the version.")
-) -> None:
+def _root(context: typer.Context, version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
     """Solve, train and benchmark policies for multilevel passenger screening."""
     if version or context.invoked_subcommand is None:
         print(__version__ if version else context.get_help())

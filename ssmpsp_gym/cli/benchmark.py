@@ -25,20 +25,12 @@ def command(
     episodes: Annotated[int, typer.Option(help="Episodes for each policy and order.")] = 200,
     seed: SeedOption = 0,
     orders: Annotated[list[str] | None, typer.Option(help=f"'all', or some of {', '.join(ORDERS)}.")] = None,
-    search_budget: Annotated[
-        int, typer.Option(help="Add the worst order found in this many tries an episode.")
-    ] = 0,
-    decoys: Annotated[
-        list[str] | None, typer.Option(help="Also attack with these numbers of decoys.")
-    ] = None,
-    planned_for: Annotated[
-        str | None, typer.Option(help="Build the policies for this other scenario.")
-    ] = None,
+    search_budget: Annotated[int, typer.Option(help="Add the worst order found in this many tries an episode.")] = 0,
+    decoys: Annotated[list[str] | None, typer.Option(help="Also attack with these numbers of decoys.")] = None,
+    planned_for: Annotated[str | None, typer.Option(help="Build the policies for this other scenario.")] = None,
     replay: Annotated[Path | None, typer.Option(help="Play this list of risks, one for each stage.")] = None,
     skip_empty: Annotated[bool, typer.Option(help="Ask policies only when somebody arrives.")] = True,
-    output: Annotated[
-        Path | None, typer.Option(help="Write CSV, JSON, tables and figures to this folder.")
-    ] = None,
+    output: Annotated[Path | None, typer.Option(help="Write CSV, JSON, tables and figures to this folder.")] = None,
     overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -52,9 +44,7 @@ def command(
         check_free_folder(output, overwrite)
     risks = read_risks(replay) if replay else None
     if risks is not None and len(risks) != loaded.stages:
-        raise InputError(
-            f"{replay} has {len(risks)} risks for {loaded.stages} stages; write 0 where nobody comes"
-        )
+        raise InputError(f"{replay} has {len(risks)} risks for {loaded.stages} stages; write 0 where nobody comes")
     with progress_bar("Playing") as progress:
         results = evaluate(
             _named_policies(policy or _DEFAULT_POLICIES),
@@ -62,9 +52,7 @@ def command(
             episodes=episodes,
             seed=seed,
             orders=[
-                name
-                for each in comma_list(orders) or ["random"]
-                for name in (ORDERS if each == "all" else [each])
+                name for each in comma_list(orders) or ["random"] for name in (ORDERS if each == "all" else [each])
             ],
             search_budget=search_budget,
             decoys=budgets,

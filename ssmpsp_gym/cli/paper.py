@@ -14,9 +14,7 @@ _DEFAULT_FOLDER = Path("runs") / "paper"
 def command(
     episodes: Annotated[int, typer.Option(help="Episodes for each capacity level.")] = 300,
     seed: SeedOption = 0,
-    output: Annotated[
-        Path | None, typer.Option(help="The folder for the figures. Default: runs/paper.")
-    ] = None,
+    output: Annotated[Path | None, typer.Option(help="The folder for the figures. Default: runs/paper.")] = None,
     overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> None:

@@ -44,9 +44,7 @@ def command(
         ]
         for each in listed
     ]
-    tables = [
-        Table("Scenarios", ["name", "about", "stages", "passengers", "classes", "capacities"], rows, labels=2)
-    ]
+    tables = [Table("Scenarios", ["name", "about", "stages", "passengers", "classes", "capacities"], rows, labels=2)]
     if scenario is None:
         emit(as_json, overview, tables)
         return
@@ -56,6 +54,4 @@ def command(
         say(f"Wrote {output}")
     classes = [[str(index), each.label, f"{each.security:.4f}"] for index, each in enumerate(shown.classes)]
     note = f"The base class is {shown.base_class}. The mean risk is {shown.risk.expected:.4f}."
-    emit(
-        as_json, shown, [*tables, Table("Classes", ["action", "class", "security"], classes, note, labels=2)]
-    )
+    emit(as_json, shown, [*tables, Table("Classes", ["action", "class", "security"], classes, note, labels=2)])

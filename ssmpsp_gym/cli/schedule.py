@@ -17,14 +17,10 @@ _BAR_WIDTH = 24
 def command(
     flights: Annotated[Path, typer.Argument(help="A CSV or xlsx file of departure times and seats.")],
     start: Annotated[str | None, typer.Option(help="The hour's start, HH:MM. Default: the busiest.")] = None,
-    date: Annotated[
-        str | None, typer.Option(help="The day, YYYY-MM-DD. Default: the busiest hour's.")
-    ] = None,
+    date: Annotated[str | None, typer.Option(help="The day, YYYY-MM-DD. Default: the busiest hour's.")] = None,
     carrier: Annotated[str | None, typer.Option(help="Keep this carrier's flights.")] = None,
     origin: Annotated[str | None, typer.Option(help="Keep this airport's flights.")] = None,
-    base: Annotated[
-        str, typer.Option(help="The scenario that gives risk, classes and capacities.")
-    ] = "paper-6",
+    base: Annotated[str, typer.Option(help="The scenario that gives risk, classes and capacities.")] = "paper-6",
     load_factor: Annotated[float, typer.Option(help="The share of seats taken.")] = 0.8,
     earliest: Annotated[float, typer.Option(help="Minutes before departure when arrivals begin.")] = 120,
     latest: Annotated[float, typer.Option(help="Minutes before departure when they end.")] = 40,
@@ -33,9 +29,7 @@ def command(
     column: Annotated[
         list[str] | None, typer.Option(help="Name a column: time=NAME, or seats, date, carrier or origin.")
     ] = None,
-    day_first: Annotated[
-        bool | None, typer.Option("--day-first/--month-first", help="How to read 07/10/2013.")
-    ] = None,
+    day_first: Annotated[bool | None, typer.Option("--day-first/--month-first", help="How to read 07/10/2013.")] = None,
     encoding: Annotated[str | None, typer.Option(help="For a code page other than Windows-1252.")] = None,
     output: Annotated[Path | None, typer.Option(help="Write the scenario to this TOML or JSON file.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the day in this PNG, PDF or SVG file.")] = None,

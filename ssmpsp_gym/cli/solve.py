@@ -21,9 +21,7 @@ _LABELS = {
 
 def command(
     scenario: ScenarioArgument = "paper-6",
-    method: Annotated[
-        str, typer.Option(help="auto splits the problem where it can; full never does.")
-    ] = "auto",
+    method: Annotated[str, typer.Option(help="auto splits the problem where it can; full never does.")] = "auto",
     as_json: JsonFlag = False,
 ) -> None:
     """Give SSAH's partition and value, the exact optimum, and upper bounds."""
@@ -55,16 +53,11 @@ def command(
                 notes.append(f"Left out: {error}.")
             progress(done, len(tasks))
     if loaded.hides_demand or isinstance(loaded.arrival_probability, tuple):
-        notes.append(
-            "SSAH assumes one steady arrival rate, so it earns less here; ssmpsp benchmark measures it."
-        )
+        notes.append("SSAH assumes one steady arrival rate, so it earns less here; ssmpsp benchmark measures it.")
 
-    rows = [
-        [_LABELS[key], f"{value:.9f}", f"{value - loaded.base_value:z.6f}"] for key, value in values.items()
-    ]
+    rows = [[_LABELS[key], f"{value:.9f}", f"{value - loaded.base_value:z.6f}"] for key, value in values.items()]
     places = [
-        [each.label, f"{each.security:.4f}", str(n)]
-        for each, n in zip(loaded.classes, ssah.partition, strict=True)
+        [each.label, f"{each.security:.4f}", str(n)] for each, n in zip(loaded.classes, ssah.partition, strict=True)
     ]
     emit(
         as_json,

@@ -17,9 +17,7 @@ def command(
     file: Annotated[Path, typer.Argument(help="A TOML or JSON file of learners, scenarios and seeds.")],
     output: Annotated[Path | None, typer.Option(help="Where the runs go. Default: under runs/.")] = None,
     workers: Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")] = None,
-    ray: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster instead.")
-    ] = None,
+    ray: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster instead.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Train learners × scenarios × seeds, and score them. A second call skips the finished runs."""

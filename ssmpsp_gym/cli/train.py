@@ -17,14 +17,10 @@ from ssmpsp_gym.files import file_name
 
 def command(
     scenario: Annotated[str | None, typer.Argument(help="A name or a file. Default: paper-6.")] = None,
-    learner: Annotated[
-        str | None, typer.Option(help=f"{', '.join(ALGORITHM_OF)}. Default: the first.")
-    ] = None,
+    learner: Annotated[str | None, typer.Option(help=f"{', '.join(ALGORITHM_OF)}. Default: the first.")] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed. Default: 0.")] = None,
     steps: Annotated[int | None, typer.Option(help="Short for --set steps=N.")] = None,
-    setting: Annotated[
-        list[str] | None, typer.Option("--set", help="Override a setting: NAME=VALUE.")
-    ] = None,
+    setting: Annotated[list[str] | None, typer.Option("--set", help="Override a setting: NAME=VALUE.")] = None,
     output: Annotated[Path | None, typer.Option(help="The run folder. Default: under runs/.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in the folder, if any.")] = False,
     as_json: JsonFlag = False,
@@ -78,9 +74,7 @@ def _report(folder: Path, given: str | None, as_json: bool) -> None:
     run = read_run(folder)
     learning_figures.learning_curves({run.learner: [run]}, folder / "learning-curve.png")
     if not run.scenario.hides_demand and is_quick_to_solve(run.scenario):
-        learning_figures.thresholds(
-            make_policy(folder, run.scenario), run.scenario, folder / "thresholds.png"
-        )
+        learning_figures.thresholds(make_policy(folder, run.scenario), run.scenario, folder / "thresholds.png")
     content = {
         "folder": str(folder),
         "learner": run.learner,

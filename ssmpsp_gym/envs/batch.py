@@ -80,9 +80,7 @@ class Batch:
         elif len(envs) == self.size and self.state.tape.size:
             self.state = self.state._replace(tape=np.zeros((self.size, 0)))
         if seeds is not None:
-            given = {
-                env: check_whole("a seed", seeds[env], 0) for env in envs.tolist() if seeds[env] is not None
-            }
+            given = {env: check_whole("a seed", seeds[env], 0) for env in envs.tolist() if seeds[env] is not None}
             self._seeds[list(given)] = np.array([seed % SEED_MODULUS for seed in given.values()], np.uint64)
             self._next_episodes[list(given)] = 0
         if self.state.tape.size:
@@ -140,6 +138,4 @@ class Batch:
     def summary(self, envs: np.ndarray) -> dict[str, np.ndarray]:
         """Return the totals so far of some sub-envs."""
         state = self.state
-        return episode_summary(
-            self.scenario, state.total_security[envs], state.total_risk[envs], state.counts[envs]
-        )
+        return episode_summary(self.scenario, state.total_security[envs], state.total_risk[envs], state.counts[envs])

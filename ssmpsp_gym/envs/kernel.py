@@ -96,9 +96,7 @@ def _with_somebody(values: np.ndarray, scratch: np.ndarray) -> int:
 
 
 @kernel(_nrt=False)
-def begin(
-    model_fields: Any, state_fields: Any, envs: np.ndarray, seeds: np.ndarray, episodes: np.ndarray
-) -> None:
+def begin(model_fields: Any, state_fields: Any, envs: np.ndarray, seeds: np.ndarray, episodes: np.ndarray) -> None:
     """Start an episode in each of `envs`."""
     model, state = Model(*model_fields), State(*state_fields)
     stages = len(model.probabilities)
@@ -209,9 +207,7 @@ def step(
         for env in range(len(actions)):
             _seek(model, state, env, min(state.stage[env] + 1, stages))
     elif model.skip_empty:
-        _draw_next_arrival(
-            model.probabilities, state.key, state.factor, state.stage, state.drawn, state.scratch
-        )
+        _draw_next_arrival(model.probabilities, state.key, state.factor, state.stage, state.drawn, state.scratch)
     else:
         _draw_next_stage(model.probabilities, state.key, state.factor, state.stage, state.drawn)
     for env in range(len(actions)):

@@ -56,9 +56,7 @@ class Picture:
             np.full(len(labels), 0.03), self._rank, c=self._colours, marker="s", linewidths=0.3,
             edgecolors="0.3", transform=self._tally.get_yaxis_transform(),
         )  # fmt: skip
-        self._tally.set(
-            xticks=[], yticks=self._rank, yticklabels=labels, title="Assigned (most secure on top)"
-        )
+        self._tally.set(xticks=[], yticks=self._rank, yticklabels=labels, title="Assigned (most secure on top)")
         self._class_texts = [self._tally.text(0, rank, "", va="center") for rank in self._rank.tolist()]
 
         rows = -np.arange(len(scenario.devices))

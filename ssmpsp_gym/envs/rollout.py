@@ -67,9 +67,7 @@ def play(policy: Policy, scenario: Scenario, risks: np.ndarray, skip_empty: bool
     while running:
         keywords = {"action_masks": masks.copy()} if takes_masks else {}
         with users_code(policy, call):
-            answer = policy.predict(
-                observations.copy(), state, np.full(size, starting), deterministic=True, **keywords
-            )
+            answer = policy.predict(observations.copy(), state, np.full(size, starting), deterministic=True, **keywords)
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise InputError(f"{call} must return a pair (actions, state)")
         actions, state = answer

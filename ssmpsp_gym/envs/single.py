@@ -44,9 +44,7 @@ class ScreeningEnv(gym.Env):
 
     metadata = {"render_modes": shared.RENDER_MODES, "render_fps": shared.RENDER_FPS}  # noqa: RUF012
 
-    def __init__(
-        self, scenario: ScenarioLike = "paper-6", *, render_mode: str | None = None, **options: Any
-    ) -> None:
+    def __init__(self, scenario: ScenarioLike = "paper-6", *, render_mode: str | None = None, **options: Any) -> None:
         self._options = shared.Options.of(scenario, **options)
         self.scenario = self._options.scenario
         self.render_mode = shared.check_render_mode(render_mode)
@@ -79,9 +77,7 @@ class ScreeningEnv(gym.Env):
             self._episode += 1
         if risks is None:
             risks = draw_passengers(self.scenario, self._seed, self._episode)
-        risks = arrange(
-            risks, (*self._options.orders, *options.get(shared.EDITS, ())), self._seed, self._episode
-        )
+        risks = arrange(risks, (*self._options.orders, *options.get(shared.EDITS, ())), self._seed, self._episode)
 
         last = self.scenario.stages - 1
         steps = np.flatnonzero(risks) if self._options.skip_empty else np.arange(last + 1)

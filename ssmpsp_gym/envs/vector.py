@@ -102,9 +102,7 @@ class ScreeningVectorEnv(VectorEnv):
                 self._waiting = np.flatnonzero(terminated)
         return self._observe(), rewards, terminated, np.zeros(self.num_envs, bool), info
 
-    def _restart_within_step(
-        self, terminated: np.ndarray, invalid: np.ndarray, totals: dict
-    ) -> dict[str, Any]:
+    def _restart_within_step(self, terminated: np.ndarray, invalid: np.ndarray, totals: dict) -> dict[str, Any]:
         envs = np.flatnonzero(terminated)
         final_observations = np.full(self.num_envs, None)
         for env, observation in zip(envs, self._batch.state.observation[envs], strict=True):
@@ -159,9 +157,7 @@ class ScreeningVectorEnv(VectorEnv):
             raise ResetNeeded("call reset() before render()")
         frames = tuple(
             self._viewer.show(
-                Snapshot(
-                    int(batch.state.stage[env]), batch.risks[env], batch.state.capacity_left[env], history
-                )
+                Snapshot(int(batch.state.stage[env]), batch.risks[env], batch.state.capacity_left[env], history)
             )
             for env, history in self._assignments.items()
             if env == 0 or self.render_mode != "human"

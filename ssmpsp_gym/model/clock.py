@@ -13,9 +13,7 @@ _CLOCK = re.compile(
 _TRAILING_CLOCK = re.compile(r"(?P<date>.*\d),?[t\s]+(?P<clock>\d{1,2}:\d\d.*)")
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
-_WITH_MONTH_NAME = [
-    f"{order} {year}" for order in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")
-]
+_WITH_MONTH_NAME = [f"{order} {year}" for order in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
 
 
 def split_date(text: str) -> tuple[str, str]:
@@ -66,9 +64,7 @@ def parse_date(text: str, day_first: bool | None = None) -> datetime.date:
     elif match := _YEAR_LAST.fullmatch(text):
         month, day, year = int(match[1]), int(match[3]), int(match[4]) + 2000 * (len(match[4]) == 2)
         if day_first is None and day != month:
-            raise ValueError(
-                "could have the day or the month first; say which (--day-first or --month-first)"
-            )
+            raise ValueError("could have the day or the month first; say which (--day-first or --month-first)")
         if day_first:
             day, month = month, day
     else:

@@ -26,18 +26,14 @@ class Demand:
     ) -> "Demand":
         """Fill a share of each flight's seats."""
         if not 0 < load_factor <= 1:
-            raise InputError(
-                f"the load factor is a share above 0 and up to 1, such as 0.8, not {load_factor}"
-            )
+            raise InputError(f"the load factor is a share above 0 and up to 1, such as 0.8, not {load_factor}")
         if not 0 <= latest < earliest <= MINUTES_PER_DAY:
             raise InputError(
                 f"earliest ({earliest:g}) must be more minutes before departure than latest ({latest:g}), "
                 f"and both between 0 and {MINUTES_PER_DAY}"
             )
         if flights.days.max() >= MAX_DAYS:
-            raise TooLargeError(
-                f"the schedule spans {flights.days.max() + 1:,} days; the limit is {MAX_DAYS:,}"
-            )
+            raise TooLargeError(f"the schedule spans {flights.days.max() + 1:,} days; the limit is {MAX_DAYS:,}")
         departures, position = np.unique(flights.departures, return_inverse=True)
         seats = np.bincount(position, np.nan_to_num(flights.seats, nan=fill_seats))
         return cls(departures, load_factor * seats, earliest, latest)

@@ -24,9 +24,7 @@ def check_risks(risks: Any, *shapes: tuple[int, ...]) -> np.ndarray:
     wrong = ~((array >= 0) & (array <= 1))
     if wrong.any():
         place = np.argwhere(wrong)[0]
-        raise InputError(
-            f"risks must lie between 0 and 1, but risks{place.tolist()} is {array[tuple(place)]}"
-        )
+        raise InputError(f"risks must lie between 0 and 1, but risks{place.tolist()} is {array[tuple(place)]}")
     array[(array > 0) & (array < SMALLEST_RISK)] = SMALLEST_RISK
     return array
 

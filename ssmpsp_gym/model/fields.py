@@ -29,9 +29,7 @@ class FrozenDict(dict):
 
     def __eq__(self, other: object) -> bool:
         # The order of devices decides what an observation means.
-        return super().__eq__(other) is True and (
-            not isinstance(other, FrozenDict) or list(self) == list(other)
-        )
+        return super().__eq__(other) is True and (not isinstance(other, FrozenDict) or list(self) == list(other))
 
     def __ne__(self, other: object) -> bool:
         return not self == other

@@ -27,9 +27,7 @@ COLUMN_NAMES = {
     ],
     "origin": ["origin", "origin airport"],
 }  # fmt: skip
-_MONTHS = {
-    name.casefold(): n % 13 for n, name in enumerate([*calendar.month_name, *calendar.month_abbr]) if name
-}
+_MONTHS = {name.casefold(): n % 13 for n, name in enumerate([*calendar.month_name, *calendar.month_abbr]) if name}
 
 
 @dataclass(frozen=True)
@@ -54,9 +52,7 @@ def read_flights(
 ) -> Flights:
     """Read one airport's flights. `columns` maps time, seats, date, carrier or origin to a column's name."""
     named = {check_name("kind of column", kind, COLUMN_NAMES): name for kind, name in (columns or {}).items()}
-    table = read_table(
-        path, header_with([named["time"]] if "time" in named else COLUMN_NAMES["time"]), encoding
-    )
+    table = read_table(path, header_with([named["time"]] if "time" in named else COLUMN_NAMES["time"]), encoding)
     if table is None:
         wanted = repr(named["time"]) if "time" in named else "of departure times such as 'sched_dep_time'"
         raise InputError(f"{path} has no column {wanted}; name it with --column time=NAME")
@@ -68,9 +64,7 @@ def read_flights(
     assert at["time"] is not None
     minutes = np.array(table.parse(at["time"], lambda text: clock.parse_clock(clock.split_date(text)[1])))
     if at["origin"] is not None:
-        airports = sorted(
-            {code.upper() for code in table.rows[at["origin"]] if code.casefold() not in MISSING}
-        )
+        airports = sorted({code.upper() for code in table.rows[at["origin"]] if code.casefold() not in MISSING})
         if len(airports) > 1:
             listed = ", ".join(airports[:5]) + ", ..." * (len(airports) > 5)
             raise InputError(f"{path} mixes {len(airports)} airports ({listed}); choose one with --origin")
@@ -145,9 +139,7 @@ def _dates_from_parts(table: Table) -> list[datetime.date]:
         try:
             dates.append(datetime.date(*numbers))
         except (ValueError, OverflowError):
-            raise InputError(
-                f"{table.path}, line {line}: year, month and day {numbers} are no date"
-            ) from None
+            raise InputError(f"{table.path}, line {line}: year, month and day {numbers} are no date") from None
     return dates
 
 
@@ -155,12 +147,8 @@ def _refuse_unread_days(table: Table) -> None:
     """Stop several days from being piled into one because their column has an unusual name or form."""
     for column, name in enumerate(table.header):
         values = {clock.split_date(text)[0] or text for text in table.rows[column].unique()} - {""}
-        looks_like_dates = all(
-            re.fullmatch(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}|20\d{6}", text) for text in values
-        )
-        if len(values) > 1 and (
-            looks_like_dates or folded(name) in ("day", "dayofmonth", "dayofweek", "weekday")
-        ):
+        looks_like_dates = all(re.fullmatch(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}|20\d{6}", text) for text in values)
+        if len(values) > 1 and (looks_like_dates or folded(name) in ("day", "dayofmonth", "dayofweek", "weekday")):
             raise InputError(
                 f"{table.path} seems to hold several days in the column {name!r}; "
                 "name a column of full dates with --column date=NAME, or keep one day"

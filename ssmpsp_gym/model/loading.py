@@ -42,9 +42,7 @@ def _from_content(content: Mapping[str, Any], folder: Path) -> Scenario:
         if "values" in risk:
             raise InputError("risk: give either 'file' or 'values', not both")
         table = dict(risk)
-        values = read_risks(
-            folder / str(table.pop("file")), column=table.pop("column", None), allow_zero=False
-        )
+        values = read_risks(folder / str(table.pop("file")), column=table.pop("column", None), allow_zero=False)
         keys["risk"] = table | {"values": values.tolist()}
     return scenario_from_mapping(keys)
 

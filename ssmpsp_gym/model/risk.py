@@ -70,9 +70,7 @@ class Exponential(Risk):
 
     def excess(self, thresholds: np.ndarray) -> np.ndarray:
         beyond = math.exp(-1 / self.mean)
-        return (
-            self.mean * np.exp(thresholds / -self.mean) - beyond * (self.mean + 1 - thresholds)
-        ) / self.mass
+        return (self.mean * np.exp(thresholds / -self.mean) - beyond * (self.mean + 1 - thresholds)) / self.mass
 
 
 @dataclass(frozen=True, kw_only=True, config=STRICT_KEYS)

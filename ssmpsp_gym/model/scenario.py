@@ -95,16 +95,14 @@ class Scenario:
     arrival_probability: Annotated[float | tuple[float, ...], PlainValidator(_as_probability)]
     demand_factors: Annotated[tuple[Annotated[Number, Field(ge=0)], ...], Field(min_length=1)] = (1.0,)
     risk: Annotated[Risk, PlainValidator(_as_risk)]
-    capacities: Annotated[
-        Mapping[str, Annotated[Whole, Field(ge=0, le=10**15)]], AfterValidator(FrozenDict)
-    ] = dataclasses.field(default_factory=FrozenDict)
+    capacities: Annotated[Mapping[str, Annotated[Whole, Field(ge=0, le=10**15)]], AfterValidator(FrozenDict)] = (
+        dataclasses.field(default_factory=FrozenDict)
+    )
     classes: Annotated[tuple[ScreeningClass, ...], Field(min_length=1)]
 
     def __post_init__(self) -> None:
         if isinstance(self.arrival_probability, tuple) and len(self.arrival_probability) != self.stages:
-            raise InputError(
-                f"arrival_probability has {len(self.arrival_probability)} values for {self.stages} stages"
-            )
+            raise InputError(f"arrival_probability has {len(self.arrival_probability)} values for {self.stages} stages")
         peak = max(self.demand_factors) * self.probabilities.max()
         if peak > 1 + 1e-12:
             raise InputError(

@@ -145,13 +145,9 @@ def _choose_start(flights: Flights, demand: Demand, day: int | None, start: str 
 
 def _probabilities(demand: Demand, opening: int, stages: int | None, top_factor: float) -> np.ndarray:
     count = _SECONDS if stages is None else check_whole("stages", stages, 1, MAX_STAGES)
-    while (
-        peak := top_factor * (probabilities := demand.per_stage(opening, WINDOW_MINUTES, count)).max()
-    ) > 1:
+    while (peak := top_factor * (probabilities := demand.per_stage(opening, WINDOW_MINUTES, count)).max()) > 1:
         needed = _SECONDS * math.ceil(count * peak / _SECONDS)
         if stages is not None:
-            raise InputError(
-                f"up to {peak:.2f} passengers would arrive in one of {stages} stages; use {needed}"
-            )
+            raise InputError(f"up to {peak:.2f} passengers would arrive in one of {stages} stages; use {needed}")
         count = check_whole("the number of stages that these arrivals need", needed, 1, MAX_STAGES)
     return probabilities

@@ -50,9 +50,7 @@ class ScipyRisk(Risk):
         nodes, weights = np.polynomial.legendre.leggauss(8)
         halves = np.diff(knots) / 2
         pieces = halves * (self._share_above(knots[:-1, None] + halves[:, None] * (nodes + 1)) @ weights)
-        return CubicHermiteSpline(
-            knots, np.append(np.cumsum(pieces[::-1])[::-1], 0), -self._share_above(knots)
-        )
+        return CubicHermiteSpline(knots, np.append(np.cumsum(pieces[::-1])[::-1], 0), -self._share_above(knots))
 
     def excess(self, thresholds: np.ndarray) -> np.ndarray:
         return self._excess_curve(thresholds)

@@ -33,9 +33,7 @@ def _read_column(path: Path, column: str | None) -> tuple[Table, int]:
         raise InputError(f"{path} has no column {column!r}")
     table = read_table(path, _first_of_one_column, one_column=True)
     if table is None:
-        raise InputError(
-            f"{path} has no column named 'risk' and is no plain list of numbers; name the column"
-        )
+        raise InputError(f"{path} has no column named 'risk' and is no plain list of numbers; name the column")
     return table, 0
 
 

@@ -64,9 +64,7 @@ class Table:
                 parsed[text] = parser(text)
             except ValueError as error:
                 line = cells.index[cells == text][0]
-                raise InputError(
-                    f"{self.path}, line {line}: {self.header[column]} {text!r} {error}"
-                ) from None
+                raise InputError(f"{self.path}, line {line}: {self.header[column]} {text!r} {error}") from None
         return [parsed[text] for text in cells.tolist()]
 
 
@@ -101,9 +99,7 @@ def _sheets(content: bytes, path: Path) -> Iterator[Any]:
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
-    rows = (
-        next(csv.reader([line[:50_000]], delimiter=delimiter, skipinitialspace=True), []) for line in lines
-    )
+    rows = (next(csv.reader([line[:50_000]], delimiter=delimiter, skipinitialspace=True), []) for line in lines)
     return [[_trim(cell) for cell in row] for row in rows]
 
 
