@@ -57,18 +57,17 @@ def test_the_wheel_installs_one_typed_package(sources):
 @pytest.mark.parametrize("kind", ["wheel", "sdist", "git"])
 def test_a_new_venv_runs_it(kind, sources, tmp_path):
     source, tools = sources[kind], tmp_path / "venv" / "bin"
-    url = source if kind == "git" else source.as_uri()
     run(sys.executable, "-m", "venv", tools.parent)
     install = [tools / "pip", "install", "--no-compile", "--constraint", ROOT / "constraints.txt"]
     benchmark = [tools / "ssmpsp", "benchmark", "small", "--episodes", 50, "--json"]
 
-    run(*install, f"ssmpsp-gym @ {url}")
+    run(*install, source)
     run(tools / "python", "-c", USE, cwd=tmp_path)
     assert len(json.loads(run(*benchmark, cwd=tmp_path).stdout)["rows"]) == 7
     refusal = run(tools / "ssmpsp", "train", "small", check=False, cwd=tmp_path)
     assert refusal.returncode == 2 and "[agents]" in refusal.stderr
 
-    run(*install, f"ssmpsp-gym[agents] @ {url}")
+    run(*install, "ssmpsp-gym[agents]")  # the copy just installed satisfies the name
     # Root ignores permissions, so files take the place of the cache folders, and HOME leads nowhere.
     (package,) = tools.parent.glob("lib/*/site-packages/ssmpsp_gym")
     for folder in {path.parent for path in package.rglob("*.py")}:
