@@ -31,14 +31,12 @@ class Tuning(NamedTuple):
 
     alarm: float = 3.8
     """How far a count may stray from the clock before the order is suspect."""
-    band: float = 1.75
+    band: float = 0.7
     """How many overdue passengers the clock may write off."""
-    reserve: float = 1.5
+    reserve: float = 3.0
     """Places held back for riskier passengers while the clock is trusted."""
     margin: float = 0.25
     """How many more than the count's estimate to expect."""
-    write_off: float = 0.35
-    """How much of a shortfall among those seen the count puts down to chance."""
     crowd: float = 200.0
     """The passengers per episode at which the estimates get half the weight, and fixed thresholds the rest."""
 
@@ -77,7 +75,7 @@ def _riskier_to_come(
     tuning: Any,
 ) -> np.ndarray:
     """Estimate how many above each risk are to come, and count it. `totals` is the forecast above each cut."""
-    alarm, band, reserve, margin, write_off, _ = tuning
+    alarm, band, reserve, margin, _ = tuning
     estimates = np.zeros(len(risks))
     for row, risk in enumerate(risks):
         if risk == 0:
@@ -93,7 +91,7 @@ def _riskier_to_come(
             total = factor * totals[level]
             unseen = total - seen[level]
             if memory[_RISKS_SUSPECT]:
-                estimate = max(unseen - write_off * np.sqrt(seen[level]), 0)
+                estimate = max(unseen, 0)
                 estimate += margin * np.sqrt(estimate)
             else:
                 estimate = max(total * (1 - elapsed[row]), unseen - band * np.sqrt(total * elapsed[row]))

@@ -136,7 +136,7 @@ def _by_order(results: Results) -> Table:
 
 def adversaries() -> None:
     policies = ["bid-price", "robust", "maskable-ppo", "maskable-ppo-robust"]
-    variants = {"count only": Tuning(alarm=0.0), "band 0": Tuning(band=0.0), "no band": Tuning(band=99.0)}
+    variants = {"count only": Tuning(alarm=0.0), "wide band": Tuning(band=1.75), "no band": Tuning(band=99.0)}
     named = dict(zip(policies, policies, strict=True))
     named |= {f"robust, {name}": type("Variant", (baselines.Robust,), {"_tuning": t}) for name, t in variants.items()}
     results = evaluate(named, "paper-6", episodes=200, orders=ORDERS, search_budget=300, decoys=[0, 1, 3, 10, 30, 100])

@@ -13,7 +13,7 @@ from ssmpsp_gym.benchmark.tables import printable
 from ssmpsp_gym.model.clock import parse_clock
 from ssmpsp_gym.model.schedule import WINDOW_MINUTES, ScheduledHour
 
-_MARKERS = "osD^vPX*"
+_MARKERS = "osD^vPX*<>hp"
 
 
 def _values(estimates: Iterable[Estimate | None]) -> list[float]:
