@@ -1,7 +1,7 @@
 """A progress bar on stderr."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import rich.progress
 from rich.console import Console
@@ -30,5 +30,5 @@ def progress_bar(label: str) -> Iterator[Progress]:
             tenths_shown = tenths
             console.print(f"{label}: {10 * tenths}%")
 
-    with bar:
+    with nullcontext() if bar.disable else bar:  # older rich prints an empty line even when disabled
         yield progress
