@@ -8,6 +8,7 @@ import json
 import shutil
 import sys
 import tempfile
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -18,7 +19,19 @@ from sb3_contrib import MaskablePPO
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.agents import ScreeningFeatures, ScreeningVecEnv, train
+from ssmpsp_gym.benchmark import as_policy, evaluate, run_suite, save_results
 from ssmpsp_gym.wrappers import ArrivalOrder, Decoys
+
+TINY_NETWORK = {"steps": 16_384, "num_envs": 32, "net_arch": [8], "checkpoints": 4, "validation_passengers": 300}
+TINY_FORECASTER = {"steps": 8192, "width": 8, "batch_size": 256, "checkpoints": 4, "validation_passengers": 300}
+# A run whose name begins with "unfinished" is stopped halfway.
+RUNS = {
+    "unfinished-run": ("maskable-ppo", TINY_NETWORK),
+    "unfinished-wary-run": ("maskable-ppo-wary", TINY_NETWORK),
+    "unfinished-robust-run": ("maskable-ppo-robust", TINY_NETWORK | {"attack_budget": 2}),
+    "unfinished-forecaster-run": ("forecaster", TINY_FORECASTER),
+    "forecaster-run": ("forecaster", TINY_FORECASTER),
+}
 
 
 def write(path, content):
@@ -61,15 +74,31 @@ def store_spec(folder, name, scenario):
     return {"rewards": rewards, "target_security": info["target_security"]}
 
 
-def store_unfinished_run(folder):
+def store_run(folder, learner, settings):
+    """Return what the stored weights gain in the first episodes."""
+
     def interrupt(done, total):
-        if done > total / 2:
+        if done > total / 2 and folder.name.startswith("unfinished"):
             raise KeyboardInterrupt
 
-    settings = {"steps": 16_384, "num_envs": 32, "net_arch": [8], "checkpoints": 4, "validation_passengers": 300}
     with contextlib.suppress(KeyboardInterrupt):
-        train("coupled", folder / "unfinished-run", settings=settings, progress=interrupt)
-    shutil.rmtree(folder / "unfinished-run" / "tensorboard")  # its file names hold the host's
+        train("coupled", folder, learner=learner, settings=settings, progress=interrupt)
+    shutil.rmtree(folder / "tensorboard")  # its file names hold the host's
+    (folder / ".lock").unlink(missing_ok=True)
+    with warnings.catch_warnings(action="ignore"):
+        return evaluate({"agent": folder}, "coupled", episodes=20).played["agent"]["random"].gain.tolist()
+
+
+def store_results_and_scorecard(folder):
+    @as_policy
+    def best_if_risky(observation, mask):
+        return int(np.flatnonzero(mask)[-1]) if observation[0] > 0.1 else 0
+
+    options = {"episodes": 3, "conditions": "risk:2", "decoys": [1], "search_budget": 2}
+    save_results(evaluate(best_if_risky, "coupled", **options), "results")
+    run_suite(best_if_risky, "coupled", quick=True).save("scorecard")
+    shutil.copy("results/results.json", folder)
+    shutil.copy("scorecard/suite.json", folder)
 
 
 if __name__ == "__main__":
@@ -81,6 +110,7 @@ if __name__ == "__main__":
             "model": store_model(target, coupled),
             "spec": store_spec(target, "spec", "coupled"),
             "spec-with-scenario": store_spec(target, "spec-with-scenario", coupled.replace(stages=40)),
+            **{name: store_run(target / name, *job) for name, job in RUNS.items()},
         }
         write(target / "expected.json", expected)
-        store_unfinished_run(target)
+        store_results_and_scorecard(target)

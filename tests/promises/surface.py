@@ -16,6 +16,7 @@ from ssmpsp_gym import benchmark, cli
 MODULES = ["ssmpsp_gym", *(f"ssmpsp_gym.{name}" for name in ("wrappers", "baselines", "benchmark", "agents"))]
 
 FLIGHTS = "time,seats\n0645,180\n0700,150\n"
+COUNTS = "date,hour,North\n2024-03-04,05:00,310\n2024-03-05,05:00,350\n"
 QUICK_RUN = {"steps": 2048, "num_envs": 32, "checkpoints": 1, "validation_passengers": 100}
 SWEEP = {"learners": ["ppo"], "scenarios": ["coupled"], "seeds": [0, 1], "episodes": 5, "settings": QUICK_RUN}
 COMMANDS = [
@@ -28,6 +29,9 @@ COMMANDS = [
     "schedule flights.csv",
     "train coupled " + " ".join(f"--set {name}={value}" for name, value in QUICK_RUN.items()),
     "sweep sweep.json",
+    "suite coupled -p greedy --quick",
+    "counts counts.csv --demand-factors",
+    "design coupled --cost A=3 --budget 6",
 ]
 
 
@@ -63,12 +67,20 @@ def names(module_name):
     return described
 
 
+def _write_inputs():
+    Path("flights.csv").write_text(FLIGHTS)
+    Path("counts.csv").write_text(COUNTS)
+    Path("sweep.json").write_text(json.dumps(SWEEP))
+
+
 def returned_fields():
     """The attributes of what public functions return, by function. The classes' own names are not promised."""
-    Path("flights.csv").write_text(FLIGHTS)
+    _write_inputs()
     results = benchmark.evaluate("greedy", "coupled", episodes=2)
     returned = {
         "scenario_from_schedule": ssmpsp_gym.scenario_from_schedule("flights.csv"),
+        "scenario_from_counts": ssmpsp_gym.scenario_from_counts("counts.csv"),
+        "run_suite.policies": benchmark.run_suite(quick=True).policies["ssah"]["orders"],
         "worst_order": benchmark.worst_order("greedy", "coupled", budget=1),
         "decoy_attack": benchmark.decoy_attack("greedy", "coupled", budget=1, episodes=2),
         "Results.row": results.row("greedy"),
@@ -92,6 +104,8 @@ def flags():
 
 
 def _paths(value, path=""):
+    if isinstance(value, dict) and path.endswith(".cases"):  # the cases' names belong to a version of the suite
+        return _paths(list(value.values()), path)
     if isinstance(value, dict):
         return {found for key, item in value.items() for found in {f"{path}.{key}", *_paths(item, f"{path}.{key}")}}
     return {found for item in value for found in _paths(item, f"{path}[]")} if isinstance(value, list) else set()
@@ -99,8 +113,7 @@ def _paths(value, path=""):
 
 def json_keys(command):
     """Run a command in the working folder, and return the path to every key that `--json` prints."""
-    Path("flights.csv").write_text(FLIGHTS)
-    Path("sweep.json").write_text(json.dumps(SWEEP))
+    _write_inputs()
     with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.redirect_stderr(io.StringIO()) as said:
         status = cli.main([*command.split(), "--json"])
     assert status == 0, said.getvalue()

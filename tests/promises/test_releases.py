@@ -10,9 +10,17 @@ import surface
 from gymnasium.envs.registration import EnvSpec
 from support import FIXTURES
 
-from ssmpsp_gym.benchmark import evaluate
+from ssmpsp_gym.benchmark import Scorecard, evaluate, load_results
+from ssmpsp_gym.display.plain import to_plain
 
-pytestmark = pytest.mark.parametrize("release", sorted(FIXTURES.glob("release-*")), ids=lambda path: path.name)
+RELEASES = sorted(FIXTURES.glob("release-*"))
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def every_stored(pattern):
+    """Run a test on each file or folder that a release stored under such a name."""
+    paths = [path for release in RELEASES for path in sorted(release.glob(pattern))]
+    return pytest.mark.parametrize("stored", paths, ids=lambda path: f"{path.parent.name}/{path.name}")
 
 
 def read(release, name):
@@ -31,6 +39,7 @@ def accepts_every_call(now, then):
     )
 
 
+@every_release
 @pytest.mark.parametrize("module", surface.MODULES)
 def test_names_and_signatures(release, module):
     now = {f"{module}:{name}": parameters for name, parameters in surface.names(module).items()}
@@ -39,12 +48,14 @@ def test_names_and_signatures(release, module):
     assert not [name for name in then if then[name] is not None and not accepts_every_call(now[name], then[name])]
 
 
+@every_release
 def test_what_functions_return(release, ssmpsp):
     now = surface.returned_fields()
     for function, attributes in read(release, "returned").items():
         assert set(attributes) <= set(now[function])
 
 
+@every_release
 def test_flags_and_their_defaults(release):
     now, then = surface.flags(), read(release, "flags")
     assert then.items() <= now.items()
@@ -53,10 +64,12 @@ def test_flags_and_their_defaults(release):
 
 
 @pytest.mark.parametrize("command", surface.COMMANDS)
-def test_json_keys(release, command, ssmpsp):
-    assert not set(read(release, "json-keys")[command]) - set(surface.json_keys(command))
+def test_json_keys(command, ssmpsp):
+    released = {key for release in RELEASES for key in read(release, "json-keys").get(command, ())}
+    assert released and not released - set(surface.json_keys(command))
 
 
+@every_release
 def test_an_sb3_model_with_our_features_loads(release):
     from sb3_contrib import MaskablePPO
 
@@ -65,6 +78,7 @@ def test_an_sb3_model_with_our_features_loads(release):
     assert values.ravel().tolist() == pytest.approx(expected["values"], abs=1e-5)
 
 
+@every_release
 @pytest.mark.parametrize("name", ["spec", "spec-with-scenario"])
 def test_an_env_spec_with_wrappers_plays_as_it_did(release, name):
     expected = read(release, "expected")[name]
@@ -75,13 +89,52 @@ def test_an_env_spec_with_wrappers_plays_as_it_did(release, name):
     assert steps[-1][4]["target_security"] == expected["target_security"]
 
 
-def test_an_unfinished_run_resumes(release, tmp_path):
+@every_stored("unfinished-*run")
+def test_an_unfinished_run_resumes(stored, tmp_path):
     from ssmpsp_gym.agents import resume
+    from ssmpsp_gym.agents.runs import read_run
 
-    stopped, reported = read(release / "unfinished-run", "run"), []
-    folder = shutil.copytree(release / "unfinished-run", tmp_path / "run")
+    stopped, reported = read(stored, "run"), []
+    folder = shutil.copytree(stored, tmp_path / "run")
     finished = read(resume(folder, progress=lambda done, total: reported.append(done)), "run")
     assert not stopped["finished"] and finished["finished"] and reported[0] == stopped["curve"][-1]["steps"] > 0
     assert finished["curve"][: len(stopped["curve"])] == stopped["curve"] != finished["curve"]
-    gain = evaluate({"agent": folder}, "coupled", episodes=20, seed=2**40).played["agent"]["random"].gain.mean()
-    assert gain == pytest.approx(max(point["gain"] for point in finished["curve"]))
+    assert stopped["settings"].items() <= finished["settings"].items()
+
+    # The weights that were kept must give the validation gain that was recorded for them.
+    run = read_run(folder)
+    seeds, settings = run.validation_seeds, run.settings
+    validation = {"orders": settings.orders, "conditions": settings.validation_conditions}
+    if run.learner == "maskable-ppo-robust":
+        validation |= {"search_budget": settings.attack_budget, "search_references": False}
+    played = evaluate({"agent": folder}, "coupled", episodes=len(seeds), seed=seeds[0], **validation).played["agent"]
+    recorded = next(point["gain"] for point in run.curve if point["steps"] == run.best_steps)
+    assert min(each.gain.mean() for each in played.values()) == pytest.approx(recorded)
+
+
+@pytest.mark.filterwarnings("ignore:the run in")
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [(release, name) for release in RELEASES for name in read(release, "expected") if name.endswith("-run")],
+    ids=lambda value: getattr(value, "name", value),
+)
+def test_a_stored_run_plays_as_it_did(release, name):
+    gains = evaluate({"agent": release / name}, "coupled", episodes=20).played["agent"]["random"].gain
+    assert gains == pytest.approx(read(release, "expected")[name], abs=1e-12)
+
+
+@every_stored("results.json")
+def test_results_open_whole(stored):
+    record, results = json.loads(stored.read_text()), load_results(stored)
+    opened = to_plain(results) | {"rows": to_plain(results.rows())}
+    assert record.keys() - opened.keys() == {"version", "env", "episodes", "orders"}
+    assert all(opened[key] == record[key] for key in record.keys() & opened.keys() - {"rows"})
+    scores = [[row["score"]["value"] for row in each["rows"]] for each in (opened, record)]
+    assert scores[0] == pytest.approx(scores[1])
+
+
+@every_stored("suite.json")
+def test_a_scorecard_opens_whole(stored):
+    record, card = json.loads(stored.read_text()), Scorecard.load(stored)
+    assert all(card.to_dict()[key] == record[key] for key in record.keys() - {"version"})
+    assert "best_if_risky" in str(card)
