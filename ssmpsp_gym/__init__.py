@@ -5,7 +5,7 @@ import gymnasium
 from ssmpsp_gym.errors import InputError, TooLargeError
 from ssmpsp_gym.model.devices import security_level
 from ssmpsp_gym.model.scenario import Scenario
-from ssmpsp_gym.readers.risk_lists import read_risks
+from ssmpsp_gym.readers.risks.lists import read_risks
 from ssmpsp_gym.scenarios.counts import scenario_from_counts
 from ssmpsp_gym.scenarios.loading import load_scenario, save_scenario
 from ssmpsp_gym.scenarios.schedule import scenario_from_schedule

@@ -21,7 +21,7 @@ from ssmpsp_gym.display.progress import progress_bar
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import check_free_folder
 from ssmpsp_gym.model.orders import ORDERS
-from ssmpsp_gym.readers.risk_lists import read_risks
+from ssmpsp_gym.readers.risks.lists import read_risks
 from ssmpsp_gym.scenarios.loading import load_scenario
 
 _DEFAULT_POLICIES = ["random", "greedy", "bid-price", "robust", "adaptive"]

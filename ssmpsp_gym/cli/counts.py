@@ -7,7 +7,7 @@ import typer
 
 from ssmpsp_gym.cli import hour_output as shared
 from ssmpsp_gym.cli.output import JsonFlag, OverwriteFlag, ScenarioOutputOption, check_targets
-from ssmpsp_gym.readers.counts import COLUMN_KINDS
+from ssmpsp_gym.readers.counts.checkpoints import COLUMN_KINDS
 from ssmpsp_gym.scenarios.counts import scenario_from_counts
 
 

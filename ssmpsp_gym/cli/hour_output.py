@@ -8,7 +8,7 @@ import typer
 from ssmpsp_gym.cli.output import emit, say
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.readers.reading import Reading
+from ssmpsp_gym.readers.tables.reading import Reading
 from ssmpsp_gym.scenarios.hours import Hour
 from ssmpsp_gym.scenarios.loading import save_scenario
 

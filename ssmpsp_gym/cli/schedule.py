@@ -7,7 +7,7 @@ import typer
 
 from ssmpsp_gym.cli import hour_output as shared
 from ssmpsp_gym.cli.output import JsonFlag, OverwriteFlag, ScenarioOutputOption, check_targets
-from ssmpsp_gym.readers.flights import COLUMN_KINDS
+from ssmpsp_gym.readers.flights.schedule import COLUMN_KINDS
 from ssmpsp_gym.scenarios.schedule import scenario_from_schedule
 
 

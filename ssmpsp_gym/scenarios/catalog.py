@@ -9,7 +9,7 @@ from typing import Any
 
 from ssmpsp_gym.model.devices import security_level
 from ssmpsp_gym.model.scenario import Scenario, scenario_from_mapping
-from ssmpsp_gym.readers.flights import read_flights
+from ssmpsp_gym.readers.flights.schedule import read_flights
 from ssmpsp_gym.scenarios.demand import FlightDemand
 from ssmpsp_gym.scenarios.generator import GENERATED_NAME, generate
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import PathLike
-from ssmpsp_gym.readers.clock import MINUTES_PER_DAY, format_clock
-from ssmpsp_gym.readers.counts import read_counts
+from ssmpsp_gym.readers.counts.checkpoints import read_counts
+from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY, format_clock
 from ssmpsp_gym.scenarios.demand import CountedDemand
 from ssmpsp_gym.scenarios.hours import WINDOW_MINUTES, Calendar, Hour, describe_hour, parse_start, stage_probabilities
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssmpsp_gym.display.formats import printable
 from ssmpsp_gym.display.plotting import COLOURS, saved_figure
-from ssmpsp_gym.readers.clock import parse_clock
+from ssmpsp_gym.readers.tables.clock import parse_clock
 from ssmpsp_gym.scenarios.hours import WINDOW_MINUTES, Hour
 
 

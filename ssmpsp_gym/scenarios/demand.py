@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, TooLargeError
-from ssmpsp_gym.readers.clock import MINUTES_PER_DAY
-from ssmpsp_gym.readers.counts import Counts
-from ssmpsp_gym.readers.flights import Flights
+from ssmpsp_gym.readers.counts.checkpoints import Counts
+from ssmpsp_gym.readers.flights.schedule import Flights
+from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY
 
 MAX_DAYS = 3660
 _CELLS_AT_ONCE = 2**16

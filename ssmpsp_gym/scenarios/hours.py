@@ -12,11 +12,11 @@ import numpy as np
 
 from ssmpsp_gym.errors import InputError, check_whole
 from ssmpsp_gym.model.scenario import MAX_STAGES, Scenario
-from ssmpsp_gym.readers.clock import MINUTES_PER_DAY, format_clock, parse_clock
-from ssmpsp_gym.readers.dates import parse_date
-from ssmpsp_gym.readers.days import MONDAY, NO_DAY, date_of
-from ssmpsp_gym.readers.reading import Reading
-from ssmpsp_gym.readers.vocabulary import weekday_of
+from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY, format_clock, parse_clock
+from ssmpsp_gym.readers.tables.dates import parse_date
+from ssmpsp_gym.readers.tables.days import MONDAY, NO_DAY, date_of
+from ssmpsp_gym.readers.tables.reading import Reading
+from ssmpsp_gym.readers.tables.vocabulary import weekday_of
 from ssmpsp_gym.scenarios.demand import Demand
 
 WINDOW_MINUTES = 60

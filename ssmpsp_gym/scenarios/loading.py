@@ -9,7 +9,7 @@ from typing import Any
 from ssmpsp_gym.errors import InputError, refuse_misplaced, unknown_name
 from ssmpsp_gym.files import PathLike, check_free, check_version, read_mapping, write_atomically, write_json
 from ssmpsp_gym.model.scenario import FORMAT_VERSION, Scenario, scenario_from_mapping
-from ssmpsp_gym.readers.risk_lists import read_risk_table
+from ssmpsp_gym.readers.risks.lists import read_risk_table
 from ssmpsp_gym.scenarios.catalog import BUILT_IN, built_in, is_built_in_name
 
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]

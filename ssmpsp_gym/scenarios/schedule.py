@@ -11,8 +11,8 @@ import numpy as np
 
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import PathLike
-from ssmpsp_gym.readers.clock import MINUTES_PER_DAY
-from ssmpsp_gym.readers.flights import Flights, read_flights
+from ssmpsp_gym.readers.flights.schedule import Flights, read_flights
+from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY
 from ssmpsp_gym.scenarios.demand import Demand, FlightDemand
 from ssmpsp_gym.scenarios.hours import WINDOW_MINUTES, Calendar, Hour, describe_hour, parse_start, stage_probabilities
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario

@@ -3,7 +3,7 @@
 import datetime
 import warnings
 
-from ssmpsp_gym.readers.flights import read_flights
+from ssmpsp_gym.readers.flights.schedule import read_flights
 
 TUESDAY = datetime.date(2024, 3, 5).toordinal()
 BOTH = [(420, 100), (450, 200)]

@@ -9,8 +9,8 @@ import pytest
 from schedule_reading import BOTH, TUESDAY, read
 
 from ssmpsp_gym import InputError, TooLargeError, read_risks, scenario_from_schedule
-from ssmpsp_gym.readers import containers
-from ssmpsp_gym.readers.flights import read_flights
+from ssmpsp_gym.readers.flights.schedule import read_flights
+from ssmpsp_gym.readers.tables import containers
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from support import ROOT
 
 from ssmpsp_gym import InputError, load_scenario, scenario_from_counts
-from ssmpsp_gym.readers.counts import read_counts
+from ssmpsp_gym.readers.counts.checkpoints import read_counts
 
 EXAMPLE = ROOT / "examples" / "counts.csv"
 

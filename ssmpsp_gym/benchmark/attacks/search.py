@@ -17,7 +17,7 @@ from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.errors import check_whole
 from ssmpsp_gym.files import PathLike, check_free, write_atomically
 from ssmpsp_gym.model.episodes import check_risks
-from ssmpsp_gym.readers.risk_lists import risks_as_csv
+from ssmpsp_gym.readers.risks.lists import risks_as_csv
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 WORST_FOUND = "worst-found"

@@ -25,7 +25,7 @@ from ssmpsp_gym.files import (
     write_atomically,
     write_json,
 )
-from ssmpsp_gym.readers.risk_lists import risks_as_csv
+from ssmpsp_gym.readers.risks.lists import risks_as_csv
 from ssmpsp_gym.scenarios.loading import load_scenario
 
 FORMAT_VERSION = 1

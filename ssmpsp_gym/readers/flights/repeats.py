@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.readers.identities import Identities
-from ssmpsp_gym.readers.sheets import Sheet
+from ssmpsp_gym.readers.flights.identities import Identities
+from ssmpsp_gym.readers.tables.sheets import Sheet
 
 CODESHARE, LISTED_TWICE = "a codeshare", "listed twice"
 # Rival airlines do leave for one city in the same minute, but not in more than this share of flights.

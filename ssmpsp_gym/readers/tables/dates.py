@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.cells import Column, parses
-from ssmpsp_gym.readers.clock import split_date
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.cells import Column, parses
+from ssmpsp_gym.readers.tables.clock import split_date
 
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)(?:\.0)?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")

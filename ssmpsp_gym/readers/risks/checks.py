@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.cells import Column, is_number, parse_number
-from ssmpsp_gym.readers.sheets import Sheet
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.cells import Column, is_number, parse_number
+from ssmpsp_gym.readers.tables.sheets import Sheet
 
 # Labels that may as well be a name or a grade, and what each would have to equal.
 _STATISTICS: dict[str, Callable[[np.ndarray], float]] = {

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.airports import find_destination, stated_origins
-from ssmpsp_gym.readers.cells import Column, is_missing
-from ssmpsp_gym.readers.sheets import NO_COLUMN, Sheet
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.airports import find_destination, stated_origins
+from ssmpsp_gym.readers.tables.cells import Column, is_missing
+from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet
 
 Marker = Callable[[Column, bool], np.ndarray | None]
 _MOST_SPELLINGS = 10

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.cells import SPREADSHEET_ERROR, Column
-from ssmpsp_gym.readers.clock import TIME_RANGE, looks_like_time
-from ssmpsp_gym.readers.dates import looks_like_date
-from ssmpsp_gym.readers.sheets import Sheet
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.cells import SPREADSHEET_ERROR, Column
+from ssmpsp_gym.readers.tables.clock import TIME_RANGE, looks_like_time
+from ssmpsp_gym.readers.tables.dates import looks_like_date
+from ssmpsp_gym.readers.tables.sheets import Sheet
 
 TOTALS = "a row of totals"
 _LONGEST_FOOTER = 50

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, TooLargeError
-from ssmpsp_gym.readers.cells import Column, is_missing
-from ssmpsp_gym.readers.clock import split_date
-from ssmpsp_gym.readers.dates import is_day_first, looks_like_date, read_dates
-from ssmpsp_gym.readers.days import MONDAY, holds_dates, shows_dates
-from ssmpsp_gym.readers.operating_days import read_week
-from ssmpsp_gym.readers.sheets import NO_COLUMN, Sheet
+from ssmpsp_gym.readers.tables.cells import Column, is_missing
+from ssmpsp_gym.readers.tables.clock import split_date
+from ssmpsp_gym.readers.tables.dates import is_day_first, looks_like_date, read_dates
+from ssmpsp_gym.readers.tables.days import MONDAY, holds_dates, shows_dates
+from ssmpsp_gym.readers.tables.operating_days import read_week
+from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet
 
 MAX_FLIGHTS = 10**7
 # Periods "until further notice" end in 2099 or never. Nothing new happens this long after the last one begins.

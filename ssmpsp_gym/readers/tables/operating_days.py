@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.cells import Column, is_missing, parses
-from ssmpsp_gym.readers.sheets import Sheet
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.cells import Column, is_missing, parses
+from ssmpsp_gym.readers.tables.sheets import Sheet
 
 _WEEK = range(7)
 _SUNDAY = 6

@@ -8,17 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, check_name
-from ssmpsp_gym.readers import airports, movements, vocabulary
-from ssmpsp_gym.readers.clock import MINUTES_PER_DAY
-from ssmpsp_gym.readers.counts import looks_like_counts
-from ssmpsp_gym.readers.days import read_days, read_minutes
-from ssmpsp_gym.readers.departure_times import COUNTS_ADVICE, find_time, warn_if_actual
-from ssmpsp_gym.readers.footers import without_footers
-from ssmpsp_gym.readers.reading import Reading
-from ssmpsp_gym.readers.repeats import repeats
-from ssmpsp_gym.readers.seats import read_seats
-from ssmpsp_gym.readers.sheets import Sheet, header_naming, read_sheet
-from ssmpsp_gym.readers.weekly import read_periods
+from ssmpsp_gym.readers.counts.checkpoints import looks_like_counts
+from ssmpsp_gym.readers.flights import movements
+from ssmpsp_gym.readers.flights.departure_times import COUNTS_ADVICE, find_time, warn_if_actual
+from ssmpsp_gym.readers.flights.repeats import repeats
+from ssmpsp_gym.readers.flights.seats import read_seats
+from ssmpsp_gym.readers.flights.weekly import read_periods
+from ssmpsp_gym.readers.tables import airports, vocabulary
+from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY
+from ssmpsp_gym.readers.tables.days import read_days, read_minutes
+from ssmpsp_gym.readers.tables.footers import without_footers
+from ssmpsp_gym.readers.tables.reading import Reading
+from ssmpsp_gym.readers.tables.sheets import Sheet, header_naming, read_sheet
 
 COLUMN_KINDS = (
     "time", "seats", "date", "carrier", "origin", "flight", "direction", "cancelled", "codeshare", "main_flight",

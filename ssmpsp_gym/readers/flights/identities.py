@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.airports import find_destination
-from ssmpsp_gym.readers.cells import Column
-from ssmpsp_gym.readers.movements import is_yes_or_no, says
-from ssmpsp_gym.readers.sheets import Sheet
+from ssmpsp_gym.readers.flights.movements import is_yes_or_no, says
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.airports import find_destination
+from ssmpsp_gym.readers.tables.cells import Column
+from ssmpsp_gym.readers.tables.sheets import Sheet
 
 _DESIGNATOR = re.compile(r"[A-Z]{2}|[A-Z]\d|\d[A-Z]")
 _FLIGHT_NAME = re.compile(r"\b([A-Z]{2,3}|[A-Z]\d|\d[A-Z])[ -]?0*(\d{1,4}[A-Z]?)\b")

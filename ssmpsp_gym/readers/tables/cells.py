@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.grids import NO_STORED_VALUE, trim
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.grids import NO_STORED_VALUE, trim
 
 SPREADSHEET_ERROR = re.compile(r"#(DIV/0|[A-Z_]+)[!?]|Err:\d+")
 _SAMPLE = 200

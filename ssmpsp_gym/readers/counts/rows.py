@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.readers.cells import Column
-from ssmpsp_gym.readers.count_columns import holds_numbers, numbers_places
-from ssmpsp_gym.readers.count_totals import total_rows
-from ssmpsp_gym.readers.footers import TOTALS
-from ssmpsp_gym.readers.sheets import Sheet
+from ssmpsp_gym.readers.counts.columns import holds_numbers, numbers_places
+from ssmpsp_gym.readers.counts.totals import total_rows
+from ssmpsp_gym.readers.tables.cells import Column
+from ssmpsp_gym.readers.tables.footers import TOTALS
+from ssmpsp_gym.readers.tables.sheets import Sheet
 
 # A few times come twice when the clocks go back. More than this share means rows of a kind that we did not see.
 _MOST_CONFLICTS = 0.02

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.cells import Column
-from ssmpsp_gym.readers.count_columns import holds_numbers
-from ssmpsp_gym.readers.dates import date_part, is_day_first, looks_like_date, parse_date
-from ssmpsp_gym.readers.days import MONDAY, NO_DAY
-from ssmpsp_gym.readers.operating_days import weekday_columns
-from ssmpsp_gym.readers.sheets import Sheet
+from ssmpsp_gym.readers.counts.columns import holds_numbers
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.cells import Column
+from ssmpsp_gym.readers.tables.dates import date_part, is_day_first, looks_like_date, parse_date
+from ssmpsp_gym.readers.tables.days import MONDAY, NO_DAY
+from ssmpsp_gym.readers.tables.operating_days import weekday_columns
+from ssmpsp_gym.readers.tables.sheets import Sheet
 
 _SHORTEST_MONTH = 28
 # "Sun Terminal" and "Sat Pier" are checkpoints, so it takes more names of weekdays than two.

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ssmpsp_gym.readers.cells import Column, parse_number, parses
+from ssmpsp_gym.readers.tables.cells import Column, parse_number, parses
 
 MINUTES_PER_DAY = 1440
 WHOLE_HOURS = "whole hours"

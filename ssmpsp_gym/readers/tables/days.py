@@ -9,11 +9,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.cells import Column, is_number, parse_number, parse_whole, parses
-from ssmpsp_gym.readers.clock import WHOLE_HOURS, read_times, split_date
-from ssmpsp_gym.readers.dates import is_day_first, looks_like_date, read_dates
-from ssmpsp_gym.readers.sheets import NO_COLUMN, Sheet
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.cells import Column, is_number, parse_number, parse_whole, parses
+from ssmpsp_gym.readers.tables.clock import WHOLE_HOURS, read_times, split_date
+from ssmpsp_gym.readers.tables.dates import is_day_first, looks_like_date, read_dates
+from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet
 
 # Days are ordinals. A file with weekdays alone lives in the calendar's first week, which starts on a Monday,
 # and one with no days at all on day 0.

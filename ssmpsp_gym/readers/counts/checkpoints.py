@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, check_name
-from ssmpsp_gym.readers import airports
-from ssmpsp_gym.readers.cells import Column, is_missing
-from ssmpsp_gym.readers.clock import MINUTES_PER_DAY, TIME_RANGE, looks_like_time, read_times, split_date
-from ssmpsp_gym.readers.count_columns import choose_counts, count_columns, holds_numbers, read_passengers
-from ssmpsp_gym.readers.count_rows import counted_rows
-from ssmpsp_gym.readers.day_columns import find_day_columns, is_row_of_dates
-from ssmpsp_gym.readers.days import holds_dates, read_days, read_minutes
-from ssmpsp_gym.readers.footers import without_footers
-from ssmpsp_gym.readers.reading import Reading
-from ssmpsp_gym.readers.sheets import HeaderScore, Sheet, header_naming, read_sheet
+from ssmpsp_gym.readers.counts.columns import choose_counts, count_columns, holds_numbers, read_passengers
+from ssmpsp_gym.readers.counts.day_columns import find_day_columns, is_row_of_dates
+from ssmpsp_gym.readers.counts.rows import counted_rows
+from ssmpsp_gym.readers.tables import airports
+from ssmpsp_gym.readers.tables.cells import Column, is_missing
+from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY, TIME_RANGE, looks_like_time, read_times, split_date
+from ssmpsp_gym.readers.tables.days import holds_dates, read_days, read_minutes
+from ssmpsp_gym.readers.tables.footers import without_footers
+from ssmpsp_gym.readers.tables.reading import Reading
+from ssmpsp_gym.readers.tables.sheets import HeaderScore, Sheet, header_naming, read_sheet
 
 COLUMN_KINDS = ("time", "date", "origin", "checkpoint", "count")
 _WEAKEST_HEADER = 0.01

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, unknown_name
-from ssmpsp_gym.readers import grids, vocabulary
-from ssmpsp_gym.readers.cells import Column
-from ssmpsp_gym.readers.containers import ZIP, contents
-from ssmpsp_gym.readers.reading import Reading
+from ssmpsp_gym.readers.tables import grids, vocabulary
+from ssmpsp_gym.readers.tables.cells import Column
+from ssmpsp_gym.readers.tables.containers import ZIP, contents
+from ssmpsp_gym.readers.tables.reading import Reading
 
 # A score for a row as the header, given the rows below it. The best wins, and the first of equals; 0 is none.
 HeaderScore = Callable[[list[str], list[list[str]]], float]

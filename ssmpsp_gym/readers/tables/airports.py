@@ -8,11 +8,11 @@ from itertools import chain
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, unknown_name
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.cells import Column
-from ssmpsp_gym.readers.clock import looks_like_time
-from ssmpsp_gym.readers.dates import looks_like_date
-from ssmpsp_gym.readers.sheets import Sheet
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.cells import Column
+from ssmpsp_gym.readers.tables.clock import looks_like_time
+from ssmpsp_gym.readers.tables.dates import looks_like_date
+from ssmpsp_gym.readers.tables.sheets import Sheet
 
 EVERY_AIRPORT = "all"
 _CODE = re.compile(r"[A-Z]{3,4}")

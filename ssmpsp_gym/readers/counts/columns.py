@@ -7,11 +7,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, unknown_name
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.airports import is_code
-from ssmpsp_gym.readers.cells import SPREADSHEET_ERROR, Column, is_missing, is_number, parse_number
-from ssmpsp_gym.readers.count_totals import without_running_totals, without_sums
-from ssmpsp_gym.readers.sheets import Sheet
+from ssmpsp_gym.readers.counts.totals import without_running_totals, without_sums
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.airports import is_code
+from ssmpsp_gym.readers.tables.cells import SPREADSHEET_ERROR, Column, is_missing, is_number, parse_number
+from ssmpsp_gym.readers.tables.sheets import Sheet
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.' ]\d{3})+")
 _MOST_PASSENGERS = 1e7

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.cells import Column
-from ssmpsp_gym.readers.footers import names_a_total
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.cells import Column
+from ssmpsp_gym.readers.tables.footers import names_a_total
 
 Values = dict[Column, np.ndarray]
 # A sum can be a coincidence in fewer rows than these.

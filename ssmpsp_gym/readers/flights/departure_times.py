@@ -5,10 +5,10 @@ import warnings
 from collections.abc import Mapping
 
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.readers.cells import Column
-from ssmpsp_gym.readers.clock import looks_like_time
-from ssmpsp_gym.readers.movements import is_yes_or_no
-from ssmpsp_gym.readers.sheets import Sheet
+from ssmpsp_gym.readers.flights.movements import is_yes_or_no
+from ssmpsp_gym.readers.tables.cells import Column
+from ssmpsp_gym.readers.tables.clock import looks_like_time
+from ssmpsp_gym.readers.tables.sheets import Sheet
 
 COUNTS_ADVICE = "for passenger counts at checkpoints, use ssmpsp counts"
 _MIDNIGHT = re.compile(r"[ T](00:00|12:00:00 AM)")

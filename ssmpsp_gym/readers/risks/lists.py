@@ -9,10 +9,10 @@ import numpy as np
 
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import PathLike
-from ssmpsp_gym.readers import vocabulary
-from ssmpsp_gym.readers.cells import SPREADSHEET_ERROR, Column, is_missing, parse_number
-from ssmpsp_gym.readers.risk_checks import check_unweighted, refuse_summaries
-from ssmpsp_gym.readers.sheets import Sheet, header_naming, read_sheet
+from ssmpsp_gym.readers.risks.checks import check_unweighted, refuse_summaries
+from ssmpsp_gym.readers.tables import vocabulary
+from ssmpsp_gym.readers.tables.cells import SPREADSHEET_ERROR, Column, is_missing, parse_number
+from ssmpsp_gym.readers.tables.sheets import Sheet, header_naming, read_sheet
 
 # A damaged first value must not pass for a title: a number, or a decimal among words.
 _VALUE_LIKE = re.compile(r"[-+−]?([\d.,]+([eE][-+]?\d+)?\s*%?|inf\w*)|.*\b0[.,]\d.*")

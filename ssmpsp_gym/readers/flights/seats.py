@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ssmpsp_gym.readers.cells import Column, is_missing, is_number, parse_number
-from ssmpsp_gym.readers.operating_days import weekday_columns
-from ssmpsp_gym.readers.sheets import Sheet
+from ssmpsp_gym.readers.tables.cells import Column, is_missing, is_number, parse_number
+from ssmpsp_gym.readers.tables.operating_days import weekday_columns
+from ssmpsp_gym.readers.tables.sheets import Sheet
 
 _MOST_SEATS = 1e6
 _SMALLEST_AIRLINER, _LARGEST_AIRLINER = 19, 900

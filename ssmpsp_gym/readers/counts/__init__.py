@@ -1,0 +1,1 @@
+"""Passenger counts at checkpoints. `checkpoints.py` is the entry point."""

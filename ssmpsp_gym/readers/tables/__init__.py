@@ -1,0 +1,1 @@
+"""What every reader needs: finding the table in a file, and reading its headers, cells, dates and times."""
