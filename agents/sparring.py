@@ -5,11 +5,11 @@ from collections import deque
 import numpy as np
 
 from ssmpsp_gym.agents.runs import Run
-from ssmpsp_gym.baselines.attacker import search
+from ssmpsp_gym.attacks.hill_climb import search
+from ssmpsp_gym.attacks.moves import mutate
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.episodes import first_episodes
-from ssmpsp_gym.model.moves import mutate
 from ssmpsp_gym.model.orders import Order, make_order, ranks
 from ssmpsp_gym.model.scenario import Scenario
 

@@ -2,12 +2,12 @@
 
 from ssmpsp_gym.baselines.adaptive import Adaptive
 from ssmpsp_gym.baselines.bid_price import BidPrice
-from ssmpsp_gym.baselines.design import Design, best_design
 from ssmpsp_gym.baselines.dual_descent import DualDescent
 from ssmpsp_gym.baselines.empirical import Empirical
 from ssmpsp_gym.baselines.exact import ExactDP
 from ssmpsp_gym.baselines.greedy import Greedy
 from ssmpsp_gym.baselines.guarded import Guarded
+from ssmpsp_gym.baselines.purchases.design import Design, best_design
 from ssmpsp_gym.baselines.random_class import Random
 from ssmpsp_gym.baselines.re_solve import ReSolve
 from ssmpsp_gym.baselines.robust import Robust

@@ -14,9 +14,9 @@ import numpy as np
 from ssmpsp_gym.baselines.compiled import CompiledPolicy
 from ssmpsp_gym.baselines.curve import fluid_risks
 from ssmpsp_gym.baselines.solvers import exchange
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.baselines.solvers.program import best_partition
 from ssmpsp_gym.jit import shared
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 # expected_risk(forecast, k) is the k-th highest risk still to come.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ssmpsp_gym.baselines.policy import BatchPolicy, Situation
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.baselines.solvers.program import usable_prices
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 

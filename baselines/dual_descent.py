@@ -6,8 +6,8 @@ import numpy as np
 
 from ssmpsp_gym.baselines.compiled import CompiledPolicy, compile_rule
 from ssmpsp_gym.baselines.curve import shares_to_come
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.baselines.solvers.program import usable_prices
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from ssmpsp_gym.baselines import adaptive
 from ssmpsp_gym.baselines.allocator import allocate
 from ssmpsp_gym.baselines.compiled import compile_rule
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.errors import check_whole
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 _USUAL_BUDGET, _USUAL_SHARE = 30, 0.25

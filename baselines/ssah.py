@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ssmpsp_gym.baselines.compiled import CompiledPolicy, compile_rule
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 

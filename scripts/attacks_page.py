@@ -5,10 +5,10 @@ from pages import PICTURES, put, run_sections
 from ssmpsp_gym import baselines
 from ssmpsp_gym.baselines.robust import Tuning
 from ssmpsp_gym.benchmark import evaluate, make_policy
-from ssmpsp_gym.benchmark.attacks.search import WORST_FOUND
 from ssmpsp_gym.benchmark.played import TIME_BIN_LABELS
 from ssmpsp_gym.benchmark.reports import figures
 from ssmpsp_gym.benchmark.reports.tables import cell
+from ssmpsp_gym.benchmark.search import WORST_FOUND
 from ssmpsp_gym.benchmark.statistics import ratio
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.wrappers import ORDERS

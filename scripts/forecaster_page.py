@@ -16,7 +16,7 @@ from ssmpsp_gym.agents.forecaster.policy import Forecaster
 from ssmpsp_gym.agents.runs import Run, read_run, shipped_folders, stored_weights
 from ssmpsp_gym.baselines.solvers.optimum import is_quick_to_solve
 from ssmpsp_gym.benchmark import evaluate, make_policy
-from ssmpsp_gym.benchmark.attacks.search import WORST_FOUND
+from ssmpsp_gym.benchmark.search import WORST_FOUND
 from ssmpsp_gym.benchmark.statistics import lowest_of, mean_of
 from ssmpsp_gym.benchmark.suite import cases, tracks
 from ssmpsp_gym.benchmark.suite.scorecard import Case

@@ -4,8 +4,8 @@ import numpy as np
 from pages import PICTURES, fill, put, run_sections
 
 from ssmpsp_gym import baselines, load_scenario
-from ssmpsp_gym.baselines.design import DesignSearch
-from ssmpsp_gym.baselines.solvers.purchases import Shop
+from ssmpsp_gym.baselines.purchases.design import DesignSearch
+from ssmpsp_gym.baselines.purchases.price_list import Shop
 from ssmpsp_gym.benchmark import evaluate
 from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.display.formats import Table

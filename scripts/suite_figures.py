@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from ssmpsp_gym.agents.runs import Run
 from ssmpsp_gym.benchmark import run_suite
-from ssmpsp_gym.benchmark.attacks.search import WORST_FOUND
 from ssmpsp_gym.benchmark.reports.tables import cell
+from ssmpsp_gym.benchmark.search import WORST_FOUND
 from ssmpsp_gym.benchmark.statistics import Estimate, lowest_of, mean_of
 from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.scorecard import Case

@@ -5,8 +5,8 @@ from pages import PICTURES, put, run_sections
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.baselines import Guarded
 from ssmpsp_gym.benchmark import decoy_attack, evaluate
-from ssmpsp_gym.benchmark.attacks.search import WORST_FOUND
 from ssmpsp_gym.benchmark.reports.tables import cell
+from ssmpsp_gym.benchmark.search import WORST_FOUND
 from ssmpsp_gym.benchmark.statistics import Estimate
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.plotting import saved_figure

@@ -5,10 +5,10 @@ from typing import Any, SupportsFloat, cast
 import gymnasium as gym
 import numpy as np
 
+from ssmpsp_gym.attacks.decoys import DecoyPlan
 from ssmpsp_gym.envs.options import EDITS, episode_summary
 from ssmpsp_gym.envs.single import ScreeningEnv
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.model.decoys import DecoyPlan
 from ssmpsp_gym.model.orders import ORDERS as _ORDER_TABLE
 from ssmpsp_gym.model.orders import Order, OrderLike, make_order
 

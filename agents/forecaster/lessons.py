@@ -7,11 +7,11 @@ import numpy as np
 
 from ssmpsp_gym.agents.forecaster.examples import Examples, label
 from ssmpsp_gym.agents.runs import Run
-from ssmpsp_gym.baselines.attacker import search
+from ssmpsp_gym.attacks.hill_climb import search
+from ssmpsp_gym.attacks.moves import mutate
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.episodes import first_episodes
-from ssmpsp_gym.model.moves import mutate
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.generator import generate
 

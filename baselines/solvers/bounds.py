@@ -9,10 +9,10 @@ from functools import cache
 import numpy as np
 
 from ssmpsp_gym.baselines.solvers.lagrangian import MAX_DEVICE_STATES, LagrangianBound, envelope_crossings
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.baselines.solvers.optimum import Optimum
 from ssmpsp_gym.baselines.solvers.program import fluid_prices
 from ssmpsp_gym.baselines.solvers.ranks import RankedPlan
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.risk import Risk
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario

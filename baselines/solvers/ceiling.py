@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ssmpsp_gym.baselines.solvers.menu import Menu
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.scenario import Scenario
 
 # The risks are cut into so many levels that each holds a passenger with this chance, which is close to Poisson.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.jit import shared
+from ssmpsp_gym.model.reduction import Menu
 
 MAX_MOVES = 4000
 # An exchange shifts a rank by at most 2, and the passenger takes one more place.

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.baselines.solvers.program import best_partition, is_whole, partition_gain, relaxed_partitions
 from ssmpsp_gym.model.episodes import check_risks
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 

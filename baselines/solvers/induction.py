@@ -6,8 +6,8 @@ import numpy as np
 
 from ssmpsp_gym.baselines.solvers import induction_kernel
 from ssmpsp_gym.baselines.solvers.layers import Layers
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.errors import TooLargeError
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.risk import Exponential, Risk
 from ssmpsp_gym.threads import run_together, thread_count
 

@@ -10,10 +10,10 @@ only raise them, and the bound stays valid.
 
 import numpy as np
 
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.baselines.solvers.program import fluid_prices
 from ssmpsp_gym.errors import TooLargeError
 from ssmpsp_gym.jit import kernel
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.risk import Risk
 
 MAX_DEVICE_STATES = 10**9

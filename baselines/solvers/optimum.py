@@ -3,8 +3,8 @@
 from functools import cached_property
 
 from ssmpsp_gym.baselines.solvers.induction import InductionPlan, induction_work
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.baselines.solvers.ranks import RankedPlan
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.scenario import Scenario
 
 QUICK_WORK = 4 * 10**9

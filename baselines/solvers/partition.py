@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.baselines.solvers.program import best_partition, partition_gain
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.risk import Risk
 
 

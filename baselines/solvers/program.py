@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 import pulp
 
-from ssmpsp_gym.baselines.solvers.menu import Menu
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.risk import Risk
 
 Tangents = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]

@@ -5,8 +5,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from ssmpsp_gym.baselines.solvers.layers import Layers
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.errors import TooLargeError
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.risk import Risk
 
 MAX_THRESHOLDS = 5 * 10**9

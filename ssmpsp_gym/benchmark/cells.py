@@ -7,15 +7,15 @@ from typing import Any
 
 import cloudpickle
 
-from ssmpsp_gym.benchmark.attacks.decoys import play_decoys
-from ssmpsp_gym.benchmark.attacks.search import play_worst_found
+from ssmpsp_gym.attacks.decoys import DecoyPlan
+from ssmpsp_gym.benchmark.decoys import play_decoys
 from ssmpsp_gym.benchmark.entrant import Entrant
 from ssmpsp_gym.benchmark.importing import users_modules_by_value
 from ssmpsp_gym.benchmark.played import play_in_order
 from ssmpsp_gym.benchmark.sample import Sample
+from ssmpsp_gym.benchmark.search import play_worst_found
 from ssmpsp_gym.display.progress import Advance, Progress, counter
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.model.decoys import DecoyPlan
 from ssmpsp_gym.model.orders import Order
 from ssmpsp_gym.workers import Workers, describe
 

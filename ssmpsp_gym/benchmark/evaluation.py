@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
 from typing import Any
 
-from ssmpsp_gym.benchmark.attacks.search import WORST_FOUND, check_budget
+from ssmpsp_gym.attacks.decoys import DecoyPlan
 from ssmpsp_gym.benchmark.cells import Cell, Search, play_cells
 from ssmpsp_gym.benchmark.naming import Policies, named
 from ssmpsp_gym.benchmark.policies import policy_name
@@ -17,10 +17,10 @@ from ssmpsp_gym.benchmark.references import (
 )
 from ssmpsp_gym.benchmark.results import Results
 from ssmpsp_gym.benchmark.sample import Sample
+from ssmpsp_gym.benchmark.search import WORST_FOUND, check_budget
 from ssmpsp_gym.display.progress import Progress
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
-from ssmpsp_gym.model.decoys import DecoyPlan
 from ssmpsp_gym.model.orders import Order, OrderLike, make_order, order_name
 from ssmpsp_gym.model.scenario import check_same_layout
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario

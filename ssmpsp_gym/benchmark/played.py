@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssmpsp_gym.baselines.compiled import play
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.display.progress import Advance, in_shares
 from ssmpsp_gym.envs.rollout import Policy, Rollout, episodes_at_once
 from ssmpsp_gym.model.orders import Order
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.scenario import Scenario
 
 TIME_BINS = 5

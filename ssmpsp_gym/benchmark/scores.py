@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.benchmark.attacks.decoys import DecoyOutcome
+from ssmpsp_gym.benchmark.decoys import DecoyOutcome
 from ssmpsp_gym.benchmark.played import TIME_BINS, Played
 from ssmpsp_gym.benchmark.references import HEURISTIC, KNOWN_DEMAND, OPTIMAL
 from ssmpsp_gym.benchmark.statistics import Estimate, mean, ratio, share

@@ -52,8 +52,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Choose which devices to buy for a budget."""
-    from ssmpsp_gym.baselines.design import DesignSearch
-    from ssmpsp_gym.baselines.solvers.purchases import Shop
+    from ssmpsp_gym.baselines.purchases.design import DesignSearch
+    from ssmpsp_gym.baselines.purchases.price_list import Shop
     from ssmpsp_gym.experiments.appraisal import Appraisal
 
     check_targets(output, plot, overwrite)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ssmpsp_gym.baselines.design import Design, DesignSearch
+from ssmpsp_gym.baselines.purchases.design import Design, DesignSearch
 from ssmpsp_gym.baselines.solvers.optimum import Optimum
 from ssmpsp_gym.baselines.ssah import SSAH
 from ssmpsp_gym.display.formats import Table

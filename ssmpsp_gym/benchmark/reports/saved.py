@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.benchmark.attacks.decoys import DecoyOutcome
+from ssmpsp_gym.benchmark.decoys import DecoyOutcome
 from ssmpsp_gym.benchmark.played import Played
 from ssmpsp_gym.benchmark.reports.tables import result_tables
 from ssmpsp_gym.benchmark.scores import Scores

@@ -2,7 +2,7 @@
 
 import math
 
-from ssmpsp_gym.benchmark.attacks.decoys import DecoyOutcome
+from ssmpsp_gym.benchmark.decoys import DecoyOutcome
 from ssmpsp_gym.benchmark.played import TIME_BIN_LABELS
 from ssmpsp_gym.benchmark.references import KNOWN_DEMAND, OPTIMAL
 from ssmpsp_gym.benchmark.scores import Scores

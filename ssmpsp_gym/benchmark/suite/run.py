@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ssmpsp_gym.baselines.solvers.ceiling import increasing_order_ceiling
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.benchmark.entrant import Entrant
 from ssmpsp_gym.benchmark.naming import Policies, named
 from ssmpsp_gym.benchmark.policies import PolicyLike, policy_name
@@ -16,6 +15,7 @@ from ssmpsp_gym.display.formats import as_html, as_latex, as_markdown, as_text
 from ssmpsp_gym.display.progress import Progress, counter
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import PathLike, staged_folder, write_atomically, write_json
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 from ssmpsp_gym.version import library_versions

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.solvers.menu import Menu
-from ssmpsp_gym.benchmark.attacks.decoys import play_decoys
-from ssmpsp_gym.benchmark.attacks.search import WORST_FOUND, play_worst_found
+from ssmpsp_gym.attacks.decoys import DecoyPlan
+from ssmpsp_gym.benchmark.decoys import play_decoys
 from ssmpsp_gym.benchmark.entrant import Entrant
 from ssmpsp_gym.benchmark.played import play_together
 from ssmpsp_gym.benchmark.sample import Sample
+from ssmpsp_gym.benchmark.search import WORST_FOUND, play_worst_found
 from ssmpsp_gym.benchmark.statistics import ratio
 from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.scorecard import Case
 from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.envs.rollout import Policy
-from ssmpsp_gym.model.decoys import DecoyPlan
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.scenario import Scenario
 
 Cases = dict[str, Case]

@@ -14,10 +14,10 @@ from ssmpsp_gym.baselines import (
     lagrangian_bound,
 )
 from ssmpsp_gym.baselines.solvers.lagrangian import LagrangianBound
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.benchmark import make_policy
 from ssmpsp_gym.benchmark.policies import BASELINES
 from ssmpsp_gym.envs.rollout import play
+from ssmpsp_gym.model.reduction import Menu
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -7,14 +7,14 @@ import pytest
 from support import FIXTURES, TEN_CONDITIONS
 
 from ssmpsp_gym import load_scenario
+from ssmpsp_gym.attacks.hill_climb import search
+from ssmpsp_gym.attacks.moves import OPENINGS
 from ssmpsp_gym.baselines import Greedy
-from ssmpsp_gym.baselines.attacker import search
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.tracks import samples_under
 from ssmpsp_gym.display.plain import to_plain
 from ssmpsp_gym.model.conditions import held_out
-from ssmpsp_gym.model.moves import OPENINGS
 
 FROZEN = FIXTURES / f"suite-v{cases.VERSION}.json"
 PAPER = load_scenario("paper-6")

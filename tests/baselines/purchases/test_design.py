@@ -10,9 +10,9 @@ from support import ATOMS, brute_force_optimum, classes, random_coupled, scenari
 
 from ssmpsp_gym import InputError, TooLargeError, load_scenario
 from ssmpsp_gym.baselines import SSAH, ExactDP, best_design, known_demand_bound
-from ssmpsp_gym.baselines.design import DesignSearch
-from ssmpsp_gym.baselines.solvers import purchase_table
-from ssmpsp_gym.baselines.solvers.purchases import Shop
+from ssmpsp_gym.baselines.purchases import table as purchase_table
+from ssmpsp_gym.baselines.purchases.design import DesignSearch
+from ssmpsp_gym.baselines.purchases.price_list import Shop
 
 ADDITIVE = tiny(classes=classes((0.5, ""), (0.75, "A"), (0.625, "B"), (0.875, "AB")))
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ssmpsp_gym.attacks.moves import OPENINGS, mutate
 from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.envs.rollout import Policy, episodes_at_once
-from ssmpsp_gym.model.moves import OPENINGS, mutate
 from ssmpsp_gym.model.scenario import Scenario
 
 _ROUNDS = 50

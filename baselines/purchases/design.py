@@ -4,9 +4,16 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ssmpsp_gym.baselines.solvers.purchase_program import PurchaseProgram
-from ssmpsp_gym.baselines.solvers.purchase_table import PurchaseTable, cover
-from ssmpsp_gym.baselines.solvers.purchases import Purchase, Range, Shop, cheapest_of_best, check_money, is_affordable
+from ssmpsp_gym.baselines.purchases.price_list import (
+    Purchase,
+    Range,
+    Shop,
+    cheapest_of_best,
+    check_money,
+    is_affordable,
+)
+from ssmpsp_gym.baselines.purchases.program import PurchaseProgram
+from ssmpsp_gym.baselines.purchases.table import PurchaseTable, cover
 from ssmpsp_gym.errors import TooLargeError
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario

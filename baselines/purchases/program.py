@@ -3,8 +3,8 @@
 import numpy as np
 import pulp
 
+from ssmpsp_gym.baselines.purchases.price_list import ROUNDING, Purchase, Range, Shop, is_affordable
 from ssmpsp_gym.baselines.solvers.program import FluidProgram, Program, RankProgram, partition_gain
-from ssmpsp_gym.baselines.solvers.purchases import ROUNDING, Purchase, Range, Shop, is_affordable
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
 from ssmpsp_gym.errors import TooLargeError
 

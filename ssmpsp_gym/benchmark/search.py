@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.baselines.attacker import search
+from ssmpsp_gym.attacks.hill_climb import search
 from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.benchmark.entrant import Entrant
 from ssmpsp_gym.benchmark.played import Played

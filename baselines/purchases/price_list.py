@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.solvers.menu import Menu
 from ssmpsp_gym.errors import InputError, check_name, check_whole
+from ssmpsp_gym.model.reduction import Menu
 from ssmpsp_gym.model.scenario import MAX_STAGES, Scenario
 
 # Sums of money, and values, that differ by less than this share are equal. So 3 × 0.1 fits a budget of 0.3.

@@ -1,0 +1,1 @@
+"""Which devices to buy for a sum of money. `design.py` is the entry point."""

@@ -1,1 +1,0 @@
-"""Attacks on a policy: the search for its worst order, and decoys."""
