@@ -8,9 +8,10 @@ from typing import Any
 
 import torch
 
-from ssmpsp_gym.agents import runs, sb3_training
-from ssmpsp_gym.agents.forecaster import fitting
-from ssmpsp_gym.agents.settings import FORECASTER
+from ssmpsp_gym.agents.forecaster.fitting import fit as fit_forecaster
+from ssmpsp_gym.agents.runs.record import CHECKPOINT, Run, locked, read_run
+from ssmpsp_gym.agents.runs.settings import FORECASTER
+from ssmpsp_gym.agents.sb3.fitting import fit as fit_sb3
 from ssmpsp_gym.agents.torch_threads import one_thread
 from ssmpsp_gym.display.progress import Progress
 from ssmpsp_gym.errors import InputError
@@ -48,18 +49,18 @@ def train(
         'tiny'
     """
     overrides = dict(settings or {}) | ({} if conditions is None else {"conditions": conditions})
-    run, folder = runs.Run.plan(scenario, learner, seed, overrides), Path(output)
+    run, folder = Run.plan(scenario, learner, seed, overrides), Path(output)
     start(run, folder)
     return resume(folder, progress=progress)
 
 
-def start(run: runs.Run, folder: Path) -> None:
+def start(run: Run, folder: Path) -> None:
     """Create a run's folder. From then on `resume` can finish it."""
     taken = InputError(f"{folder} already exists; choose another --output, or continue it with --resume")
     if folder.exists() and not is_empty_folder(folder):
         raise taken
     run.libraries = library_versions("gymnasium", "numpy", "torch", "stable-baselines3", "sb3-contrib")
-    with runs.locked(folder):
+    with locked(folder):
         if not is_empty_folder(folder):  # another process started here meanwhile
             raise taken
         run.write(folder)
@@ -76,18 +77,18 @@ def resume(folder: PathLike, *, progress: Progress | None = None) -> Path:
         The run folder.
     """
     path = Path(folder)
-    if not runs.read_run(path).finished:  # a finished run may be read-only
-        with runs.locked(path):
-            if not (run := runs.read_run(path)).finished:
+    if not read_run(path).finished:  # a finished run may be read-only
+        with locked(path):
+            if not (run := read_run(path)).finished:
                 _finish(run, path, progress)
     return path
 
 
-def _finish(run: runs.Run, path: Path, progress: Progress | None) -> None:
-    fit = fitting.fit if run.learner == FORECASTER else sb3_training.fit
+def _finish(run: Run, path: Path, progress: Progress | None) -> None:
+    fit = fit_forecaster if run.learner == FORECASTER else fit_sb3
     with one_thread(), _unchecked_distributions():
         was_updated = fit(run, path, progress)
-    (path / runs.CHECKPOINT).unlink(missing_ok=True)
+    (path / CHECKPOINT).unlink(missing_ok=True)
     if not run.best_steps or not was_updated:
         warnings.warn(f"the agent in {path} is no better than an untrained one; give it more steps", stacklevel=3)
 

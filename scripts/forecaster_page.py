@@ -13,7 +13,7 @@ from suite_figures import TEN, mean_and_lowest, on_paper_6, shown, training_cost
 from ssmpsp_gym import Scenario, load_scenario
 from ssmpsp_gym.agents.forecaster.network import make_network
 from ssmpsp_gym.agents.forecaster.policy import Forecaster
-from ssmpsp_gym.agents.runs import Run, read_run, shipped_folders, stored_weights
+from ssmpsp_gym.agents.runs.record import Run, read_run, shipped_folders, stored_weights
 from ssmpsp_gym.baselines.solvers.optimum import is_quick_to_solve
 from ssmpsp_gym.benchmark import evaluate, make_policy
 from ssmpsp_gym.benchmark.search import WORST_FOUND

@@ -8,7 +8,7 @@ from shipping import ship, train_sweep
 from suite_figures import on_paper_6, training_costs
 
 from ssmpsp_gym import load_scenario
-from ssmpsp_gym.agents.runs import read_run, shipped_folders
+from ssmpsp_gym.agents.runs.record import read_run, shipped_folders
 from ssmpsp_gym.benchmark import make_policy
 from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.display.formats import Table

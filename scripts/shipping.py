@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pages import ROOT
 
-from ssmpsp_gym.agents.runs import RECORD, SHIPPED, WEIGHTS
+from ssmpsp_gym.agents.runs.record import RECORD, SHIPPED, WEIGHTS
 from ssmpsp_gym.experiments import sweep
 from ssmpsp_gym.experiments.jobs import train_all
 from ssmpsp_gym.workers import open_workers

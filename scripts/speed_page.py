@@ -109,7 +109,7 @@ def decide_one_by_one(policy: Adaptive, scenario: Scenario) -> float:
 def env_share_of_training() -> tuple[float, float]:
     """Return the env's share of a tuned MaskablePPO's time, without and with the reward shaping."""
     from ssmpsp_gym.agents import ScreeningVecEnv, ShapedReward, train
-    from ssmpsp_gym.agents.runs import read_run
+    from ssmpsp_gym.agents.runs.record import read_run
 
     spent = {"env": 0.0, "shaped": 0.0, "masks": 0.0}
 

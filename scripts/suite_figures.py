@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ssmpsp_gym.agents.runs import Run
+from ssmpsp_gym.agents.runs.record import Run
 from ssmpsp_gym.benchmark import run_suite
 from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.benchmark.search import WORST_FOUND

@@ -45,7 +45,7 @@ def _cold_seconds(tree: Path, cache: Path) -> float:
 
 def _training_seconds(tree: Path, cache: Path) -> float:
     """Time a whole run, less the training after the first checkpoint that was good enough."""
-    from ssmpsp_gym.agents.runs import read_run
+    from ssmpsp_gym.agents.runs.record import read_run
 
     with tempfile.TemporaryDirectory() as folder:
         whole = _command_seconds(f"train paper-6 --output {folder}", tree, cache)

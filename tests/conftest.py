@@ -25,7 +25,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 MISSING = [name for name in ("torch", "stable_baselines3", "sb3_contrib") if not importlib.util.find_spec(name)]
-collect_ignore = ["agents"] if MISSING else []
+collect_ignore = ["agents", "benchmark/policies/test_sb3_models.py"] if MISSING else []
 
 
 class Command:

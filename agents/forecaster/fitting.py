@@ -7,13 +7,13 @@ from pathlib import Path
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from ssmpsp_gym.agents import runs
-from ssmpsp_gym.agents.checkpoints import Checkpoints
+from ssmpsp_gym.agents.forecaster.example_source import Lessons
 from ssmpsp_gym.agents.forecaster.examples import Examples
-from ssmpsp_gym.agents.forecaster.lessons import Lessons
 from ssmpsp_gym.agents.forecaster.network import loss, make_network
 from ssmpsp_gym.agents.forecaster.policy import Forecaster
-from ssmpsp_gym.agents.settings import ForecasterSettings
+from ssmpsp_gym.agents.runs.checkpoints import Checkpoints
+from ssmpsp_gym.agents.runs.record import LOGS, Run
+from ssmpsp_gym.agents.runs.settings import ForecasterSettings
 from ssmpsp_gym.display.progress import Progress
 from ssmpsp_gym.model.scenario import Scenario
 
@@ -25,7 +25,7 @@ _ROUNDS_KEPT, _ATTACKS_KEPT = 12, 400
 class _Fitter:
     """The network, and the examples in use. Those are not saved, so a resumed run gathers them again."""
 
-    def __init__(self, run: runs.Run) -> None:
+    def __init__(self, run: Run) -> None:
         self._settings: ForecasterSettings = run.settings
         self.network = make_network(self._settings.width, run.seed)
         self.optimizer = torch.optim.Adam(self.network.parameters(), fused=True)
@@ -64,14 +64,14 @@ class _Fitter:
         return total / len(steps)
 
 
-def fit(run: runs.Run, folder: Path, progress: Progress | None) -> bool:
+def fit(run: Run, folder: Path, progress: Progress | None) -> bool:
     """Train from the last checkpoint to the end. Return whether the weights were ever updated."""
     settings, fitter = run.settings, _Fitter(run)
     checkpoints = Checkpoints(run, folder, fitter.network, fitter.optimizer)
     checkpoints.restore()
     lessons, rng = Lessons(run), torch.Generator().manual_seed(run.training_seed)
     done, per_round = checkpoints.steps, min(_STEPS_PER_ROUND, math.ceil(settings.steps / settings.checkpoints))
-    with SummaryWriter(str(folder / runs.LOGS)) as log:
+    with SummaryWriter(str(folder / LOGS)) as log:
         while not run.finished:
             checkpoints.check_finite(done)
             if done >= settings.steps or checkpoints.is_due(done):

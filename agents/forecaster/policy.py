@@ -17,7 +17,7 @@ from ssmpsp_gym.agents.forecaster.guesses import (
     suspicion,
 )
 from ssmpsp_gym.agents.forecaster.inputs import INPUTS, Probes, write_inputs
-from ssmpsp_gym.agents.runs import check_finished, read_run, stored_weights
+from ssmpsp_gym.agents.runs.record import check_finished, read_run, stored_weights
 from ssmpsp_gym.baselines.allocator import AllocatingPolicy, allocate
 from ssmpsp_gym.baselines.compiled import compile_rule
 from ssmpsp_gym.jit import shared

@@ -1,9 +1,9 @@
 """Compare policies on the same passengers, attack them, and keep the results."""
 
-from ssmpsp_gym.benchmark.adapters import as_policy
 from ssmpsp_gym.benchmark.decoys import decoy_attack
 from ssmpsp_gym.benchmark.evaluation import evaluate
-from ssmpsp_gym.benchmark.policies import make_policy
+from ssmpsp_gym.benchmark.policies.adapters import as_policy
+from ssmpsp_gym.benchmark.policies.loading import make_policy
 from ssmpsp_gym.benchmark.reports.saved import save_results
 from ssmpsp_gym.benchmark.results import Results, load_results
 from ssmpsp_gym.benchmark.search import worst_order

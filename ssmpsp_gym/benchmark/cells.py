@@ -9,9 +9,9 @@ import cloudpickle
 
 from ssmpsp_gym.attacks.decoys import DecoyPlan
 from ssmpsp_gym.benchmark.decoys import play_decoys
-from ssmpsp_gym.benchmark.entrant import Entrant
-from ssmpsp_gym.benchmark.importing import users_modules_by_value
 from ssmpsp_gym.benchmark.played import play_in_order
+from ssmpsp_gym.benchmark.policies.factory import Entrant
+from ssmpsp_gym.benchmark.policies.importing import users_modules_by_value
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.search import play_worst_found
 from ssmpsp_gym.display.progress import Advance, Progress, counter

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssmpsp_gym.attacks.decoys import DecoyPlan
 from ssmpsp_gym.baselines.compiled import play
-from ssmpsp_gym.benchmark.policies import PolicyLike, make_policy
+from ssmpsp_gym.benchmark.policies.loading import PolicyLike, make_policy
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.statistics import Estimate, bounded_mean
 from ssmpsp_gym.display.progress import Advance, in_shares

@@ -7,8 +7,8 @@ from typing import Any
 
 from ssmpsp_gym.attacks.decoys import DecoyPlan
 from ssmpsp_gym.benchmark.cells import Cell, Search, play_cells
-from ssmpsp_gym.benchmark.naming import Policies, named
-from ssmpsp_gym.benchmark.policies import policy_name
+from ssmpsp_gym.benchmark.policies.loading import policy_name
+from ssmpsp_gym.benchmark.policies.naming import Policies, named
 from ssmpsp_gym.benchmark.references import (
     KNOWN_DEMAND,
     enter_with_references,

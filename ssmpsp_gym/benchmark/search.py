@@ -8,9 +8,9 @@ import numpy as np
 
 from ssmpsp_gym.attacks.hill_climb import search
 from ssmpsp_gym.baselines.compiled import play
-from ssmpsp_gym.benchmark.entrant import Entrant
 from ssmpsp_gym.benchmark.played import Played
-from ssmpsp_gym.benchmark.policies import PolicyLike
+from ssmpsp_gym.benchmark.policies.factory import Entrant
+from ssmpsp_gym.benchmark.policies.loading import PolicyLike
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.display.progress import Advance, counter, progress_bar
 from ssmpsp_gym.envs.rollout import Policy

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ssmpsp_gym import agents
-from ssmpsp_gym.agents.runs import read_run
+from ssmpsp_gym.agents.runs.record import read_run
 from ssmpsp_gym.cli.output import JsonFlag, RayOption, emit, say
 from ssmpsp_gym.display.progress import progress_bar
 from ssmpsp_gym.files import check_free_folder, file_name

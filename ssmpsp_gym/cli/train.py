@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from ssmpsp_gym import agents
-from ssmpsp_gym.agents.runs import RECORD, Run, read_run, scenario_argument
-from ssmpsp_gym.agents.settings import LEARNERS
+from ssmpsp_gym.agents.runs.record import RECORD, Run, read_run, scenario_argument
+from ssmpsp_gym.agents.runs.settings import LEARNERS
 from ssmpsp_gym.cli.output import ConditionsOption, JsonFlag, comma_list, emit, say
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.progress import progress_bar

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from ssmpsp_gym.agents.runs import RECORD, Run, locked
+from ssmpsp_gym.agents.runs.record import RECORD, Run, locked
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.experiments.sweep import Job
 from ssmpsp_gym.files import LOCK, write_atomically

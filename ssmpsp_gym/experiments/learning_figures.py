@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ssmpsp_gym.agents.runs import Run
+from ssmpsp_gym.agents.runs.record import Run
 from ssmpsp_gym.baselines import ExactDP
 from ssmpsp_gym.benchmark.evaluation import evaluate
 from ssmpsp_gym.benchmark.references import KNOWN_DEMAND

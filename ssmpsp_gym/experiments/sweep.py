@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from ssmpsp_gym.agents.runs import RECORD, Run, read_run
+from ssmpsp_gym.agents.runs.record import RECORD, Run, read_run
 from ssmpsp_gym.benchmark.evaluation import evaluate
 from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.benchmark.results import Results

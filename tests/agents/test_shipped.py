@@ -3,7 +3,7 @@ import pytest
 from support import run_episode
 
 from ssmpsp_gym import load_scenario
-from ssmpsp_gym.agents.runs import SHIPPED, Run, read_run
+from ssmpsp_gym.agents.runs.record import SHIPPED, Run, read_run
 from ssmpsp_gym.benchmark import evaluate, make_policy
 from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.model.episodes import first_episodes

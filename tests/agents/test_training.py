@@ -16,9 +16,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.agents import resume, train
-from ssmpsp_gym.agents.learners import make_model
-from ssmpsp_gym.agents.runs import Run, read_run
-from ssmpsp_gym.agents.settings import ALGORITHM_OF
+from ssmpsp_gym.agents.runs.record import Run, read_run
+from ssmpsp_gym.agents.runs.settings import ALGORITHM_OF
+from ssmpsp_gym.agents.sb3.building import make_model
 from ssmpsp_gym.benchmark import evaluate, make_policy
 
 QUICK = {"steps": 8192, "num_envs": 32, "checkpoints": 4, "validation_passengers": 2000}
@@ -171,7 +171,7 @@ def test_a_second_process_cannot_train_in_the_folder(tmp_path):
 
     def try_to_join(done, total):
         if not done:
-            code = "import sys, pathlib, ssmpsp_gym.agents.runs as r; r.locked(pathlib.Path(sys.argv[1])).__enter__()"
+            code = "import sys, ssmpsp_gym.agents.runs.record as r; r.locked(r.Path(sys.argv[1])).__enter__()"
             refusals.append(subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, check=False))
             with pytest.raises(InputError, match="another process is training"):
                 resume(tmp_path)

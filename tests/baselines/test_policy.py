@@ -25,7 +25,7 @@ from ssmpsp_gym.baselines import (
     lagrangian_bound,
 )
 from ssmpsp_gym.benchmark import evaluate, make_policy
-from ssmpsp_gym.benchmark.policies import BASELINES
+from ssmpsp_gym.benchmark.policies.loading import BASELINES
 from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.model.episodes import first_episodes
 

@@ -92,7 +92,7 @@ def test_an_env_spec_with_wrappers_plays_as_it_did(release, name):
 @every_stored("unfinished-*run")
 def test_an_unfinished_run_resumes(stored, tmp_path):
     from ssmpsp_gym.agents import resume
-    from ssmpsp_gym.agents.runs import read_run
+    from ssmpsp_gym.agents.runs.record import read_run
 
     stopped, reported = read(stored, "run"), []
     folder = shutil.copytree(stored, tmp_path / "run")

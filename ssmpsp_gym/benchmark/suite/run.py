@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ssmpsp_gym.baselines.solvers.ceiling import increasing_order_ceiling
-from ssmpsp_gym.benchmark.entrant import Entrant
-from ssmpsp_gym.benchmark.naming import Policies, named
-from ssmpsp_gym.benchmark.policies import PolicyLike, policy_name
+from ssmpsp_gym.benchmark.policies.factory import Entrant
+from ssmpsp_gym.benchmark.policies.loading import PolicyLike, policy_name
+from ssmpsp_gym.benchmark.policies.naming import Policies, named
 from ssmpsp_gym.benchmark.suite import cases, report, stored, tracks
 from ssmpsp_gym.benchmark.suite.scorecard import RECORD, SuiteScores, Track, read_fields
 from ssmpsp_gym.benchmark.suite.unseen import play_unseen, unseen_episodes

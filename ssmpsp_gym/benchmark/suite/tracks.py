@@ -8,8 +8,8 @@ import numpy as np
 
 from ssmpsp_gym.attacks.decoys import DecoyPlan
 from ssmpsp_gym.benchmark.decoys import play_decoys
-from ssmpsp_gym.benchmark.entrant import Entrant
 from ssmpsp_gym.benchmark.played import play_together
+from ssmpsp_gym.benchmark.policies.factory import Entrant
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.search import WORST_FOUND, play_worst_found
 from ssmpsp_gym.benchmark.statistics import ratio

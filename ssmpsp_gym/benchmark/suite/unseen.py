@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ssmpsp_gym.benchmark.policies import PolicyLike, is_built_for_scenario, make_policy
+from ssmpsp_gym.benchmark.policies.loading import PolicyLike, is_built_for_scenario, make_policy
 from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.tracks import Cases, Session, play_cases, samples_under
 from ssmpsp_gym.errors import InputError

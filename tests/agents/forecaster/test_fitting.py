@@ -5,7 +5,7 @@ import pytest
 
 from ssmpsp_gym import InputError
 from ssmpsp_gym.agents import resume, train
-from ssmpsp_gym.agents.runs import WEIGHTS, read_run
+from ssmpsp_gym.agents.runs.record import WEIGHTS, read_run
 from ssmpsp_gym.benchmark import make_policy
 
 QUICK = {"steps": 40_000, "checkpoints": 4, "batch_size": 256, "validation_passengers": 5000}

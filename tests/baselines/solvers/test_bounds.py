@@ -15,7 +15,7 @@ from ssmpsp_gym.baselines import (
 )
 from ssmpsp_gym.baselines.solvers.lagrangian import LagrangianBound
 from ssmpsp_gym.benchmark import make_policy
-from ssmpsp_gym.benchmark.policies import BASELINES
+from ssmpsp_gym.benchmark.policies.loading import BASELINES
 from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.model.reduction import Menu
 

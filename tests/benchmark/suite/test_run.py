@@ -8,8 +8,8 @@ from support import Always, run_episode, tiny
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.baselines import SSAH, Greedy, hindsight_value
 from ssmpsp_gym.benchmark import Scorecard, as_policy, run_suite
-from ssmpsp_gym.benchmark.entrant import Entrant
-from ssmpsp_gym.benchmark.policies import BASELINES
+from ssmpsp_gym.benchmark.policies.factory import Entrant
+from ssmpsp_gym.benchmark.policies.loading import BASELINES
 from ssmpsp_gym.benchmark.suite import cases, tracks
 
 PAPER = load_scenario("paper-6")

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from ssmpsp_gym.agents.learners import make_network
-from ssmpsp_gym.agents.masked_dqn import MaskedDQNPolicy
-from ssmpsp_gym.agents.memory import memory_for
-from ssmpsp_gym.agents.runs import Run, check_finished, read_run, stored_weights
+from ssmpsp_gym.agents.runs.record import Run, check_finished, read_run, stored_weights
+from ssmpsp_gym.agents.sb3.building import make_network
+from ssmpsp_gym.agents.sb3.masked_dqn import MaskedDQNPolicy
+from ssmpsp_gym.agents.shaping.memory import memory_for
 from ssmpsp_gym.agents.torch_threads import one_thread
 from ssmpsp_gym.baselines.policy import BatchPolicy, Situation
 from ssmpsp_gym.errors import InputError

@@ -7,7 +7,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, unwrap_vec_normalize
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from ssmpsp_gym.agents.shaping_terms import DevicePrices, PassengerWorth, UsableStock, reward_scale
+from ssmpsp_gym.agents.shaping.terms import DevicePrices, PassengerWorth, UsableStock, reward_scale
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 

@@ -9,12 +9,12 @@ from typing import Any
 
 from ssmpsp_gym import agents, baselines
 from ssmpsp_gym.agents.forecaster.policy import load_forecaster
-from ssmpsp_gym.agents.runs import RECORD, read_run, shipped_folders, train_command
-from ssmpsp_gym.agents.settings import FORECASTER, LEARNERS
+from ssmpsp_gym.agents.runs.record import RECORD, read_run, shipped_folders, train_command
+from ssmpsp_gym.agents.runs.settings import FORECASTER, LEARNERS
 from ssmpsp_gym.baselines.policy import BatchPolicy
-from ssmpsp_gym.benchmark.adapters import is_instance
-from ssmpsp_gym.benchmark.building import AS_POLICY_ADVICE, build, takes_scenario
-from ssmpsp_gym.benchmark.importing import import_object, is_reference
+from ssmpsp_gym.benchmark.policies.adapters import is_instance
+from ssmpsp_gym.benchmark.policies.building import AS_POLICY_ADVICE, build, takes_scenario
+from ssmpsp_gym.benchmark.policies.importing import import_object, is_reference
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.errors import InputError, check_name, unknown_name
 from ssmpsp_gym.files import PathLike
@@ -114,16 +114,21 @@ def _from_run(folder: Path, scenario: Scenario) -> Policy:
     if read_run(folder).learner == FORECASTER:
         return load_forecaster(folder, scenario)
     agents._require_extra()
-    from ssmpsp_gym.agents.agent import load_agent
+    from ssmpsp_gym.agents.sb3.agent import load_agent
 
     return load_agent(folder, scenario)
 
 
 def _from_saved_model(file: Path, normaliser: Path | None, scenario: Scenario) -> Policy:
     agents._require_extra()
-    from ssmpsp_gym.agents.sb3_models import load_model
+    from ssmpsp_gym.benchmark.policies.sb3_models import load_model
 
     return load_model(file, normaliser, scenario)
+
+
+def is_our_own(policy: object) -> bool:
+    """Whether this is a `BatchPolicy`, as all built-in policies are, or our adapter around an SB3 model."""
+    return isinstance(policy, BatchPolicy) or is_instance(policy, f"{__package__}.sb3_models", "ModelPolicy")
 
 
 def _is_builder(candidate: Any) -> bool:
@@ -139,9 +144,9 @@ def _from_object(candidate: Any, scenario: Scenario) -> Policy:
             f"a policy needs a predict method, and {type(candidate).__name__} has none; {AS_POLICY_ADVICE}"
         )
     if any(is_instance(candidate, f"stable_baselines3.common.{module}", name) for module, name in _SB3_BASES):
-        from ssmpsp_gym.agents.sb3_models import adapt_model
+        from ssmpsp_gym.benchmark.policies.sb3_models import adapt_model
 
         return adapt_model(candidate, scenario)
-    if isinstance(candidate, BatchPolicy) or is_instance(candidate, "ssmpsp_gym.agents.sb3_models", "ModelPolicy"):
+    if is_our_own(candidate):
         check_same_layout(candidate.scenario, scenario, policy_name(candidate))
     return candidate

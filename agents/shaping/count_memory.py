@@ -11,7 +11,7 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from ssmpsp_gym.agents.tallies import Tallies, beside
+from ssmpsp_gym.agents.shaping.threshold_memory import Tallies, beside
 from ssmpsp_gym.baselines import curve
 from ssmpsp_gym.baselines.curve import keep_rising, risk_at_rank
 from ssmpsp_gym.jit import kernel

@@ -7,10 +7,10 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from ssmpsp_gym.agents.count_memory import CountMemory
-from ssmpsp_gym.agents.guess_memory import GuessMemory
-from ssmpsp_gym.agents.settings import Settings
-from ssmpsp_gym.agents.tallies import Tallies
+from ssmpsp_gym.agents.runs.settings import Settings
+from ssmpsp_gym.agents.shaping.count_memory import CountMemory
+from ssmpsp_gym.agents.shaping.guess_memory import GuessMemory
+from ssmpsp_gym.agents.shaping.threshold_memory import Tallies
 from ssmpsp_gym.model.scenario import Scenario
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ssmpsp_gym.agents.forecaster.examples import Examples, label
-from ssmpsp_gym.agents.runs import Run
+from ssmpsp_gym.agents.runs.record import Run
 from ssmpsp_gym.attacks.hill_climb import search
 from ssmpsp_gym.attacks.moves import mutate
 from ssmpsp_gym.envs.rollout import Policy

@@ -14,7 +14,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from ssmpsp_gym.agents.shaping_terms import reward_scale
+from ssmpsp_gym.agents.shaping.terms import reward_scale
 from ssmpsp_gym.agents.vec_env import ScreeningVecEnv
 from ssmpsp_gym.model.scenario import Scenario
 

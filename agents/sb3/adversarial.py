@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from ssmpsp_gym.agents.runs import Run
+from ssmpsp_gym.agents.runs.record import Run
 from ssmpsp_gym.attacks.hill_climb import search
 from ssmpsp_gym.attacks.moves import mutate
 from ssmpsp_gym.envs.rollout import Policy

@@ -8,18 +8,18 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 
-from ssmpsp_gym.agents import runs
-from ssmpsp_gym.agents.agent import Agent
-from ssmpsp_gym.agents.checkpoints import Checkpoints
-from ssmpsp_gym.agents.learners import make_model
-from ssmpsp_gym.agents.shaping import ShapedReward
-from ssmpsp_gym.agents.sparring import Sparring
+from ssmpsp_gym.agents.runs.checkpoints import Checkpoints
+from ssmpsp_gym.agents.runs.record import LOGS, Run
+from ssmpsp_gym.agents.sb3.adversarial import Sparring
+from ssmpsp_gym.agents.sb3.agent import Agent
+from ssmpsp_gym.agents.sb3.building import make_model
+from ssmpsp_gym.agents.shaping.reward import ShapedReward
 from ssmpsp_gym.display.progress import Progress
 
 _LOG_POINTS = 200
 
 
-def fit(run: runs.Run, folder: Path, progress: Progress | None) -> bool:
+def fit(run: Run, folder: Path, progress: Progress | None) -> bool:
     """Train from the last checkpoint to the end. Return whether the weights were ever updated."""
     sparring = Sparring(run) if run.settings.attack_share else None
     model = make_model(run, sparring)
@@ -27,7 +27,7 @@ def fit(run: runs.Run, folder: Path, progress: Progress | None) -> bool:
     keeper.restore()
     assert model.env is not None
     model.env.seed(run.training_seed)
-    model.set_logger(Logger(None, [TensorBoardOutputFormat(str(folder / runs.LOGS))]))
+    model.set_logger(Logger(None, [TensorBoardOutputFormat(str(folder / LOGS))]))
     try:
         steps_left = max(0, run.settings.steps - model.num_timesteps)
         model.learn(steps_left, keeper, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
@@ -41,7 +41,7 @@ class _Keeper(BaseCallback):
     """Between updates: reports progress, logs, validates and saves."""
 
     def __init__(
-        self, run: runs.Run, folder: Path, model: BaseAlgorithm, sparring: Sparring | None, progress: Progress | None
+        self, run: Run, folder: Path, model: BaseAlgorithm, sparring: Sparring | None, progress: Progress | None
     ) -> None:
         super().__init__()
         self.model, self._run, self._sparring, self._progress = model, run, sparring, progress

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from ssmpsp_gym.benchmark.policies import PolicyLike
+from ssmpsp_gym.benchmark.policies.loading import PolicyLike
 from ssmpsp_gym.errors import InputError
 
 Policies = PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike]

@@ -1,8 +1,8 @@
 import numpy as np
 
 from ssmpsp_gym import load_scenario
-from ssmpsp_gym.agents.runs import Run
-from ssmpsp_gym.agents.sparring import Sparring
+from ssmpsp_gym.agents.runs.record import Run
+from ssmpsp_gym.agents.sb3.adversarial import Sparring
 from ssmpsp_gym.benchmark import make_policy
 from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.model.episodes import first_episodes

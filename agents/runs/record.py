@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.agents.settings import FORECASTER, parse_settings, resolve_settings
+from ssmpsp_gym.agents.runs.settings import FORECASTER, parse_settings, resolve_settings
 from ssmpsp_gym.errors import InputError, check_whole
 from ssmpsp_gym.files import LOCK, check_version, read_mapping, write_json
 from ssmpsp_gym.model.scenario import Scenario
@@ -22,7 +22,7 @@ from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 FORMAT_VERSION = 1
 RECORD, WEIGHTS, CHECKPOINT, LOGS = "run.json", "weights.npz", "checkpoint.pt", "tensorboard"
-SHIPPED = Path(__file__).with_name("trained")
+SHIPPED = Path(__file__).parent.with_name("trained")
 
 # Reported results use small seeds, so neither range can meet them.
 FIRST_VALIDATION_SEED = 2**40

@@ -10,7 +10,7 @@ import numpy as np
 
 from ssmpsp_gym.agents.forecaster.guesses import GUESSES, Guesses, draw_curves, guess, observe, place_of
 from ssmpsp_gym.agents.forecaster.inputs import INPUTS, Probes, write_inputs
-from ssmpsp_gym.agents.tallies import Tallies, beside
+from ssmpsp_gym.agents.shaping.threshold_memory import Tallies, beside
 from ssmpsp_gym.jit import kernel
 from ssmpsp_gym.model.scenario import Scenario
 

@@ -7,7 +7,7 @@ from scipy import stats
 from support import tiny
 
 from ssmpsp_gym.benchmark import evaluate, worst_order
-from ssmpsp_gym.benchmark.entrant import Entrant
+from ssmpsp_gym.benchmark.policies.factory import Entrant
 
 EVERYTHING = {"orders": ["late", "random", "increasing"], "search_budget": 40, "decoys": [0, 2], "episodes": 5}
 

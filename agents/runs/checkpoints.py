@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import torch
 
-from ssmpsp_gym.agents import runs
-from ssmpsp_gym.agents.settings import FORECASTER
+from ssmpsp_gym.agents.runs.record import CHECKPOINT, WEIGHTS, Run
+from ssmpsp_gym.agents.runs.settings import FORECASTER
 from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.errors import InputError
@@ -24,7 +24,7 @@ from ssmpsp_gym.model.orders import make_order
 class Checkpoints:
     """Those of one run, for a network and its optimiser."""
 
-    def __init__(self, run: runs.Run, folder: Path, network: torch.nn.Module, optimizer: torch.optim.Optimizer) -> None:
+    def __init__(self, run: Run, folder: Path, network: torch.nn.Module, optimizer: torch.optim.Optimizer) -> None:
         self._run, self._folder, self._network, self._optimizer = run, folder, network, optimizer
         self._best: dict[str, torch.Tensor] = {}
         self._clock = time.perf_counter()
@@ -84,14 +84,14 @@ class Checkpoints:
         torch.save(saved, checkpoint)
         arrays: dict[str, Any] = {name: tensor.numpy() for name, tensor in self._best.items()}
         np.savez(weights, **arrays)
-        write_atomically(self._folder / runs.CHECKPOINT, checkpoint.getvalue())
-        write_atomically(self._folder / runs.WEIGHTS, weights.getvalue())
+        write_atomically(self._folder / CHECKPOINT, checkpoint.getvalue())
+        write_atomically(self._folder / WEIGHTS, weights.getvalue())
         run.write(self._folder)
         return gain
 
     def restore(self) -> dict[str, np.ndarray] | None:
         """Load the last checkpoint, and return its `shaping`. None if the run did not get as far as one."""
-        path, run = self._folder / runs.CHECKPOINT, self._run
+        path, run = self._folder / CHECKPOINT, self._run
         if not path.exists() and not run.curve:
             return None
         try:

@@ -4,10 +4,16 @@ import warnings
 from functools import lru_cache
 from typing import Any
 
-from ssmpsp_gym import agents, baselines
-from ssmpsp_gym.benchmark.copying import faithful_copy, mend
-from ssmpsp_gym.benchmark.importing import enter_folder_of, is_reference
-from ssmpsp_gym.benchmark.policies import BASELINES, PolicyLike, builder_of, make_policy, policy_name
+from ssmpsp_gym.benchmark.policies.copying import faithful_copy, mend
+from ssmpsp_gym.benchmark.policies.importing import enter_folder_of, is_reference
+from ssmpsp_gym.benchmark.policies.loading import (
+    BASELINES,
+    PolicyLike,
+    builder_of,
+    is_our_own,
+    make_policy,
+    policy_name,
+)
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.model.scenario import Scenario
 
@@ -22,7 +28,7 @@ class Entrant:
         self._policy = make_policy(source, scenario)
         self._is_baseline = isinstance(source, str) and source in BASELINES
         self._reference = str(source) if is_reference(source) else None
-        is_ours = type(self._policy).__module__.startswith((baselines.__name__, agents.__name__))
+        is_ours = is_our_own(self._policy) and type(self._policy).__module__.startswith("ssmpsp_gym.")
         self._builder = None if is_ours else builder_of(source)
         self._untouched, self._copy_error = self._policy, ""
         try:

@@ -12,15 +12,15 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.vec_env import VecEnv
 
-from ssmpsp_gym.agents.count_memory import MemoryAlone
 from ssmpsp_gym.agents.features import ScreeningFeatures
-from ssmpsp_gym.agents.masked_dqn import MaskedDQN, MaskedDQNPolicy
-from ssmpsp_gym.agents.memory import WithMemory, memory_for, widened
-from ssmpsp_gym.agents.runs import Run
-from ssmpsp_gym.agents.settings import ALGORITHM_OF, Settings
-from ssmpsp_gym.agents.shaping import ShapedReward
-from ssmpsp_gym.agents.sparring import Sparring, in_one_of
-from ssmpsp_gym.agents.twins import PairedEnvs, TwinPolicy, Twins, with_leads
+from ssmpsp_gym.agents.runs.record import Run
+from ssmpsp_gym.agents.runs.settings import ALGORITHM_OF, Settings
+from ssmpsp_gym.agents.sb3.adversarial import Sparring, in_one_of
+from ssmpsp_gym.agents.sb3.masked_dqn import MaskedDQN, MaskedDQNPolicy
+from ssmpsp_gym.agents.shaping.count_memory import MemoryAlone
+from ssmpsp_gym.agents.shaping.memory import WithMemory, memory_for, widened
+from ssmpsp_gym.agents.shaping.reward import ShapedReward
+from ssmpsp_gym.agents.shaping.twins import PairedEnvs, TwinPolicy, Twins, with_leads
 from ssmpsp_gym.agents.vec_env import ScreeningVecEnv
 from ssmpsp_gym.envs.options import make_spaces
 from ssmpsp_gym.model.orders import make_order

@@ -4,9 +4,9 @@ import torch
 
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.agents import train
-from ssmpsp_gym.agents.learners import make_model
-from ssmpsp_gym.agents.runs import Run
-from ssmpsp_gym.agents.sparring import Sparring
+from ssmpsp_gym.agents.runs.record import Run
+from ssmpsp_gym.agents.sb3.adversarial import Sparring
+from ssmpsp_gym.agents.sb3.building import make_model
 from ssmpsp_gym.benchmark import evaluate, make_policy
 
 COUPLED = load_scenario("coupled")
