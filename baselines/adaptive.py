@@ -83,7 +83,7 @@ class Adaptive(AllocatingPolicy):
             factors = np.quantile(factors, (np.arange(_MOST_FACTORS) + 0.5) / _MOST_FACTORS)
         factors, repeats = np.unique(factors, return_counts=True)
         rates = np.outer(factors, self.scenario.probabilities)
-        ranks = min(int(self._menu.capacity.sum()), self.scenario.stages)
+        ranks = min(int(self._problem.capacity.sum()), self.scenario.stages)
         self._tables = [rank_values(self.scenario.risk, rate, ranks) for rate in rates]
         for table in self._tables:
             table.prepare()
@@ -96,7 +96,7 @@ class Adaptive(AllocatingPolicy):
 
     def _plan(self) -> np.ndarray:
         probabilities = self.scenario.probabilities * np.mean(self.scenario.demand_factors)
-        return plan_partition(self._menu, self.scenario.risk, probabilities)[0]
+        return plan_partition(self._problem, self.scenario.risk, probabilities)[0]
 
     def _first_own_memory(self) -> np.ndarray:
         return self._log_prior

@@ -16,7 +16,7 @@ from ssmpsp_gym.baselines.curve import fluid_risks
 from ssmpsp_gym.baselines.solvers import exchange
 from ssmpsp_gym.baselines.solvers.program import best_partition
 from ssmpsp_gym.jit import shared
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 # expected_risk(forecast, k) is the k-th highest risk still to come.
@@ -25,7 +25,7 @@ _MOST_EXCHANGES = 4
 
 
 class Allocator(NamedTuple):
-    """A `Menu`, its exchanges, and then scratch."""
+    """A `ReducedProblem`, its exchanges, and then scratch."""
 
     classes: np.ndarray
     devices: np.ndarray
@@ -87,15 +87,15 @@ class AllocatingPolicy(CompiledPolicy):
 
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)
-        self._menu = Menu.of(self.scenario)
-        moves, reach = (exchange.exchanges(self._menu), exchange.MOST_SHIFT) if self._replans else (None, 0)
-        self._exchanges = (exchange.single_device_options(self._menu), moves, reach)
+        self._problem = ReducedProblem.of(self.scenario)
+        moves, reach = (exchange.exchanges(self._problem), exchange.MOST_SHIFT) if self._replans else (None, 0)
+        self._exchanges = (exchange.single_device_options(self._problem), moves, reach)
         self._first_plan = np.append(0, self._plan())
 
     def _plan(self) -> np.ndarray:
         """Return the first places of each option after the base class. By default, the best for a certain flow."""
-        ranks = np.arange(min(int(self._menu.capacity.sum()), self.scenario.stages)) + 0.5
-        return best_partition(self._menu, fluid_risks(self.scenario, ranks))
+        ranks = np.arange(min(int(self._problem.capacity.sum()), self.scenario.stages)) + 0.5
+        return best_partition(self._problem, fluid_risks(self.scenario, ranks))
 
     def _first_own_memory(self) -> np.ndarray:
         """Return what the forecast remembers as an episode starts."""
@@ -109,9 +109,15 @@ class AllocatingPolicy(CompiledPolicy):
         return np.concatenate([self._first_own_memory(), self._first_plan], dtype=float)
 
     def _parameters(self, stages_left: int) -> tuple[Any, int]:
-        menu, options = self._menu, len(self._menu.gains)
-        choices = (menu.classes, menu.devices, menu.gains, np.ascontiguousarray(menu.uses), *self._exchanges)
-        whole = (np.zeros(options, np.int64), np.zeros(len(menu.devices), np.int64))
+        problem, options = self._problem, len(self._problem.gains)
+        choices = (
+            problem.classes,
+            problem.devices,
+            problem.gains,
+            np.ascontiguousarray(problem.uses),
+            *self._exchanges,
+        )
+        whole = (np.zeros(options, np.int64), np.zeros(len(problem.devices), np.int64))
         allocator = Allocator(*choices, *whole, np.zeros(options), *np.zeros((2, options, exchange.WINDOW)))
         forecast, fewest = self._forecast(stages_left)
         return (allocator, forecast), fewest

@@ -4,7 +4,7 @@ import numpy as np
 
 from ssmpsp_gym.baselines.policy import BatchPolicy, Situation
 from ssmpsp_gym.baselines.solvers.program import usable_prices
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 
@@ -22,11 +22,11 @@ class BidPrice(BatchPolicy):
 
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)
-        menu = Menu.of(self.scenario)
+        problem = ReducedProblem.of(self.scenario)
         prices = np.zeros(len(self.scenario.devices))
-        prices[menu.devices] = usable_prices(menu, self.scenario.risk, self.scenario.expected_passengers)
+        prices[problem.devices] = usable_prices(problem, self.scenario.risk, self.scenario.expected_passengers)
         self.prices = dict(zip(self.scenario.devices, prices.tolist(), strict=True))
-        self._classes, self._costs = menu.classes, (self.scenario.uses[menu.classes] * prices).T
+        self._classes, self._costs = problem.classes, (self.scenario.uses[problem.classes] * prices).T
 
     def _decide(self, situation: Situation, memory: None, deterministic: bool) -> np.ndarray:
         # Atoms put many passengers exactly at a price. Serve those while the device keeps pace with the clock.

@@ -7,7 +7,7 @@ import numpy as np
 from ssmpsp_gym.baselines.compiled import CompiledPolicy, compile_rule
 from ssmpsp_gym.baselines.curve import shares_to_come
 from ssmpsp_gym.baselines.solvers.program import usable_prices
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 
@@ -45,9 +45,9 @@ class DualDescent(CompiledPolicy):
 
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)
-        self._menu = menu = Menu.of(self.scenario)
-        self._prices = usable_prices(menu, self.scenario.risk, self.scenario.expected_passengers)
-        gain_per_device = (menu.gains / np.maximum(menu.uses.sum(axis=1), 1))[:, None] * menu.uses
+        self._problem = problem = ReducedProblem.of(self.scenario)
+        self._prices = usable_prices(problem, self.scenario.risk, self.scenario.expected_passengers)
+        gain_per_device = (problem.gains / np.maximum(problem.uses.sum(axis=1), 1))[:, None] * problem.uses
         self._scales = gain_per_device.max(axis=0) * self.scenario.risk.expected
         self._shares_to_come = shares_to_come(self.scenario)
 
@@ -55,12 +55,12 @@ class DualDescent(CompiledPolicy):
         return np.append(self._prices, 1.0)
 
     def _parameters(self, stages_left: int) -> tuple[Any, int]:
-        menu, steps = self._menu, self._step * self._scales / np.sqrt(self._menu.capacity)
+        problem, steps = self._problem, self._step * self._scales / np.sqrt(self._problem.capacity)
         return (
-            menu.classes,
-            menu.gains,
-            np.ascontiguousarray(menu.uses),
-            menu.capacity,
+            problem.classes,
+            problem.gains,
+            np.ascontiguousarray(problem.uses),
+            problem.capacity,
             steps,
             self._shares_to_come,
         ), 1

@@ -30,19 +30,19 @@ class _Layout(NamedTuple):
 
     @classmethod
     def of(cls, optimum: Optimum, scenario: Scenario) -> "_Layout":
-        plans, menu = optimum.plans, optimum.menu
-        starts = np.cumsum([0, *(len(plan.menu.gains) for plan in plans)])
+        plans, problem = optimum.plans, optimum.problem
+        starts = np.cumsum([0, *(len(plan.problem.gains) for plan in plans)])
         uses, strides = (np.zeros((rows, len(scenario.devices)), np.int64) for rows in (starts[-1], len(plans)))
         steps, places = np.zeros(starts[-1]), np.zeros(starts[-1], np.int64)
-        options = np.zeros((len(menu.gains), len(plans)), np.int64)
+        options = np.zeros((len(problem.gains), len(plans)), np.int64)
         for part, plan in enumerate(plans):
             own = slice(starts[part], starts[part + 1])
-            uses[own, plan.menu.devices], steps[own] = plan.menu.uses, np.append(0, plan.menu.steps)
-            options[:, part] = starts[part] + plan.menu.options_within(menu)
+            uses[own, plan.problem.devices], steps[own] = plan.problem.uses, np.append(0, plan.problem.steps)
+            options[:, part] = starts[part] + plan.problem.options_within(problem)
             if isinstance(plan, InductionPlan):
-                strides[part, plan.menu.devices], places[own] = plan.strides, plan.padding - plan.offsets
+                strides[part, plan.problem.devices], places[own] = plan.strides, plan.padding - plan.offsets
         is_ranked = np.array([not isinstance(plan, InductionPlan) for plan in plans], bool)
-        return cls(starts, uses, steps, places, strides, is_ranked, menu.classes, menu.gains, options)
+        return cls(starts, uses, steps, places, strides, is_ranked, problem.classes, problem.gains, options)
 
 
 def _rule(
@@ -118,7 +118,7 @@ class ExactDP(CompiledPolicy):
     @property
     def parts(self) -> list[tuple[str, ...]]:
         """The devices of each independent problem that is solved."""
-        return [tuple(self.scenario.devices[device] for device in plan.menu.devices) for plan in self._optimum.plans]
+        return [tuple(self.scenario.devices[device] for device in plan.problem.devices) for plan in self._optimum.plans]
 
     def _parameters(self, stages_left: int) -> tuple[Any, int]:
         # numba cannot type an empty tuple, so a problem with no part gets a table that is never read.

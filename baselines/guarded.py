@@ -9,7 +9,7 @@ from ssmpsp_gym.baselines import adaptive
 from ssmpsp_gym.baselines.allocator import allocate
 from ssmpsp_gym.baselines.compiled import compile_rule
 from ssmpsp_gym.errors import check_whole
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 _USUAL_BUDGET, _USUAL_SHARE = 30, 0.25
@@ -56,7 +56,7 @@ class Guarded(adaptive.Adaptive):
 
     def __init__(self, scenario: ScenarioLike, budget: int | None = None) -> None:
         loaded = load_scenario(scenario)
-        self._top_class = int(Menu.of(loaded).classes[-1])
+        self._top_class = int(ReducedProblem.of(loaded).classes[-1])
         self._top_uses = loaded.uses[self._top_class] * loaded.scarce
         places = int(loaded.capacity[self._top_uses > 0].min(initial=loaded.stages))
         asked = min(_USUAL_BUDGET, int(_USUAL_SHARE * places)) if budget is None else check_whole("budget", budget, 0)

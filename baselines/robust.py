@@ -157,7 +157,7 @@ class Robust(AllocatingPolicy):
 
     def _plan(self) -> np.ndarray:
         probabilities = self.scenario.probabilities * np.mean(self.scenario.demand_factors)
-        return plan_partition(self._menu, self.scenario.risk, probabilities)[0]
+        return plan_partition(self._problem, self.scenario.risk, probabilities)[0]
 
     def _first_own_memory(self) -> np.ndarray:
         return np.zeros(_SEEN + len(self._cuts))

@@ -7,7 +7,7 @@ import numpy as np
 from ssmpsp_gym.baselines.compiled import CompiledPolicy, compile_rule
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 
@@ -57,16 +57,16 @@ class SSAH(CompiledPolicy):
 
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)
-        stages, risk, menu = self.scenario.stages, self.scenario.risk, Menu.of(self.scenario)
+        stages, risk, problem = self.scenario.stages, self.scenario.risk, ReducedProblem.of(self.scenario)
         probabilities = np.full(stages, self.scenario.expected_passengers / stages)
-        counts, gain = plan_partition(menu, risk, probabilities)
+        counts, gain = plan_partition(problem, risk, probabilities)
         partition = np.zeros(len(self.scenario.classes), np.int64)
-        partition[menu.classes] = [stages - counts.sum(), *counts]
+        partition[problem.classes] = [stages - counts.sum(), *counts]
         self.partition = tuple(partition.tolist())
         self.value = self.scenario.base_value + gain
 
         in_use = np.flatnonzero(counts)
-        self._ladder = menu.classes[1:][in_use]
+        self._ladder = problem.classes[1:][in_use]
         self._places = np.cumsum(counts[in_use][::-1])[::-1].copy()
         self._thresholds = rank_values(risk, probabilities, int(counts.sum()))
         self._thresholds.prepare()

@@ -29,7 +29,7 @@ POLICIES = ["forecaster", "forecaster@1", "forecaster@2", "empirical", "robust"]
 GENERATED = [load_scenario(f"generated-{number}") for number in cases.FULL.unseen_scenarios]
 SETTINGS = Run.plan(None, "forecaster", 0, {}).settings
 RESERVE = SETTINGS.reserve
-SESSION = tracks.Session(cases.FULL, True, lambda _: None)
+OPTIONS = tracks.PlayOptions(cases.FULL, True, lambda _: None)
 
 
 def training() -> None:
@@ -56,7 +56,7 @@ def _column(name: str, shares: dict[Scenario, dict[str, Case]]) -> dict[str, str
     elsewhere = [
         case
         for each in crowded
-        for case in tracks.play_cases(make_policy(name, each), _ten_samples(each, 8), SESSION).values()
+        for case in tracks.play_cases(make_policy(name, each), _ten_samples(each, 8), OPTIONS).values()
     ]
     as_told = f"share of the optimum, {len(shares)} other scenarios as told"
     return on_paper_6(name) | {
@@ -88,7 +88,7 @@ def trade_off() -> None:
     with saved_figure(PICTURES / "forecaster-trade-off.png", 6.5, 3.8) as figure:
         axes = figure.subplots()
         for name, policy in policies.items():
-            mean, width = mean_of(list(tracks.play_cases(policy, _ten_samples(PAPER, 50), SESSION).values()))
+            mean, width = mean_of(list(tracks.play_cases(policy, _ten_samples(PAPER, 50), OPTIONS).values()))
             worst, is_ours = searched.row(name, WORST_FOUND).score, name.startswith("reserve")
             axes.errorbar(mean, worst.value, worst.half_width, width, "o", color="C0" if is_ours else "C1")
             axes.annotate(name.removeprefix("reserve "), (mean, worst.value), (6, 4), textcoords="offset points")

@@ -5,7 +5,7 @@ from pages import PICTURES, fill, put, run_sections
 
 from ssmpsp_gym import baselines, load_scenario
 from ssmpsp_gym.baselines.purchases.design import DesignSearch
-from ssmpsp_gym.baselines.purchases.price_list import Shop
+from ssmpsp_gym.baselines.purchases.price_list import PriceList
 from ssmpsp_gym.benchmark import evaluate
 from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.display.formats import Table
@@ -58,9 +58,9 @@ def large() -> None:
 
 def budgets() -> None:
     levels = [load_scenario(f"paper-{level}") for level in range(1, 9)]
-    shop = Shop.of(levels[0], ILLUSTRATIVE_COSTS, dict.fromkeys(ILLUSTRATIVE_COSTS, PLACES_PER_UNIT))
-    costs = np.array([shop.cost(shop.units_for(level.capacity)) for level in levels])
-    search, base = DesignSearch(shop, 1.08 * costs.max()), shop.scenario.base_value
+    price_list = PriceList.of(levels[0], ILLUSTRATIVE_COSTS, dict.fromkeys(ILLUSTRATIVE_COSTS, PLACES_PER_UNIT))
+    costs = np.array([price_list.cost(price_list.units_for(level.capacity)) for level in levels])
+    search, base = DesignSearch(price_list, 1.08 * costs.max()), price_list.scenario.base_value
     own = np.array([baselines.ExactDP(level).value for level in levels]) - base
     best = np.array([search.best(cost).value for cost in costs]) - base
     with saved_figure(PICTURES / "budgets.png", 7, 3.8) as figure:

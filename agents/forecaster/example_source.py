@@ -25,7 +25,7 @@ _MOST_PASSENGERS, _MOST_CLASSES = 1200, 7
 _ATTACKED_AT_ONCE, _VARIANTS, _MOMENTS_PER_ATTACK = 3, 5, 60
 
 
-class Lessons:
+class ExampleSource:
     """An endless supply for one run."""
 
     def __init__(self, run: Run) -> None:

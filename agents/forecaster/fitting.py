@@ -7,7 +7,7 @@ from pathlib import Path
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from ssmpsp_gym.agents.forecaster.example_source import Lessons
+from ssmpsp_gym.agents.forecaster.example_source import ExampleSource
 from ssmpsp_gym.agents.forecaster.examples import Examples
 from ssmpsp_gym.agents.forecaster.network import loss, make_network
 from ssmpsp_gym.agents.forecaster.policy import Forecaster
@@ -36,13 +36,13 @@ class _Fitter:
         parameters = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
         return Forecaster(scenario, parameters, self._settings.reserve)
 
-    def gather(self, lessons: Lessons, steps: range) -> None:
+    def gather(self, source: ExampleSource, steps: range) -> None:
         """Add a round's examples. An untrained network is not worth attacking."""
         settings = self._settings
-        self._ordinary.append(lessons.under_conditions(math.ceil((steps.stop - steps.start) / settings.reuse)))
+        self._ordinary.append(source.under_conditions(math.ceil((steps.stop - steps.start) / settings.reuse)))
         if settings.attack_share and steps.start:
             episodes = (steps.stop - steps.start) // settings.steps_per_attack
-            self._hostile.extend(lessons.under_attack(self.policy_for, episodes))
+            self._hostile.extend(source.under_attack(self.policy_for, episodes))
 
     def descend(self, steps: range, rng: torch.Generator) -> float:
         """Take a batch for each of `steps`, and return the mean loss."""
@@ -69,7 +69,7 @@ def fit(run: Run, folder: Path, progress: Progress | None) -> bool:
     settings, fitter = run.settings, _Fitter(run)
     checkpoints = Checkpoints(run, folder, fitter.network, fitter.optimizer)
     checkpoints.restore()
-    lessons, rng = Lessons(run), torch.Generator().manual_seed(run.training_seed)
+    source, rng = ExampleSource(run), torch.Generator().manual_seed(run.training_seed)
     done, per_round = checkpoints.steps, min(_STEPS_PER_ROUND, math.ceil(settings.steps / settings.checkpoints))
     with SummaryWriter(str(folder / LOGS)) as log:
         while not run.finished:
@@ -80,6 +80,6 @@ def fit(run: Run, folder: Path, progress: Progress | None) -> bool:
             if progress:
                 progress(done, settings.steps)
             if steps := range(done, min(done + per_round, settings.steps), settings.batch_size):
-                fitter.gather(lessons, steps)
+                fitter.gather(source, steps)
                 log.add_scalar("train/loss", fitter.descend(steps, rng), done := steps.stop)
     return bool(fitter.optimizer.state)

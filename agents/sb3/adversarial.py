@@ -22,7 +22,7 @@ def in_one_of(orders: list[Order], risks: np.ndarray, rng: np.random.Generator) 
     return orders[rng.integers(len(orders))](risks, rng)
 
 
-class Sparring:
+class AdversarialEpisodes:
     """A condition for the training envs. What it has found is not saved, so a resumed run searches afresh."""
 
     def __init__(self, run: Run) -> None:

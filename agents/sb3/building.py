@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from ssmpsp_gym.agents.features import ScreeningFeatures
 from ssmpsp_gym.agents.runs.record import Run
 from ssmpsp_gym.agents.runs.settings import ALGORITHM_OF, Settings
-from ssmpsp_gym.agents.sb3.adversarial import Sparring, in_one_of
+from ssmpsp_gym.agents.sb3.adversarial import AdversarialEpisodes, in_one_of
 from ssmpsp_gym.agents.sb3.masked_dqn import MaskedDQN, MaskedDQNPolicy
 from ssmpsp_gym.agents.shaping.count_memory import MemoryAlone
 from ssmpsp_gym.agents.shaping.memory import WithMemory, memory_for, widened
@@ -35,7 +35,7 @@ _CLASSES: dict[str, tuple[Any, Any]] = {
 }
 
 
-def _make_env(run: Run, sparring: Sparring | None) -> VecEnv:
+def _make_env(run: Run, adversary: AdversarialEpisodes | None) -> VecEnv:
     settings, memory = run.settings, memory_for(run.scenario, run.settings)
     mixed = len(settings.orders) > 1
     order = partial(in_one_of, list(map(make_order, settings.orders))) if mixed else settings.orders[0]
@@ -45,8 +45,8 @@ def _make_env(run: Run, sparring: Sparring | None) -> VecEnv:
         stagger=settings.stagger,
         skip_empty=settings.skip_empty,
         reward="gain" if settings.gain_reward else "security",
-        conditions=sparring or settings.conditions,
-        order="random" if sparring else order,
+        conditions=adversary or settings.conditions,
+        order="random" if adversary else order,
     )
     if settings.gain_reward and not settings.twins:
         env = ShapedReward(
@@ -93,14 +93,14 @@ def _learning_rate(settings: Settings, rollout: int, remaining: float) -> float:
     return settings.learning_rate * (remaining if remaining > 0 else max(remaining + rollout / settings.steps, 0))
 
 
-def make_model(run: Run, sparring: Sparring | None = None) -> BaseAlgorithm:
+def make_model(run: Run, adversary: AdversarialEpisodes | None = None) -> BaseAlgorithm:
     """Return an untrained model with its env."""
     algorithm, settings = _CLASSES[ALGORITHM_OF[run.learner]][0], run.settings
     length = "train_freq" if algorithm is MaskedDQN else "n_steps"
     rollout = settings.num_envs * (getattr(settings, length) or inspect.signature(algorithm).parameters[length].default)
     model = algorithm(
         _policy_class(run),
-        _make_env(run, sparring),
+        _make_env(run, adversary),
         learning_rate=lambda remaining: _learning_rate(settings, rollout, remaining),
         gamma=settings.gamma,
         max_grad_norm=settings.max_grad_norm,

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 
 from ssmpsp_gym.agents.runs.checkpoints import Checkpoints
 from ssmpsp_gym.agents.runs.record import LOGS, Run
-from ssmpsp_gym.agents.sb3.adversarial import Sparring
+from ssmpsp_gym.agents.sb3.adversarial import AdversarialEpisodes
 from ssmpsp_gym.agents.sb3.agent import Agent
 from ssmpsp_gym.agents.sb3.building import make_model
 from ssmpsp_gym.agents.shaping.reward import ShapedReward
@@ -21,30 +21,35 @@ _LOG_POINTS = 200
 
 def fit(run: Run, folder: Path, progress: Progress | None) -> bool:
     """Train from the last checkpoint to the end. Return whether the weights were ever updated."""
-    sparring = Sparring(run) if run.settings.attack_share else None
-    model = make_model(run, sparring)
-    keeper = _Keeper(run, folder, model, sparring, progress)
-    keeper.restore()
+    adversary = AdversarialEpisodes(run) if run.settings.attack_share else None
+    model = make_model(run, adversary)
+    callback = _CheckpointCallback(run, folder, model, adversary, progress)
+    callback.restore()
     assert model.env is not None
     model.env.seed(run.training_seed)
     model.set_logger(Logger(None, [TensorBoardOutputFormat(str(folder / LOGS))]))
     try:
         steps_left = max(0, run.settings.steps - model.num_timesteps)
-        model.learn(steps_left, keeper, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
-        keeper.checkpoint(finished=True)
+        model.learn(steps_left, callback, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+        callback.checkpoint(finished=True)
     finally:
         model.logger.close()
     return model._n_updates > 0
 
 
-class _Keeper(BaseCallback):
+class _CheckpointCallback(BaseCallback):
     """Between updates: reports progress, logs, validates and saves."""
 
     def __init__(
-        self, run: Run, folder: Path, model: BaseAlgorithm, sparring: Sparring | None, progress: Progress | None
+        self,
+        run: Run,
+        folder: Path,
+        model: BaseAlgorithm,
+        adversary: AdversarialEpisodes | None,
+        progress: Progress | None,
     ) -> None:
         super().__init__()
-        self.model, self._run, self._sparring, self._progress = model, run, sparring, progress
+        self.model, self._run, self._adversary, self._progress = model, run, adversary, progress
         assert model.env is not None
         self._shaping: Any = unwrap_vec_wrapper(model.env, ShapedReward)
         self._checkpoints = Checkpoints(run, folder, model.policy, model.policy.optimizer)
@@ -70,7 +75,7 @@ class _Keeper(BaseCallback):
     def checkpoint(self, finished: bool = False) -> None:
         """Attack, validate, save and log."""
         agent, shaping = Agent(self._run, self.model.policy), self._shaping and self._shaping.statistics()
-        searched = [self._sparring.attack(agent)] if self._sparring else []
+        searched = [self._adversary.attack(agent)] if self._adversary else []
         gain = self._checkpoints.save(agent, self.model.num_timesteps, finished, shaping, searched)
         self.model.logger.record("validation/gain", gain)
         self._log()

@@ -11,7 +11,7 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from ssmpsp_gym.agents.shaping.threshold_memory import Tallies, beside
+from ssmpsp_gym.agents.shaping.threshold_memory import ThresholdMemory, beside
 from ssmpsp_gym.baselines import curve
 from ssmpsp_gym.baselines.curve import keep_rising, risk_at_rank
 from ssmpsp_gym.jit import kernel
@@ -51,7 +51,7 @@ def _describe(model: Any, risks: np.ndarray, stages_left: np.ndarray, places: np
                 features[slot + 4] = rank >= stages_left[row]  # no order can then make them run out
 
 
-class CountMemory(Tallies):
+class CountMemory(ThresholdMemory):
     """For each device, sets the places left against the riskier passengers who are still owed."""
 
     _describe = _describe

@@ -10,7 +10,7 @@ import numpy as np
 
 from ssmpsp_gym.agents.forecaster.guesses import GUESSES, Guesses, draw_curves, guess, observe, place_of
 from ssmpsp_gym.agents.forecaster.inputs import INPUTS, Probes, write_inputs
-from ssmpsp_gym.agents.shaping.threshold_memory import Tallies, beside
+from ssmpsp_gym.agents.shaping.threshold_memory import ThresholdMemory, beside
 from ssmpsp_gym.jit import kernel
 from ssmpsp_gym.model.scenario import Scenario
 
@@ -40,7 +40,7 @@ def _describe(
                     features[slot + 2 + 2 * index], features[slot + 3 + 2 * index] = pair
 
 
-class GuessMemory(Tallies):
+class GuessMemory(ThresholdMemory):
     """For each device, the guesses are at the risk of whoever would get its last unit."""
 
     _describe = _describe

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from ssmpsp_gym.agents.runs.settings import Settings
 from ssmpsp_gym.agents.shaping.count_memory import CountMemory
 from ssmpsp_gym.agents.shaping.guess_memory import GuessMemory
-from ssmpsp_gym.agents.shaping.threshold_memory import Tallies
+from ssmpsp_gym.agents.shaping.threshold_memory import ThresholdMemory
 from ssmpsp_gym.model.scenario import Scenario
 
 
@@ -28,7 +28,7 @@ class Memory:
         return np.concatenate([observations, counts / self._stages], axis=1)
 
 
-AnyMemory = Memory | Tallies
+AnyMemory = Memory | ThresholdMemory
 
 
 def memory_for(scenario: Scenario, settings: Settings) -> AnyMemory:

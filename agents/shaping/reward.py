@@ -26,7 +26,7 @@ class _State(NamedTuple):
     stock: np.ndarray
 
 
-class _Tap:
+class _RawObservations:
     """Keeps an env's observations as they are before any wrapper stacks or scales them.
 
     It hooks the env's methods. As one more wrapper it would break SB3's `sync_envs_normalization`, which expects
@@ -96,7 +96,7 @@ class ShapedReward(VecEnvWrapper):
                 "to stack or scale them, use SB3's wrappers of the whole VecEnv"
             )
         super().__init__(venv)
-        self._tap = _Tap(venv.unwrapped)
+        self._raw = _RawObservations(venv.unwrapped)
         self._normaliser = unwrap_vec_normalize(self.venv)
         self._baseline, self._potential = baseline, potential
         self._scale = reward_scale(loaded)
@@ -108,7 +108,7 @@ class ShapedReward(VecEnvWrapper):
     def reset(self) -> VecEnvObs:
         """Start new episodes."""
         observations = self.venv.reset()
-        self._state = self._read(self._tap.observations, np.zeros(self.num_envs))
+        self._state = self._read(self._raw.observations, np.zeros(self.num_envs))
         return observations
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -117,9 +117,9 @@ class ShapedReward(VecEnvWrapper):
         if self._normaliser:
             gains = self._normaliser.get_original_reward()
         before = self._state
-        after = self._state = self._read(self._tap.observations, before.seen * ~dones)
+        after = self._state = self._read(self._raw.observations, before.seen * ~dones)
         if dones.any():
-            after = self._read(self._tap.reached, before.seen)
+            after = self._read(self._raw.reached, before.seen)
 
         # Equation (1).
         excess_gain = gains - self._baseline * self._worth.of(before.risk)

@@ -26,7 +26,7 @@ def filled_first(scenario: Scenario) -> np.ndarray:
     return (is_rival | np.eye(len(best), dtype=bool)).astype(np.int64)
 
 
-class Tallies:
+class ThresholdMemory:
     """Keeps `size` numbers for each episode. A subclass's kernel updates them, and writes `width` features."""
 
     _describe: ClassVar[Callable[..., None]]

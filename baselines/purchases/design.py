@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ssmpsp_gym.baselines.purchases.price_list import (
     Purchase,
     Range,
-    Shop,
+    PriceList,
     cheapest_of_best,
     check_money,
     is_affordable,
@@ -48,22 +48,25 @@ class Design:
 class DesignSearch:
     """Solved once, it gives the best purchase for any budget from `least_cost` up to its own."""
 
-    def __init__(self, shop: Shop, budget: float) -> None:
-        self.shop, self.budget = shop, check_money("the budget", budget)
+    def __init__(self, price_list: PriceList, budget: float) -> None:
+        self.price_list, self.budget = price_list, check_money("the budget", budget)
         self._solvers: list[tuple[float, PurchaseTable | PurchaseProgram]] = []
-        for span in shop.ranges(self.budget):
-            self._solvers += [(shop.cost(span.least), solver) for solver in self._solve(span)]
+        for span in price_list.ranges(self.budget):
+            self._solvers += [(price_list.cost(span.least), solver) for solver in self._solve(span)]
         self.least_cost = min(cost for cost, _ in self._solvers)
         self._programs = [solver for _, solver in self._solvers if isinstance(solver, PurchaseProgram)]
         self.is_exact = all(program.is_exact for program in self._programs)
 
     def _solve(self, span: Range) -> list[PurchaseTable] | list[PurchaseProgram]:
-        if not self.shop.scenario.hides_demand:
+        if not self.price_list.scenario.hides_demand:
             try:
-                return [PurchaseTable(self.shop, each, self.budget) for each in cover(self.shop, span, self.budget)]
+                return [
+                    PurchaseTable(self.price_list, each, self.budget)
+                    for each in cover(self.price_list, span, self.budget)
+                ]
             except TooLargeError:
                 pass
-        return [PurchaseProgram(self.shop, span)]
+        return [PurchaseProgram(self.price_list, span)]
 
     @property
     def is_tabled(self) -> bool:
@@ -79,13 +82,13 @@ class DesignSearch:
         units, cost, value = self.best(self.budget)
         bound = max([value, *(program.bound(self.budget) for program in self._programs if not program.is_exact)])
         if not self.is_exact:
-            cause = "hides its demand" if self.shop.scenario.hides_demand else "is past the limits of exact DP"
+            cause = "hides its demand" if self.price_list.scenario.hides_demand else "is past the limits of exact DP"
             warnings.warn(
-                f"{self.shop.scenario.name} {cause}, so this is the best purchase by SSAH's value, which assumes one "
+                f"{self.price_list.scenario.name} {cause}, so this is the best purchase by SSAH's value, which assumes one "
                 f"steady arrival rate; the gap to the fluid bound over all purchases is {bound - value:.3g}",
                 stacklevel=3,
             )
-        return Design(self.shop.equipped(units), value, cost, self.shop.named(units), self.is_exact, bound)
+        return Design(self.price_list.equipped(units), value, cost, self.price_list.named(units), self.is_exact, bound)
 
 
 def best_design(
@@ -109,4 +112,4 @@ def best_design(
         >>> design.units, design.scenario.capacities, design.cost
         ({'A': 0, 'B': 6}, {'A': 0, 'B': 12, 'C': 5}, 12.0)
     """
-    return DesignSearch(Shop.of(load_scenario(scenario), costs, sizes), budget).design()
+    return DesignSearch(PriceList.of(load_scenario(scenario), costs, sizes), budget).design()

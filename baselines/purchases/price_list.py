@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, check_name, check_whole
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import MAX_STAGES, Scenario
 
 # Sums of money, and values, that differ by less than this share are equal. So 3 × 0.1 fits a budget of 0.3.
@@ -48,7 +48,7 @@ class Range(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Shop:
+class PriceList:
     """Arrays have an entry for each of the scenario's devices. One that is not for sale has size 0."""
 
     scenario: Scenario
@@ -56,7 +56,7 @@ class Shop:
     sizes: np.ndarray
 
     @classmethod
-    def of(cls, scenario: Scenario, costs: Mapping[str, float], sizes: Mapping[str, int] | None) -> "Shop":
+    def of(cls, scenario: Scenario, costs: Mapping[str, float], sizes: Mapping[str, int] | None) -> "PriceList":
         """Validate the user's prices."""
         sizes = {} if sizes is None else sizes
         for name, given in (("costs", costs), ("sizes", sizes)):
@@ -138,10 +138,10 @@ class Shop:
             least = np.where(np.arange(len(most)) == later[0], count, span.least)
             yield from self.corners(Range(least, most), budget, later[0] + 1)
 
-    def menu(self, span: Range) -> tuple[Menu, float]:
-        """Return the menu at a range's most, and the value of its base class.
+    def problem(self, span: Range) -> tuple[ReducedProblem, float]:
+        """Return the problem at a range's most, and the value of its base class.
 
-        A device that the range may or may not buy out must stay on the menu, so that is made for one stage more.
+        A device that the range may or may not buy out must stay on the problem, so that is made for one stage more.
         """
         scenario, stages = self.scenario, min(self.scenario.stages + 1, MAX_STAGES)
         is_unlimited = self.capacity(span.least) >= scenario.stages
@@ -149,7 +149,7 @@ class Shop:
         capacities = dict(zip(scenario.devices, places.tolist(), strict=True))
         longer = scenario.replace(name=scenario.name, stages=stages, arrival_probability=0, capacities=capacities)
         level = float(scenario.security[longer.base_class])
-        return Menu.of(longer), level * scenario.expected_passengers * scenario.risk.expected
+        return ReducedProblem.of(longer), level * scenario.expected_passengers * scenario.risk.expected
 
 
 def is_affordable(cost: Any, budget: float) -> Any:

@@ -1,6 +1,6 @@
 """The best purchase, read from exact DP: one backward pass holds the value of every smaller capacity vector.
 
-Each independent part of the menu keeps its frontier, the purchases that no cheaper one matches. The whole's frontier
+Each independent part of the problem keeps its frontier, the purchases that no cheaper one matches. The whole's frontier
 lies among the sums of theirs.
 """
 
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.purchases.price_list import ROUNDING, Purchase, Range, Shop, is_affordable
+from ssmpsp_gym.baselines.purchases.price_list import ROUNDING, Purchase, Range, PriceList, is_affordable
 from ssmpsp_gym.baselines.solvers.induction import MAX_STATES, MAX_WORK, InductionPlan, induction_work
 from ssmpsp_gym.baselines.solvers.optimum import QUICK_WORK, plan_for
 from ssmpsp_gym.baselines.solvers.ranks import RankedPlan
@@ -54,15 +54,15 @@ def _frontier(shape: list[int], offers: Callable[..., _Frontier], budget: float)
     return _Frontier(*map(np.concatenate, zip(*kept, strict=True))).pruned(budget)
 
 
-def _of_part(shop: Shop, span: Range, plan: RankedPlan | InductionPlan, budget: float) -> _Frontier:
+def _of_part(price_list: PriceList, span: Range, plan: RankedPlan | InductionPlan, budget: float) -> _Frontier:
     """Units and costs are those beyond the range's least."""
-    devices = plan.menu.devices
+    devices = plan.problem.devices
 
     def offers(*extra: np.ndarray) -> _Frontier:
-        units = np.zeros((len(extra[0]), len(shop.costs)), np.int64)
+        units = np.zeros((len(extra[0]), len(price_list.costs)), np.int64)
         units[:, devices] = np.stack(extra, axis=1)
-        capacity = np.minimum(shop.capacity(span.least + units)[:, devices], plan.menu.capacity)
-        return _Frontier(units, units @ shop.costs, plan.gains_at(capacity))
+        capacity = np.minimum(price_list.capacity(span.least + units)[:, devices], plan.problem.capacity)
+        return _Frontier(units, units @ price_list.costs, plan.gains_at(capacity))
 
     return _frontier((span.most - span.least + 1)[devices].tolist(), offers, budget)
 
@@ -77,15 +77,15 @@ def _sum(first: _Frontier, second: _Frontier, budget: float) -> _Frontier:
 class PurchaseTable:
     """The exact best purchase in a range, for any budget up to one. Demand must be known."""
 
-    def __init__(self, shop: Shop, span: Range, budget: float) -> None:
-        (menu, base_value), self._shop = shop.menu(span), shop
-        parts = menu.split()
+    def __init__(self, price_list: PriceList, span: Range, budget: float) -> None:
+        (problem, base_value), self._price_list = price_list.problem(span), price_list
+        parts = problem.split()
         for part in parts:
             _check_size((span.most - span.least + 1)[part.devices].tolist())
-        plans = [plan_for(part, shop.scenario) for part in parts]
-        least = _Frontier(span.least[None], np.array([span.least @ shop.costs]), np.array([base_value]))
+        plans = [plan_for(part, price_list.scenario) for part in parts]
+        least = _Frontier(span.least[None], np.array([span.least @ price_list.costs]), np.array([base_value]))
         nothing = _Frontier(*map(np.zeros_like, least))
-        frontiers = [nothing, *(_of_part(shop, span, plan, budget) for plan in plans)]
+        frontiers = [nothing, *(_of_part(price_list, span, plan, budget) for plan in plans)]
         # The longest is never added up: a binary search pairs it with the others' sum.
         *others, self._longest = sorted(frontiers, key=lambda frontier: len(frontier.costs))
         self._others = reduce(lambda first, second: _sum(first, second, budget), others, least)
@@ -99,11 +99,11 @@ class PurchaseTable:
         rows = np.flatnonzero(partners < len(longest.values))
         units, costs, values = (a[rows] + b[partners[rows]] for a, b in zip(others, longest, strict=True))
         row = np.where(is_affordable(costs, costs.min()), values, -np.inf).argmax()
-        return Purchase(units[row], self._shop.cost(units[row]), float(values[row]))
+        return Purchase(units[row], self._price_list.cost(units[row]), float(values[row]))
 
 
-def _work(shop: Shop, span: Range) -> float:
-    scenario, parts = shop.scenario, shop.menu(span)[0].split()
+def _work(price_list: PriceList, span: Range) -> float:
+    scenario, parts = price_list.scenario, price_list.problem(span)[0].split()
     tabled = [part for part in parts if not part.is_ranked]
     if any(part.states > MAX_STATES for part in tabled):
         return math.inf
@@ -111,16 +111,16 @@ def _work(shop: Shop, span: Range) -> float:
     return overhead + sum(induction_work(part, scenario.risk, scenario.stages) for part in tabled)
 
 
-def cover(shop: Shop, span: Range, budget: float) -> list[Range]:
+def cover(price_list: PriceList, span: Range, budget: float) -> list[Range]:
     """Return ranges that hold a range's affordable purchases: itself, or one below each corner if that is less work.
 
     The most of every device at once may be far past the DP's limits, though no single purchase is.
     """
-    work = _work(shop, span)
-    corners = list(itertools.islice(shop.corners(span, budget), MAX_CORNERS + 1)) if work > QUICK_WORK else []
+    work = _work(price_list, span)
+    corners = list(itertools.islice(price_list.corners(span, budget), MAX_CORNERS + 1)) if work > QUICK_WORK else []
     if 0 < len(corners) <= MAX_CORNERS:
         stacked = np.array(corners)
         apart = [Range(span.least, corner) for corner in corners if (stacked >= corner).all(axis=1).sum() == 1]
-        if sum(_work(shop, each) for each in apart) < min(work, MAX_WORK):
+        if sum(_work(price_list, each) for each in apart) < min(work, MAX_WORK):
             return apart
     return [span]

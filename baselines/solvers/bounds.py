@@ -12,7 +12,7 @@ from ssmpsp_gym.baselines.solvers.lagrangian import MAX_DEVICE_STATES, Lagrangia
 from ssmpsp_gym.baselines.solvers.optimum import Optimum
 from ssmpsp_gym.baselines.solvers.program import fluid_prices
 from ssmpsp_gym.baselines.solvers.ranks import RankedPlan
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.risk import Risk
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
@@ -38,10 +38,10 @@ def fluid_bound(scenario: ScenarioLike) -> float:
 
     def bound(told: Scenario) -> float:
         total = told.base_value
-        for menu in Menu.of(told).split():
-            prices = fluid_prices(menu, told.risk, told.expected_passengers)
-            surplus = menu.steps @ told.risk.excess(envelope_crossings(menu, prices))
-            total += prices @ menu.capacity + told.expected_passengers * surplus
+        for problem in ReducedProblem.of(told).split():
+            prices = fluid_prices(problem, told.risk, told.expected_passengers)
+            surplus = problem.steps @ told.risk.excess(envelope_crossings(problem, prices))
+            total += prices @ problem.capacity + told.expected_passengers * surplus
         return total
 
     return _mean_over_demand(scenario, bound)
@@ -59,14 +59,16 @@ def lagrangian_bound(scenario: ScenarioLike) -> float:
         An upper bound on any policy's expected total security.
     """
 
-    def part_bound(menu: Menu, risk: Risk, probabilities: np.ndarray) -> float:
-        if menu.is_ranked and len(probabilities) * int(menu.capacity.sum()) <= MAX_DEVICE_STATES:
-            return RankedPlan(menu, risk, probabilities).gain()
-        return LagrangianBound(menu, risk, probabilities).bound
+    def part_bound(problem: ReducedProblem, risk: Risk, probabilities: np.ndarray) -> float:
+        if problem.is_ranked and len(probabilities) * int(problem.capacity.sum()) <= MAX_DEVICE_STATES:
+            return RankedPlan(problem, risk, probabilities).gain()
+        return LagrangianBound(problem, risk, probabilities).bound
 
     def bound(told: Scenario) -> float:
         probabilities = told.probabilities * told.demand_factors[0]
-        return told.base_value + sum(part_bound(menu, told.risk, probabilities) for menu in Menu.of(told).split())
+        return told.base_value + sum(
+            part_bound(problem, told.risk, probabilities) for problem in ReducedProblem.of(told).split()
+        )
 
     return _mean_over_demand(scenario, bound)
 

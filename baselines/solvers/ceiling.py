@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 
 # The risks are cut into so many levels that each holds a passenger with this chance, which is close to Poisson.
@@ -17,7 +17,7 @@ def increasing_order_ceiling(scenario: Scenario) -> float | None:
 
     None unless demand is known, no two classes of a group share a device, and the DP is quick.
     """
-    parts, levels = Menu.of(scenario).split(), math.ceil(scenario.expected_passengers / _CHANCE)
+    parts, levels = ReducedProblem.of(scenario).split(), math.ceil(scenario.expected_passengers / _CHANCE)
     if scenario.hides_demand or not parts or not levels or not all(part.is_ranked for part in parts):
         return None
     last_places = np.minimum(np.concatenate([part.places_from_top(part.capacity) for part in parts]), levels)

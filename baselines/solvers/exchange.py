@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ssmpsp_gym.jit import shared
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 
 MAX_MOVES = 4000
 # An exchange shifts a rank by at most 2, and the passenger takes one more place.
@@ -17,12 +17,12 @@ WINDOW = 2 * MOST_SHIFT + 1
 _LEAST_GAIN = 1e-13
 
 
-def single_device_options(menu: Menu) -> np.ndarray:
+def single_device_options(problem: ReducedProblem) -> np.ndarray:
     """Return for each device the option that uses it alone, or 0."""
-    return ((menu.uses.sum(axis=1) == 1)[:, None] * menu.uses).argmax(axis=0)
+    return ((problem.uses.sum(axis=1) == 1)[:, None] * problem.uses).argmax(axis=0)
 
 
-def exchanges(menu: Menu) -> np.ndarray:
+def exchanges(problem: ReducedProblem) -> np.ndarray:
     """Return rows (out, out, in, in) of options, where 0 stands for none. The first row changes nothing.
 
     Four pairs follow in each row. They cut the options into stretches whose last places all shift alike, and give
@@ -30,9 +30,9 @@ def exchanges(menu: Menu) -> np.ndarray:
 
     A device that is a class by itself is always fully planned, so its use must stay the same.
     """
-    conserved = menu.uses[:, single_device_options(menu) > 0]
+    conserved = problem.uses[:, single_device_options(problem) > 0]
     alike = defaultdict(list)
-    for pair in itertools.combinations_with_replacement(range(len(menu.gains)), 2):
+    for pair in itertools.combinations_with_replacement(range(len(problem.gains)), 2):
         alike[conserved[list(pair)].sum(axis=0).tobytes()].append(pair)
     moves = (
         (*out, *into)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssmpsp_gym.baselines.solvers.program import best_partition, is_whole, partition_gain, relaxed_partitions
 from ssmpsp_gym.model.episodes import check_risks
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
@@ -43,36 +43,38 @@ def hindsight_gains(scenario: Scenario, risks: np.ndarray) -> np.ndarray:
     descending = np.sort(risks, axis=1)[:, ::-1]
     arrivals = np.count_nonzero(descending.any(axis=0))
     gains = np.zeros(len(risks))
-    for menu in Menu.of(scenario).split():
-        top = descending[:, : min(arrivals, menu.capacity.sum())]
-        if menu.is_ranked:
+    for problem in ReducedProblem.of(scenario).split():
+        top = descending[:, : min(arrivals, problem.capacity.sum())]
+        if problem.is_ranked:
             totals = np.pad(np.cumsum(top, axis=1), ((0, 0), (1, 0)))
-            gains += totals[:, np.minimum(menu.places_from_top(menu.capacity), top.shape[1])] @ menu.steps
-        elif menu.states * max(top.shape[1], 1) * len(menu.gains) <= _TABLE_WORK:
-            rows = max(1, _TABLE_CELLS // menu.states)
-            gains += np.concatenate([_by_table(menu, top[i : i + rows]) for i in range(0, len(top), rows)])
+            gains += totals[:, np.minimum(problem.places_from_top(problem.capacity), top.shape[1])] @ problem.steps
+        elif problem.states * max(top.shape[1], 1) * len(problem.gains) <= _TABLE_WORK:
+            rows = max(1, _TABLE_CELLS // problem.states)
+            gains += np.concatenate([_by_table(problem, top[i : i + rows]) for i in range(0, len(top), rows)])
         else:
-            gains += _by_program(menu, top)
+            gains += _by_program(problem, top)
     return gains
 
 
-def _by_table(menu: Menu, risks: np.ndarray) -> np.ndarray:
+def _by_table(problem: ReducedProblem, risks: np.ndarray) -> np.ndarray:
     """Dynamic programming over passengers, with the best gain for every capacity vector and episode."""
-    best = np.zeros((*(menu.capacity + 1), len(risks)))
+    best = np.zeros((*(problem.capacity + 1), len(risks)))
     for passenger in risks.T:
         before = best.copy()
-        for gain, uses in zip(menu.gains[1:], menu.uses[1:], strict=True):
+        for gain, uses in zip(problem.gains[1:], problem.uses[1:], strict=True):
             with_room = best[tuple(slice(used, None) for used in uses)]
             after_use = before[tuple(slice(None, -used or None) for used in uses)]
             np.maximum(with_room, after_use + gain * passenger, out=with_room)
-    return best[tuple(menu.capacity)]
+    return best[tuple(problem.capacity)]
 
 
-def _by_program(menu: Menu, risks: np.ndarray) -> list[float]:
+def _by_program(problem: ReducedProblem, risks: np.ndarray) -> list[float]:
     """A relaxation whose counts come out whole is the answer. Otherwise the integer program gives it."""
-    is_small = 0 < len(menu.gains) * risks.shape[1] <= _MOST_COLUMNS
-    relaxed = relaxed_partitions(menu, risks) if is_small else np.full((len(risks), 1), np.nan)
+    is_small = 0 < len(problem.gains) * risks.shape[1] <= _MOST_COLUMNS
+    relaxed = relaxed_partitions(problem, risks) if is_small else np.full((len(risks), 1), np.nan)
     return [
-        partition_gain(menu, np.rint(counts).astype(np.int64) if is_whole(counts) else best_partition(menu, row), row)
+        partition_gain(
+            problem, np.rint(counts).astype(np.int64) if is_whole(counts) else best_partition(problem, row), row
+        )
         for counts, row in zip(relaxed, risks, strict=True)
     ]

@@ -7,7 +7,7 @@ import numpy as np
 from ssmpsp_gym.baselines.solvers import induction_kernel
 from ssmpsp_gym.baselines.solvers.layers import Layers
 from ssmpsp_gym.errors import TooLargeError
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.risk import Exponential, Risk
 from ssmpsp_gym.threads import run_together, thread_count
 
@@ -19,40 +19,40 @@ _UNFUSED_COST = 20
 _BLOCK = 128 * induction_kernel.CHUNK
 
 
-def induction_work(menu: Menu, risk: Risk, stages: int) -> int:
+def induction_work(problem: ReducedProblem, risk: Risk, stages: int) -> int:
     """Return states × stages × options, weighted by the distribution's cost."""
-    return menu.states * stages * len(menu.gains) * (1 if isinstance(risk, Exponential) else _UNFUSED_COST)
+    return problem.states * stages * len(problem.gains) * (1 if isinstance(risk, Exponential) else _UNFUSED_COST)
 
 
 class InductionPlan:
-    """The exact solution of any small menu. A layer holds a capacity vector's value at `padding + vector @ strides`."""
+    """The exact solution of any small problem. A layer holds a capacity vector's value at `padding + vector @ strides`."""
 
-    def __init__(self, menu: Menu, risk: Risk, probabilities: np.ndarray) -> None:
-        work = induction_work(menu, risk, len(probabilities))
-        if menu.states > MAX_STATES or work > MAX_WORK:
+    def __init__(self, problem: ReducedProblem, risk: Risk, probabilities: np.ndarray) -> None:
+        work = induction_work(problem, risk, len(probabilities))
+        if problem.states > MAX_STATES or work > MAX_WORK:
             raise TooLargeError(
-                f"exact DP would cover {menu.states:,} capacity vectors × {len(probabilities):,} stages × "
-                f"{len(menu.gains)} classes, past the limit ({MAX_STATES:,} vectors; {MAX_WORK:.0e} in all, or "
+                f"exact DP would cover {problem.states:,} capacity vectors × {len(probabilities):,} stages × "
+                f"{len(problem.gains)} classes, past the limit ({MAX_STATES:,} vectors; {MAX_WORK:.0e} in all, or "
                 f"{MAX_WORK // _UNFUSED_COST:.0e} unless risk is exponential); "
                 "use the policy 'adaptive' and the Lagrangian bound instead"
             )
-        self.menu, self._risk, self._probabilities = menu, risk, probabilities
-        shape = menu.capacity + 1
+        self.problem, self._risk, self._probabilities = problem, risk, probabilities
+        shape = problem.capacity + 1
         self.strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
-        self.offsets = menu.uses @ self.strides
+        self.offsets = problem.uses @ self.strides
         # Padding in front lets the kernel read before it knows that an option is infeasible.
         self.padding = int(self.offsets.max())
         bits = 1 << np.arange(len(shape), dtype=np.uint32)
-        exhausted = np.zeros(self.padding + menu.states, np.uint32)
+        exhausted = np.zeros(self.padding + problem.states, np.uint32)
         for axis, bit in enumerate(bits):
             np.moveaxis(exhausted[self.padding :].reshape(shape), axis, 0)[:1] |= bit
-        gaps = menu.gains - menu.gains[:, None]
+        gaps = problem.gains - problem.gains[:, None]
         inverse_gaps = np.divide(1, gaps, out=np.zeros_like(gaps), where=gaps > 1e-100)
-        self._layout = (exhausted, (menu.uses @ bits).astype(np.uint32), self.offsets, inverse_gaps)
+        self._layout = (exhausted, (problem.uses @ bits).astype(np.uint32), self.offsets, inverse_gaps)
         self.table = Layers(np.zeros(len(exhausted)), self._earlier_stage, len(probabilities))
 
     def _earlier_stage(self, values: np.ndarray, to_go: int) -> np.ndarray:
-        weights = self._probabilities[-1 - to_go] * self.menu.steps
+        weights = self._probabilities[-1 - to_go] * self.problem.steps
         earlier = np.empty_like(values)
         earlier[: self.padding] = 0
         blocks = iter(range(self.padding, len(values), _BLOCK))
@@ -68,7 +68,7 @@ class InductionPlan:
                     excess = self._risk.excess(induction_kernel.crossings(values, self._layout, start, stop))
                     earlier[start:stop] = values[start:stop] + (weights[:, None] * excess).sum(axis=0)
 
-        run_together([work_through_blocks] * (thread_count() if self.menu.states > _BLOCK else 1))
+        run_together([work_through_blocks] * (thread_count() if self.problem.states > _BLOCK else 1))
         return earlier
 
     @cached_property
@@ -76,9 +76,9 @@ class InductionPlan:
         return self.table.last()
 
     def gains_at(self, capacity: np.ndarray) -> np.ndarray:
-        """Return the optimal expected gain of a capacity vector within the menu's, or of a row of each."""
+        """Return the optimal expected gain of a capacity vector within the problem's, or of a row of each."""
         return self._first_stage[self.padding + capacity @ self.strides]
 
     def gain(self) -> float:
         """Return the optimal expected gain."""
-        return float(self.gains_at(self.menu.capacity))
+        return float(self.gains_at(self.problem.capacity))

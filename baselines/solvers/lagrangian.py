@@ -13,7 +13,7 @@ import numpy as np
 from ssmpsp_gym.baselines.solvers.program import fluid_prices
 from ssmpsp_gym.errors import TooLargeError
 from ssmpsp_gym.jit import kernel
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.risk import Risk
 
 MAX_DEVICE_STATES = 10**9
@@ -25,9 +25,9 @@ _MOST_EVALUATIONS = 450
 _WORK_BUDGET = 2.5e9
 
 
-def envelope_crossings(menu: Menu, prices: np.ndarray) -> np.ndarray:
+def envelope_crossings(problem: ReducedProblem, prices: np.ndarray) -> np.ndarray:
     """Return the risk above which an option after each one pays best at fixed prices."""
-    costs, gaps = menu.uses @ prices, menu.gains - menu.gains[:, None]
+    costs, gaps = problem.uses @ prices, problem.gains - problem.gains[:, None]
     meets = np.divide(costs - costs[:, None], gaps, out=np.zeros_like(gaps), where=gaps > 1e-100)
     latest = np.maximum.accumulate(meets, axis=0)
     return np.clip([latest[lower, lower + 1 :].min() for lower in range(len(latest) - 1)], 0, 1)
@@ -90,26 +90,28 @@ def _solve_device(
 class LagrangianBound:
     """Searches for multipliers on construction."""
 
-    def __init__(self, menu: Menu, risk: Risk, probabilities: np.ndarray) -> None:
+    def __init__(self, problem: ReducedProblem, risk: Risk, probabilities: np.ndarray) -> None:
         stages, passengers = len(probabilities), float(probabilities.sum())
-        if stages * int(menu.capacity.max()) > MAX_DEVICE_STATES:
+        if stages * int(problem.capacity.max()) > MAX_DEVICE_STATES:
             raise TooLargeError(
-                f"{stages:,} stages × a capacity of {menu.capacity.max():,} is more than the Lagrangian's limit "
+                f"{stages:,} stages × a capacity of {problem.capacity.max():,} is more than the Lagrangian's limit "
                 f"of {MAX_DEVICE_STATES:.0e}; use the fluid bound"
             )
-        self.menu, self._probabilities = menu, probabilities
-        prices = fluid_prices(menu, risk, passengers)
+        self.problem, self._probabilities = problem, probabilities
+        prices = fluid_prices(problem, risk, passengers)
         # With the fluid crossings as knots, the search starts at or below the fluid bound.
-        knots, self._masses = _spread(risk, menu.capacity.sum() / max(passengers, 1), envelope_crossings(menu, prices))
+        knots, self._masses = _spread(
+            risk, problem.capacity.sum() / max(passengers, 1), envelope_crossings(problem, prices)
+        )
         blocks = min(_TIME_BLOCKS, stages)
         self._arrivals = np.outer(np.bincount(np.arange(stages) * blocks // stages, probabilities), self._masses)
-        self._rewards = np.outer(knots, menu.gains)
+        self._rewards = np.outer(knots, problem.gains)
         self._pay = np.tile(prices, (blocks, len(knots), 1))
         self.bound = np.inf
-        """An upper bound on the menu's expected gain."""
+        """An upper bound on the problem's expected gain."""
 
-        typical_price = max(prices.mean(), 0.1 * menu.gains[-1] * risk.expected)
-        work = stages * int(menu.capacity.sum()) + 10 * self._rewards.size * blocks
+        typical_price = max(prices.mean(), 0.1 * problem.gains[-1] * risk.expected)
+        work = stages * int(problem.capacity.sum()) + 10 * self._rewards.size * blocks
         self._search(typical_price, min(_MOST_EVALUATIONS, _WORK_BUDGET / work))
 
     def _search(self, typical_price: float, evaluations: float) -> None:
@@ -126,9 +128,9 @@ class LagrangianBound:
         self._evaluate(self._pay, typical_price)
         # At the fluid prices a device is paid alike for everyone, a kink that stalls the search.
         # Start instead by adding half of what the device is worth to each passenger.
-        surplus = self._rewards - self._pay @ self.menu.uses.T
-        with_device = np.where(self.menu.uses.T > 0, surplus[..., None, :], -np.inf).max(axis=3)
-        without = np.where(self.menu.uses.T == 0, surplus[..., None, :], -np.inf).max(axis=3)
+        surplus = self._rewards - self._pay @ self.problem.uses.T
+        with_device = np.where(self.problem.uses.T > 0, surplus[..., None, :], -np.inf).max(axis=3)
+        without = np.where(self.problem.uses.T == 0, surplus[..., None, :], -np.inf).max(axis=3)
         point = ((self._pay + (with_device - without) / 2) / scale).ravel()
         for softness in _SOFTNESS:
             limits = {"maxfun": each, "maxiter": each, "ftol": 1e-12}
@@ -137,18 +139,18 @@ class LagrangianBound:
     def _evaluate(self, pay: np.ndarray, softness: float) -> tuple[float, np.ndarray]:
         """Return the softened bound and its gradient, and keep the true bound if it is the best."""
         devices_value, served = 0.0, np.empty_like(pay)
-        for device, capacity in enumerate(self.menu.capacity.tolist()):
+        for device, capacity in enumerate(self.problem.capacity.tolist()):
             order = np.argsort(-pay[..., device], axis=1)
             ranked = np.take_along_axis(pay[..., device], order, axis=1)
             value, counts = _solve_device(ranked, self._masses[order], self._probabilities, capacity)
             np.put_along_axis(served[..., device], order, counts, axis=1)
             devices_value += value
 
-        surplus = self._rewards - pay @ self.menu.uses.T
+        surplus = self._rewards - pay @ self.problem.uses.T
         best = surplus.max(axis=2, keepdims=True)
         bound = devices_value + float((self._arrivals * best[..., 0]).sum())
         self.bound = min(self.bound, bound)
         odds = np.exp((surplus - best) / softness)
         total = odds.sum(axis=2, keepdims=True)
-        wanted = self._arrivals[..., None] * ((odds / total) @ self.menu.uses)
+        wanted = self._arrivals[..., None] * ((odds / total) @ self.problem.uses)
         return bound + softness * float((self._arrivals * np.log(total[..., 0])).sum()), served - wanted

@@ -4,13 +4,13 @@ from functools import cached_property
 
 from ssmpsp_gym.baselines.solvers.induction import InductionPlan, induction_work
 from ssmpsp_gym.baselines.solvers.ranks import RankedPlan
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 
 QUICK_WORK = 4 * 10**9
 
 
-def plan_for(part: Menu, scenario: Scenario, by_ranks: bool = True) -> RankedPlan | InductionPlan:
+def plan_for(part: ReducedProblem, scenario: Scenario, by_ranks: bool = True) -> RankedPlan | InductionPlan:
     """Return the exact solution of a part of a scenario whose demand is known."""
     probabilities = scenario.probabilities * scenario.demand_factors[0]
     return (RankedPlan if by_ranks and part.is_ranked else InductionPlan)(part, scenario.risk, probabilities)
@@ -21,8 +21,8 @@ class Optimum:
 
     def __init__(self, scenario: Scenario, split: bool = True) -> None:
         self._scenario = scenario
-        self.menu = menu = Menu.of(scenario)
-        parts = menu.split() if split or not menu.devices.size else [menu]
+        self.problem = problem = ReducedProblem.of(scenario)
+        parts = problem.split() if split or not problem.devices.size else [problem]
         self.plans = [plan_for(part, scenario, by_ranks=split) for part in parts]
 
     @cached_property
@@ -33,7 +33,7 @@ class Optimum:
 
 def is_quick_to_solve(scenario: Scenario) -> bool:
     """Whether the optimum, or with hidden demand its bound, takes seconds at most to play."""
-    parts = Menu.of(scenario).split()
+    parts = ReducedProblem.of(scenario).split()
     ranked = sum(int(part.capacity.sum()) * scenario.stages for part in parts if part.is_ranked)
     tabled = sum(induction_work(part, scenario.risk, scenario.stages) for part in parts if not part.is_ranked)
     return (5 * ranked + tabled) * len(set(scenario.demand_factors)) <= QUICK_WORK

@@ -4,13 +4,13 @@ import numpy as np
 
 from ssmpsp_gym.baselines.solvers.program import best_partition, partition_gain
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.risk import Risk
 
 
-def plan_partition(menu: Menu, risk: Risk, probabilities: np.ndarray) -> tuple[np.ndarray, float]:
+def plan_partition(problem: ReducedProblem, risk: Risk, probabilities: np.ndarray) -> tuple[np.ndarray, float]:
     """SSAH's preprocessing: solve the MPSP on each rank's expected risk. Return counts and their gain."""
-    ranks = min(int(menu.capacity.sum()), len(probabilities))
+    ranks = min(int(problem.capacity.sum()), len(probabilities))
     expected = rank_values(risk, probabilities, ranks).last()[1:]
-    counts = best_partition(menu, expected)
-    return counts, partition_gain(menu, counts, expected)
+    counts = best_partition(problem, expected)
+    return counts, partition_gain(problem, counts, expected)

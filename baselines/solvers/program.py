@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 import pulp
 
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.risk import Risk
 
 Tangents = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -31,33 +31,33 @@ if hasattr(os, "register_at_fork"):  # a child would wait for ever on the thread
 class Program:
     """`tangents(m)` gives the slopes and intercepts of S at m; `passengers` is where S goes flat."""
 
-    def __init__(self, menu: Menu, passengers: float, tangents: Tangents) -> None:
+    def __init__(self, problem: ReducedProblem, passengers: float, tangents: Tangents) -> None:
         self._tangents, self._passengers = tangents, passengers
         self.options: dict[str, float] = {}
         self._unit = float(tangents(np.array([passengers]))[1][0]) / _SCALE
-        self.problem = problem = pulp.LpProblem("mpsp", pulp.LpMaximize)
-        self.counts = [problem.add_variable(f"count_{i}", lowBound=0) for i in range(1, len(menu.gains))]
-        rising = np.flatnonzero(menu.steps > 0).tolist()
+        self.lp = lp = pulp.LpProblem("mpsp", pulp.LpMaximize)
+        self.counts = [lp.add_variable(f"count_{i}", lowBound=0) for i in range(1, len(problem.gains))]
+        rising = np.flatnonzero(problem.steps > 0).tolist()
         self._levels = [
             (
                 j,
-                problem.add_variable(f"from_{j}"),
-                problem.add_variable(f"risk_{j}"),
+                lp.add_variable(f"from_{j}"),
+                lp.add_variable(f"risk_{j}"),
                 set[tuple[float, float]](),
             )
             for j in rising
         ]
-        self.gain_unit = self._unit * menu.gains[-1]
-        problem += pulp.lpSum(menu.steps[j] / menu.gains[-1] * risk for j, _, risk, _ in self._levels)
+        self.gain_unit = self._unit * problem.gains[-1]
+        lp += pulp.lpSum(problem.steps[j] / problem.gains[-1] * risk for j, _, risk, _ in self._levels)
         self.limits = [
             pulp.lpSum(count for count, used in zip(self.counts, column[1:], strict=True) if used) <= int(capacity)
-            for column, capacity in zip(menu.uses.T, menu.capacity, strict=True)
+            for column, capacity in zip(problem.uses.T, problem.capacity, strict=True)
         ]
         for limit in self.limits:
-            problem += limit
+            lp += limit
         for j, reached, _, _ in self._levels:
-            problem += reached == pulp.lpSum(self.counts[j:])
-        spread = min(passengers, menu.capacity.sum()) * np.linspace(0, 1, 9) ** 2
+            lp += reached == pulp.lpSum(self.counts[j:])
+        spread = min(passengers, problem.capacity.sum()) * np.linspace(0, 1, 9) ** 2
         for level in self._levels:
             self._add_tangents(level, np.append(spread, passengers))
 
@@ -67,16 +67,16 @@ class Program:
         for slope, intercept in sorted(set(zip(slopes.tolist(), intercepts.tolist(), strict=True)) - known):
             known.add((slope, intercept))
             row = pulp.LpAffineExpression([(risk, 1), (reached, -slope / self._unit)])
-            self.problem += pulp.LpConstraint(row, pulp.LpConstraintLE, rhs=intercept / self._unit)
+            self.lp += pulp.LpConstraint(row, pulp.LpConstraintLE, rhs=intercept / self._unit)
 
     def _refine(self, nearby: Callable[[float], np.ndarray], tolerance: float, whole: bool = False) -> np.ndarray:
         """Return the counts, adding tangents at `nearby(m)` while S(m) is overstated by more than `tolerance`."""
         for count in self.counts:
             count.cat = pulp.LpInteger if whole else pulp.LpContinuous
         for _ in range(_MAX_ROUNDS):
-            self.problem.solve(pulp.HiGHS(msg=False, gapRel=0, gapAbs=0, **self.options))
-            if self.problem.sol_status != pulp.LpSolutionOptimal:
-                raise RuntimeError(f"HiGHS did not solve the MPSP: {pulp.LpStatus[self.problem.status]}")
+            self.lp.solve(pulp.HiGHS(msg=False, gapRel=0, gapAbs=0, **self.options))
+            if self.lp.sol_status != pulp.LpSolutionOptimal:
+                raise RuntimeError(f"HiGHS did not solve the MPSP: {pulp.LpStatus[self.lp.status]}")
             counts = np.array([count.value() for count in self.counts])
             counts = np.rint(counts) if whole else counts
             reached = np.clip(np.cumsum(counts[::-1])[::-1], 0, self._passengers)
@@ -103,7 +103,7 @@ def is_whole(counts: np.ndarray) -> bool:
 class RankProgram(Program):
     """For a list of falling risks, of which the first must be above 0."""
 
-    def __init__(self, menu: Menu, descending: np.ndarray) -> None:
+    def __init__(self, problem: ReducedProblem, descending: np.ndarray) -> None:
         risks = np.append(descending[descending > 0], 0)
         totals = np.append(0, np.cumsum(risks))
 
@@ -111,8 +111,8 @@ class RankProgram(Program):
             below = points.astype(np.int64)
             return risks[below], totals[below] - risks[below] * below
 
-        super().__init__(menu, len(risks) - 1, tangents)
-        self.problem += pulp.lpSum(self.counts) <= len(descending)
+        super().__init__(problem, len(risks) - 1, tangents)
+        self.lp += pulp.lpSum(self.counts) <= len(descending)
 
     def solve(self) -> np.ndarray:
         """Return whole counts."""
@@ -124,70 +124,70 @@ class RankProgram(Program):
 class FluidProgram(Program):
     """For `passengers` who arrive as a divisible, certain flow."""
 
-    def __init__(self, menu: Menu, risk: Risk, passengers: float) -> None:
+    def __init__(self, problem: ReducedProblem, risk: Risk, passengers: float) -> None:
         def tangents(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             slopes = np.where(points < passengers, risk.quantile(np.minimum(1 - points / passengers, 1 - 1e-12)), 0)
             return slopes, passengers * risk.excess(slopes)
 
-        super().__init__(menu, passengers, tangents)
+        super().__init__(problem, passengers, tangents)
 
     def solve(self) -> np.ndarray:
         """Return counts that may be fractional."""
         return self._refine(lambda reached: reached * (1 + np.array([-0.1, -0.01, -1e-3, 0, 1e-3, 0.01, 0.1])), 1e-9)
 
 
-def best_partition(menu: Menu, descending: np.ndarray) -> np.ndarray:
+def best_partition(problem: ReducedProblem, descending: np.ndarray) -> np.ndarray:
     """Return how many of the risks each option after the base class takes, in the best assignment."""
-    if not descending.any() or len(menu.gains) == 1:
-        return np.zeros(len(menu.gains) - 1, np.int64)
-    counts = RankProgram(menu, descending).solve()
+    if not descending.any() or len(problem.gains) == 1:
+        return np.zeros(len(problem.gains) - 1, np.int64)
+    counts = RankProgram(problem, descending).solve()
     partition = np.rint(counts).astype(np.int64)
-    if (partition @ menu.uses[1:] > menu.capacity).any() or partition.min() < 0:
+    if (partition @ problem.uses[1:] > problem.capacity).any() or partition.min() < 0:
         raise RuntimeError("HiGHS returned a partition that breaks a capacity")
     return partition
 
 
-def partition_gain(menu: Menu, partition: np.ndarray, descending: np.ndarray) -> float:
+def partition_gain(problem: ReducedProblem, partition: np.ndarray, descending: np.ndarray) -> float:
     """Return the gain when the riskiest fill the partition's best places."""
-    gains = np.repeat(menu.gains[:0:-1], partition[::-1])[: len(descending)]
+    gains = np.repeat(problem.gains[:0:-1], partition[::-1])[: len(descending)]
     return float(gains @ descending[: len(gains)])
 
 
-def fluid_prices(menu: Menu, risk: Risk, passengers: float) -> np.ndarray:
+def fluid_prices(problem: ReducedProblem, risk: Risk, passengers: float) -> np.ndarray:
     """Return each device's dual price when `passengers` arrive as a divisible, certain flow."""
     # With room for everyone nothing has a price, and a vanishing flow would make the program's rows too steep.
-    if (passengers < menu.capacity).all():
-        return np.zeros(len(menu.devices))
-    program = FluidProgram(menu, risk, passengers)
+    if (passengers < problem.capacity).all():
+        return np.zeros(len(problem.devices))
+    program = FluidProgram(problem, risk, passengers)
     program.solve()
     return np.abs([limit.pi for limit in program.limits]) * program.gain_unit
 
 
-def usable_prices(menu: Menu, risk: Risk, passengers: float) -> np.ndarray:
+def usable_prices(problem: ReducedProblem, risk: Risk, passengers: float) -> np.ndarray:
     """Return the fluid prices, but not 0 for a device that can run out.
 
     Where nearly all risks are tiny, the true price is below what the program resolves. At 0 those passengers would
     take every unit before the few who matter.
     """
-    least = _LEAST_PRICE * risk.expected * menu.gains[-1] * (passengers >= menu.capacity)
-    return np.maximum(fluid_prices(menu, risk, passengers), least)
+    least = _LEAST_PRICE * risk.expected * problem.gains[-1] * (passengers >= problem.capacity)
+    return np.maximum(fluid_prices(problem, risk, passengers), least)
 
 
-def relaxed_partitions(menu: Menu, descending: np.ndarray) -> np.ndarray:
+def relaxed_partitions(problem: ReducedProblem, descending: np.ndarray) -> np.ndarray:
     """Solve the linear relaxation for each row of risks. Counts may come out fractional, though they rarely do.
 
     Here S has a column for each rank. Episodes then differ in the costs alone, so one model serves them all, and
     each starts from the basis of the one before.
     """
-    options, ranks, rising = len(menu.gains) - 1, descending.shape[1], np.flatnonzero(menu.steps > 0)
+    options, ranks, rising = len(problem.gains) - 1, descending.shape[1], np.flatnonzero(problem.steps > 0)
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("presolve", "off")
     highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
     highs.addVars(options, np.zeros(options), np.full(options, np.inf))
     # No more ranks are served at a level than it and the better ones have places; then the capacities.
-    rows = np.vstack([-1.0 * (np.arange(options) >= rising[:, None]), menu.uses[1:].T])
-    for row, limit in zip(rows, [*np.zeros(len(rising)), *menu.capacity], strict=True):
+    rows = np.vstack([-1.0 * (np.arange(options) >= rising[:, None]), problem.uses[1:].T])
+    for row, limit in zip(rows, [*np.zeros(len(rising)), *problem.capacity], strict=True):
         highs.addRow(-np.inf, limit, int(np.count_nonzero(row)), np.flatnonzero(row), row[row != 0])
     served = len(rising) * ranks
     zeros, ones, columns = np.zeros(served), np.ones(served), np.arange(served, dtype=np.int32)
@@ -195,7 +195,7 @@ def relaxed_partitions(menu: Menu, descending: np.ndarray) -> np.ndarray:
 
     counts = np.full((len(descending), options), np.nan)
     for episode, risks in enumerate(descending):
-        gains = np.outer(menu.steps[rising] / menu.gains[-1], risks / (risks[0] or 1))
+        gains = np.outer(problem.steps[rising] / problem.gains[-1], risks / (risks[0] or 1))
         highs.changeColsCost(served, options + columns, -_SCALE * gains.ravel())
         highs.run()
         if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ssmpsp_gym.baselines.solvers.layers import Layers
 from ssmpsp_gym.errors import TooLargeError
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.risk import Risk
 
 MAX_THRESHOLDS = 5 * 10**9
@@ -36,11 +36,11 @@ def rank_values(risk: Risk, probabilities: np.ndarray, ranks: int) -> Layers:
 
 
 class RankedPlan:
-    """The exact solution of a menu whose options share no device."""
+    """The exact solution of a problem whose options share no device."""
 
-    def __init__(self, menu: Menu, risk: Risk, probabilities: np.ndarray) -> None:
-        self.menu = menu
-        self._ranks = min(int(menu.places_from_top(menu.capacity)[0]), len(probabilities))
+    def __init__(self, problem: ReducedProblem, risk: Risk, probabilities: np.ndarray) -> None:
+        self.problem = problem
+        self._ranks = min(int(problem.places_from_top(problem.capacity)[0]), len(probabilities))
         self.table = rank_values(risk, probabilities, self._ranks)
 
     @cached_property
@@ -48,9 +48,9 @@ class RankedPlan:
         return np.append(0, np.cumsum(self.table.last()[1:]))
 
     def gains_at(self, capacity: np.ndarray) -> np.ndarray:
-        """Return the optimal expected gain of a capacity vector within the menu's, or of a row of each."""
-        return self._total_in_top[np.minimum(self.menu.places_from_top(capacity), self._ranks)] @ self.menu.steps
+        """Return the optimal expected gain of a capacity vector within the problem's, or of a row of each."""
+        return self._total_in_top[np.minimum(self.problem.places_from_top(capacity), self._ranks)] @ self.problem.steps
 
     def gain(self) -> float:
         """Return the optimal expected gain."""
-        return float(self.gains_at(self.menu.capacity))
+        return float(self.gains_at(self.problem.capacity))

@@ -12,7 +12,7 @@ from ssmpsp_gym.model.scenario import Scenario
 class DecoyPlan:
     """How many decoys there are, and who the target is."""
 
-    budget: int
+    decoys: int
     decoy_risk: float
     target_risk: float
     target_stage: int
@@ -45,7 +45,7 @@ class DecoyPlan:
         """
         empty = np.flatnonzero(risks[: self.target_stage + 1] == 0)[::-1]
         target = int(empty[0]) if empty.size else self.target_stage
-        decoys = empty[1 : self.budget + 1]
+        decoys = empty[1 : self.decoys + 1]
         planted = risks.copy()
         planted[decoys] = self.decoy_risk
         planted[target] = self.target_risk

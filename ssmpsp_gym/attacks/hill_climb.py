@@ -20,7 +20,7 @@ def search(
     scenario: Scenario,
     risks: np.ndarray,
     seeds: Sequence[int],
-    budget: int,
+    tries: int,
     skip_empty: bool = True,
     advance: Advance = lambda _: None,
 ) -> np.ndarray:
@@ -28,10 +28,10 @@ def search(
     rngs = [np.random.default_rng([seed, 2]) for seed in seeds]
     worst, lowest = risks.copy(), np.full(len(rngs), np.inf)
     tried, at_once = 0, episodes_at_once(scenario)
-    while tried < budget:
-        moves = [mutate] * int(np.clip(budget // _ROUNDS, _FEWEST_PER_ROUND, _MOST_PER_ROUND)) if tried else OPENINGS
+    while tried < tries:
+        moves = [mutate] * int(np.clip(tries // _ROUNDS, _FEWEST_PER_ROUND, _MOST_PER_ROUND)) if tried else OPENINGS
         parents = worst.copy()
-        jobs = [(row, move) for move in moves[: budget - tried] for row in range(len(rngs))]
+        jobs = [(row, move) for move in moves[: tries - tried] for row in range(len(rngs))]
         for start in range(0, len(jobs), at_once):
             batch = jobs[start : start + at_once]
             candidates = np.stack([move(parents[row], rngs[row]) for row, move in batch])

@@ -74,4 +74,4 @@ def play_decoys(policy: Policy, sample: Sample, plan: DecoyPlan, skip_empty: boo
         placed += sum(map(len, decoys))
     levels = sample.scenario.security
     target_security = bounded_mean(np.concatenate(security), levels.min(), levels.max())
-    return DecoyOutcome(plan.budget, placed / len(sample.seeds), target_security)
+    return DecoyOutcome(plan.decoys, placed / len(sample.seeds), target_security)

@@ -11,13 +11,13 @@ from ssmpsp_gym.benchmark.policies.loading import policy_name
 from ssmpsp_gym.benchmark.policies.naming import Policies, named
 from ssmpsp_gym.benchmark.references import (
     KNOWN_DEMAND,
-    enter_with_references,
+    factories_with_references,
     has_known_demand_bound,
     play_known_demand,
 )
 from ssmpsp_gym.benchmark.results import Results
 from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.benchmark.search import WORST_FOUND, check_budget
+from ssmpsp_gym.benchmark.search import WORST_FOUND, check_tries
 from ssmpsp_gym.display.progress import Progress
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
@@ -80,19 +80,19 @@ def evaluate(
     believed = actual if planned_for is None else load_scenario(planned_for)
     check_same_layout(believed, actual, "each policy")
     sample = Sample(actual, seed, episodes, risks, conditions)
-    search_budget = check_budget("search_budget", search_budget, 0)
+    search_budget = check_tries("search_budget", search_budget, 0)
     plans = [DecoyPlan.of(actual, budget) for budget in decoys]
     arrangements = _arrangements(orders)
     sources = named("policy", policies, policy_name)
-    entrants = enter_with_references(sources, actual, believed)
+    factories = factories_with_references(sources, actual, believed)
 
     trials: dict[Any, Order | Search | DecoyPlan] = {**arrangements, **dict(enumerate(plans))}
-    searched = [name for name in entrants if search_budget and (search_references or name in sources)]
+    searched = [name for name in factories if search_budget and (search_references or name in sources)]
     first_order = next(iter(arrangements))
-    own = {id(entrant.original()): name for name, entrant in entrants.items()}.values()  # one name for each object
+    own = {id(factory.original()): name for name, factory in factories.items()}.values()  # one name for each object
     cells = {
-        (name, label): Cell(entrant, sample, trial, skip_empty, label == first_order and name in own)
-        for name, entrant in entrants.items()
+        (name, label): Cell(factory, sample, trial, skip_empty, label == first_order and name in own)
+        for name, factory in factories.items()
         for label, trial in (trials | ({WORST_FOUND: Search(search_budget)} if name in searched else {})).items()
     }
     totals = sample.totals  # before the sample travels
@@ -100,7 +100,7 @@ def evaluate(
         by_cell = play_cells(list(cells.values()), pool, progress)
     outcomes = {key: by_cell[cell] for key, cell in cells.items()}
 
-    played = {name: {order: outcomes[name, order] for order in arrangements} for name in entrants}
+    played = {name: {order: outcomes[name, order] for order in arrangements} for name in factories}
     worst_found = {}
     for name in searched:
         played[name][WORST_FOUND], found = outcomes[name, WORST_FOUND]
@@ -114,14 +114,14 @@ def evaluate(
         seed=int(seed),
         skip_empty=bool(skip_empty),
         search_budget=search_budget,
-        sources={name: policy_name(sources.get(name, name)) for name in entrants},
+        sources={name: policy_name(sources.get(name, name)) for name in factories},
         libraries=library_versions("gymnasium", "numpy", "scipy", "numba", "pulp", "highspy"),
         replayed=sample.replayed,
         conditions=list(sample.conditions.names),
         **totals._asdict(),
         played=played,
         worst_found=worst_found,
-        decoys={name: [outcomes[name, index] for index in range(len(plans))] for name in entrants if plans},
+        decoys={name: [outcomes[name, index] for index in range(len(plans))] for name in factories if plans},
     )
 
 

@@ -12,7 +12,7 @@ from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.display.progress import Advance, in_shares
 from ssmpsp_gym.envs.rollout import Policy, Rollout, episodes_at_once
 from ssmpsp_gym.model.orders import Order
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 
 TIME_BINS = 5
@@ -32,7 +32,7 @@ class Played:
     @classmethod
     def of(cls, scenario: Scenario, risks: np.ndarray, rollout: Rollout) -> "Played":
         """Reduce a rollout on `risks`."""
-        is_top_class = scenario.gains >= Menu.of(scenario).gains[-1]
+        is_top_class = scenario.gains >= ReducedProblem.of(scenario).gains[-1]
         rows, stages = np.nonzero(risks >= scenario.risk.top_percentile)
         cells = (rows, stages * TIME_BINS // scenario.stages)
         riskiest, in_top_class = np.zeros((2, len(risks), TIME_BINS), np.int32)

@@ -10,7 +10,7 @@ from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.baselines.exact import ExactDP
 from ssmpsp_gym.baselines.solvers.optimum import is_quick_to_solve
 from ssmpsp_gym.benchmark.played import Played
-from ssmpsp_gym.benchmark.policies.factory import Entrant
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.loading import PolicyLike
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.envs.rollout import Rollout
@@ -21,27 +21,27 @@ from ssmpsp_gym.model.stream import draw_demand_factor
 HEURISTIC, OPTIMAL, KNOWN_DEMAND = "ssah", "optimal", "known-demand bound"
 
 
-def enter_with_references(
+def factories_with_references(
     sources: Mapping[str, PolicyLike], actual: Scenario, believed: Scenario
-) -> dict[str, Entrant]:
+) -> dict[str, PolicyFactory]:
     """Build the user's policies and then the references. One that nobody asked for is left out if it is too large."""
     for name in (HEURISTIC, OPTIMAL, KNOWN_DEMAND):
         if sources.get(name, name) != name:
             raise InputError(f"the name {name!r} is kept for the benchmark's own reference; choose another")
 
-    def enter(source: PolicyLike) -> Entrant:
-        return Entrant(source, actual if source == OPTIMAL else believed)
+    def factory_of(source: PolicyLike) -> PolicyFactory:
+        return PolicyFactory(source, actual if source == OPTIMAL else believed)
 
-    entrants = {name: enter(source) for name, source in sources.items()}
+    factories = {name: factory_of(source) for name, source in sources.items()}
     for name in (HEURISTIC, OPTIMAL):
         try:
-            if name not in entrants and (name == HEURISTIC or (not actual.hides_demand and is_quick_to_solve(actual))):
-                entrants[name] = enter(name)
+            if name not in factories and (name == HEURISTIC or (not actual.hides_demand and is_quick_to_solve(actual))):
+                factories[name] = factory_of(name)
         except TooLargeError as error:
-            if not entrants:
+            if not factories:
                 raise
             warnings.warn(f"{name} is left out: {error}", stacklevel=3)
-    return entrants
+    return factories
 
 
 def has_known_demand_bound(sample: Sample) -> bool:

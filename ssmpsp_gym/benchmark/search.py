@@ -9,7 +9,7 @@ import numpy as np
 from ssmpsp_gym.attacks.hill_climb import search
 from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.benchmark.played import Played
-from ssmpsp_gym.benchmark.policies.factory import Entrant
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.loading import PolicyLike
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.display.progress import Advance, counter, progress_bar
@@ -21,7 +21,7 @@ from ssmpsp_gym.readers.risks.lists import risks_as_csv
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 WORST_FOUND = "worst-found"
-MAX_BUDGET = 10**6
+MAX_TRIES = 10**6
 
 
 @dataclass(frozen=True)
@@ -71,31 +71,31 @@ def worst_order(
         >>> worst_order("ssah", "small", budget=20).score < 0.6
         True
     """
-    loaded, budget = load_scenario(scenario), check_budget("budget", budget, 1)
+    loaded, budget = load_scenario(scenario), check_tries("budget", budget, 1)
     sample = Sample(loaded, seed, 1, None if risks is None else check_risks(risks, (loaded.stages,)))
     if output is not None:
         check_free(Path(output))
-    entrant = Entrant(policy, loaded)
+    factory = PolicyFactory(policy, loaded)
     with progress_bar("Searching") as progress:
-        _, found = play_worst_found(entrant, entrant.fresh(), sample, budget, skip_empty, counter(progress, budget))
+        _, found = play_worst_found(factory, factory.fresh(), sample, budget, skip_empty, counter(progress, budget))
     if output is not None:
         write_atomically(Path(output), risks_as_csv(found.risks))
     return found
 
 
-def check_budget(name: str, budget: int, minimum: int) -> int:
+def check_tries(name: str, tries: int, minimum: int) -> int:
     """Return a number of tries for each episode, if it is within the limit."""
-    return check_whole(name, budget, minimum, MAX_BUDGET)
+    return check_whole(name, tries, minimum, MAX_TRIES)
 
 
 def play_worst_found(
-    entrant: Entrant, policy: Policy, sample: Sample, budget: int, skip_empty: bool, advance: Advance
+    factory: PolicyFactory, policy: Policy, sample: Sample, tries: int, skip_empty: bool, advance: Advance
 ) -> tuple[Played, WorstFound]:
-    """Search against copies of the entrant, then play `policy` in the worst orders. Also return its worst episode."""
+    """Search against copies of the factory, then play `policy` in the worst orders. Also return its worst episode."""
     parts: list[Played] = []
     worst: list[WorstFound] = []
     for chunk in sample:
-        found = search(entrant.stand_in, chunk.scenario, chunk.risks, chunk.seeds, budget, skip_empty, advance)
+        found = search(factory.copy_for_attacker, chunk.scenario, chunk.risks, chunk.seeds, tries, skip_empty, advance)
         # Played afresh, or a policy that draws lots would be reported at its unluckiest.
         parts.append(Played.of(sample.scenario, found, play(policy, sample.scenario, found, skip_empty)))
         best, gain = (

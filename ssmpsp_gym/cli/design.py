@@ -53,13 +53,13 @@ def command(
 ) -> None:
     """Choose which devices to buy for a budget."""
     from ssmpsp_gym.baselines.purchases.design import DesignSearch
-    from ssmpsp_gym.baselines.purchases.price_list import Shop
+    from ssmpsp_gym.baselines.purchases.price_list import PriceList
     from ssmpsp_gym.experiments.appraisal import Appraisal
 
     check_targets(output, plot, overwrite)
-    shop = Shop.of(load_scenario(scenario), *_price_list(cost))
+    price_list = PriceList.of(load_scenario(scenario), *_price_list(cost))
     with progress_bar("Comparing purchases"):
-        appraisal = Appraisal.of(DesignSearch(shop, budget))
+        appraisal = Appraisal.of(DesignSearch(price_list, budget))
     try:
         if output:
             save_scenario(appraisal.design.scenario, output, overwrite=True)

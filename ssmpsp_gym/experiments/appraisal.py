@@ -47,16 +47,18 @@ class Appraisal:
     @classmethod
     def of(cls, search: DesignSearch) -> "Appraisal":
         """Solve the neighbours."""
-        shop, design = search.shop, search.design()
+        price_list, design = search.price_list, search.design()
         start = design.value if design.is_exact else SSAH(design.scenario).value
-        units = np.array([design.units.get(device, 0) for device in shop.scenario.devices])
+        units = np.array([design.units.get(device, 0) for device in price_list.scenario.devices])
 
         def added(device: str) -> float | None:
-            value = _value(shop.equipped(units + (np.array(shop.scenario.devices) == device)), design.is_exact)
+            value = _value(
+                price_list.equipped(units + (np.array(price_list.scenario.devices) == device)), design.is_exact
+            )
             return None if value is None else max(value - start, 0.0)
 
-        own = _value(shop.scenario, design.is_exact)
-        own_cost = shop.cost(shop.units_for(shop.scenario.capacity))
+        own = _value(price_list.scenario, design.is_exact)
+        own_cost = price_list.cost(price_list.units_for(price_list.scenario.capacity))
         margins = {device: added(device) for device in design.units}
         return cls(search, design, own_cost, own, None if own is None else start - own, margins)
 
@@ -64,7 +66,7 @@ class Appraisal:
         """Return what `--json` prints."""
         design = self.design
         return {
-            "scenario": self.search.shop.scenario.name,
+            "scenario": self.search.price_list.scenario.name,
             "budget": self.search.budget,
             "capacities": design.scenario.capacities,
             **{key: getattr(design, key) for key in ("units", "cost", "value", "is_exact", "bound", "gap")},
@@ -73,10 +75,10 @@ class Appraisal:
 
     def tables(self) -> list[Table]:
         """Return the purchase, and its security."""
-        shop, design = self.search.shop, self.design
-        own, rows = shop.scenario, []
+        price_list, design = self.search.price_list, self.design
+        own, rows = price_list.scenario, []
         for device, count in design.units.items():
-            spent = shop.cost(count * (np.array(own.devices) == device))
+            spent = price_list.cost(count * (np.array(own.devices) == device))
             places = [f"{each.capacities[device]:,}" for each in (design.scenario, own)]
             rows.append([device, f"{count:,}", _money(spent), *places, _signed(self.one_more_unit[device])])
         header = ["device", "units", "cost", "places", "own places", "one more unit adds"]
@@ -101,11 +103,11 @@ class Appraisal:
         """Draw the best security at each budget up to this one, above what it is spent on."""
         from ssmpsp_gym.display.plotting import labels, saved_figure
 
-        search, shop = self.search, self.search.shop
+        search, price_list = self.search, self.search.price_list
         points = _LOOK_UPS if search.is_tabled else _PROGRAMS
         budgets = np.unique(np.linspace(min(search.least_cost, search.budget), search.budget, points))
         best = [search.best(budget) for budget in budgets.tolist()]
-        spent = np.array([purchase.units * shop.costs for purchase in best]).T[shop.for_sale]
+        spent = np.array([purchase.units * price_list.costs for purchase in best]).T[price_list.for_sale]
         with saved_figure(path, 7, 5) as figure:
             security, mix = figure.subplots(2, sharex=True)
             security.plot(budgets, [purchase.value for purchase in best], "k", ds="steps-post", label="best purchase")
@@ -113,7 +115,7 @@ class Appraisal:
             if self.own_value is not None and self.own_cost <= 2 * search.budget:
                 security.plot(self.own_cost, self.own_value, "kx", label="own capacities")
             measure = "Optimal" if search.is_exact else "SSAH's"
-            security.set(title=labels([shop.scenario.name])[0], ylabel=f"{measure} expected security")
+            security.set(title=labels([price_list.scenario.name])[0], ylabel=f"{measure} expected security")
             security.legend(loc="lower right")
             security.grid(alpha=0.3)
             if len(spent):

@@ -16,7 +16,7 @@ MAX_OPTIONS = 4096
 
 
 @dataclass(frozen=True)
-class Menu:
+class ReducedProblem:
     """Classes worth choosing, by ascending gain, over devices that can run out. Option 0 is the base class."""
 
     classes: np.ndarray
@@ -28,7 +28,7 @@ class Menu:
     capacity: np.ndarray
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Menu":
+    def of(cls, scenario: Scenario) -> "ReducedProblem":
         """Drop the classes that can never be used, and those that another beats with no more devices."""
         uses = scenario.uses * scenario.scarce
         possible = np.flatnonzero((uses <= scenario.capacity).all(axis=1) & (scenario.gains > 0))
@@ -60,30 +60,30 @@ class Menu:
         return bool((self.uses.sum(axis=0) <= 1).all())
 
     def places_from_top(self, capacity_left: np.ndarray) -> np.ndarray:
-        """Return, for a ranked menu and options 1 onwards, the places in that option or a better one."""
+        """Return, for a ranked problem and options 1 onwards, the places in that option or a better one."""
         places = [capacity_left[..., row > 0].min(axis=-1) for row in self.uses[:0:-1]]
         return np.cumsum(np.stack(places, axis=-1), axis=-1)[..., ::-1]
 
-    def options_within(self, whole: "Menu") -> np.ndarray:
-        """Return for each option of the menu that this one was split from, its share in this one."""
+    def options_within(self, whole: "ReducedProblem") -> np.ndarray:
+        """Return for each option of the problem that this one was split from, its share in this one."""
         by_devices = {row.tobytes(): option for option, row in enumerate(self.uses)}
         return np.array([by_devices[row.tobytes()] for row in whole.uses[:, np.isin(whole.devices, self.devices)]])
 
-    def split(self) -> list["Menu"]:
-        """Return independent menus whose gains add up to this one's. Without an option to choose, none."""
+    def split(self) -> list["ReducedProblem"]:
+        """Return independent problems whose gains add up to this one's. Without an option to choose, none."""
         gain_of = {frozenset(np.flatnonzero(row).tolist()): g for row, g in zip(self.uses, self.gains, strict=True)}
         groups = _linked_devices(gain_of)
         parts = [self._within(sorted(group)) for group in groups]
-        # The grouping is a guess. This check, that the menu is the product of the parts, is the proof.
+        # The grouping is a guess. This check, that the problem is the product of the parts, is the proof.
         is_product = math.prod(len(part.gains) for part in parts) == len(self.gains) and all(
             abs(sum(gain_of.get(devices & group, math.inf) for group in groups) - gain) <= _ADDITIVE_TOLERANCE
             for devices, gain in gain_of.items()
         )
         return parts if is_product else [self]
 
-    def _within(self, columns: list[int]) -> "Menu":
+    def _within(self, columns: list[int]) -> "ReducedProblem":
         inside = self.uses[:, columns].sum(axis=1) == self.uses.sum(axis=1)
-        return Menu(
+        return ReducedProblem(
             self.classes[inside],
             self.devices[columns],
             self.gains[inside],

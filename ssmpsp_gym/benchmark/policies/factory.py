@@ -20,7 +20,7 @@ from ssmpsp_gym.model.scenario import Scenario
 _latest_baseline = lru_cache(maxsize=1)(make_policy)
 
 
-class Entrant:
+class PolicyFactory:
     """A user's class or function is called again for each cell. Anything else is copied."""
 
     def __init__(self, source: PolicyLike, scenario: Scenario) -> None:
@@ -75,7 +75,7 @@ class Entrant:
         )
         return built
 
-    def stand_in(self) -> Policy:
+    def copy_for_attacker(self) -> Policy:
         """Return a policy for one of an attacker's many rehearsals: a copy, as building may be slow."""
         self._enter_folder()
         return self.fresh() if self._copy_error else faithful_copy(self._untouched)

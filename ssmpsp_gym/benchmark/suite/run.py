@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ssmpsp_gym.baselines.solvers.ceiling import increasing_order_ceiling
-from ssmpsp_gym.benchmark.policies.factory import Entrant
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.loading import PolicyLike, policy_name
 from ssmpsp_gym.benchmark.policies.naming import Policies, named
 from ssmpsp_gym.benchmark.suite import cases, report, stored, tracks
@@ -15,7 +15,7 @@ from ssmpsp_gym.display.formats import as_html, as_latex, as_markdown, as_text
 from ssmpsp_gym.display.progress import Progress, counter
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import PathLike, staged_folder, write_atomically, write_json
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 from ssmpsp_gym.version import library_versions
@@ -117,12 +117,12 @@ def run_suite(
             raise InputError(f"the name {name!r} is kept for a built-in policy's stored row; choose another")
     if not sources and not kept:
         raise InputError(f"give a policy: rows are stored for {stored.SCENARIO} alone")
-    if len(Menu.of(loaded).gains) == 1 or not loaded.expected_passengers:
+    if len(ReducedProblem.of(loaded).gains) == 1 or not loaded.expected_passengers:
         raise InputError(f"no policy can gain anything in {loaded.name}, so there is nothing to score")
 
     size = cases.QUICK if quick else cases.FULL
     episodes = len(sources) * (tracks.episodes_on(loaded, size) + unseen_episodes(size))
-    played, notes = _play(sources, loaded, tracks.Session(size, bool(skip_empty), counter(progress, episodes)))
+    played, notes = _play(sources, loaded, tracks.PlayOptions(size, bool(skip_empty), counter(progress, episodes)))
     kept = {name: row for name, row in kept.items() if name not in played}
     return Scorecard(
         suite_version=cases.VERSION,
@@ -138,13 +138,13 @@ def run_suite(
 
 
 def _play(
-    sources: Mapping[str, PolicyLike], scenario: Scenario, session: tracks.Session
+    sources: Mapping[str, PolicyLike], scenario: Scenario, options: tracks.PlayOptions
 ) -> tuple[stored.Rows, list[str]]:
-    entrants = {name: Entrant(source, scenario) for name, source in sources.items()}
-    by_track = {track: tracks.play_conditions(track, entrants, scenario, session) for track in cases.CONDITIONS}
+    factories = {name: PolicyFactory(source, scenario) for name, source in sources.items()}
+    by_track = {track: tracks.play_conditions(track, factories, scenario, options) for track in cases.CONDITIONS}
     for track, play in (("search", tracks.play_search), ("decoys", tracks.play_decoy_track)):
-        by_track[track] = {name: play(entrant, scenario, session) for name, entrant in entrants.items()}
-    by_track["unseen"], reasons = play_unseen(sources, session)
+        by_track[track] = {name: play(factory, scenario, options) for name, factory in factories.items()}
+    by_track["unseen"], reasons = play_unseen(sources, options)
     rows = {
         name: {track: Track.of(scores[name]) for track, scores in by_track.items() if scores.get(name)}
         for name in sources

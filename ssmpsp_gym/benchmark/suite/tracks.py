@@ -9,7 +9,7 @@ import numpy as np
 from ssmpsp_gym.attacks.decoys import DecoyPlan
 from ssmpsp_gym.benchmark.decoys import play_decoys
 from ssmpsp_gym.benchmark.played import play_together
-from ssmpsp_gym.benchmark.policies.factory import Entrant
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.search import WORST_FOUND, play_worst_found
 from ssmpsp_gym.benchmark.statistics import ratio
@@ -17,13 +17,13 @@ from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.scorecard import Case
 from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.envs.rollout import Policy
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 
 Cases = dict[str, Case]
 
 
-class Session(NamedTuple):
+class PlayOptions(NamedTuple):
     """What all tracks share. `advance` counts episodes."""
 
     size: cases.Size
@@ -47,11 +47,11 @@ def _scored(name: str, gains: np.ndarray, sample: Sample) -> Cases:
     return {name: Case(score.value, score.half_width or 0.0, len(sample.seeds))} if score else {}
 
 
-def play_cases(policy: Policy, samples: Mapping[str, Sample], session: Session) -> Cases:
+def play_cases(policy: Policy, samples: Mapping[str, Sample], options: PlayOptions) -> Cases:
     """Play equally large samples of one scenario, as they are drawn."""
     scenario = next(iter(samples.values())).scenario
     episodes = (risks for sample in samples.values() for risks in sample.episodes())
-    rollouts = play_together(policy, scenario, episodes, session.skip_empty, session.advance)
+    rollouts = play_together(policy, scenario, episodes, options.skip_empty, options.advance)
     scores: Cases = {}
     by_case = np.concatenate([rollout.gain for rollout in rollouts]).reshape(len(samples), -1)
     for (name, sample), gains in zip(samples.items(), by_case, strict=True):
@@ -60,24 +60,24 @@ def play_cases(policy: Policy, samples: Mapping[str, Sample], session: Session) 
 
 
 def play_conditions(
-    track: str, entrants: Mapping[str, Entrant], scenario: Scenario, session: Session
+    track: str, factories: Mapping[str, PolicyFactory], scenario: Scenario, options: PlayOptions
 ) -> dict[str, Cases]:
     """Play a track that is a list of conditions."""
-    samples = samples_under(scenario, cases.CONDITIONS[track], track, session.size.case.episodes(scenario))
-    return {name: play_cases(entrant.fresh(), samples, session) for name, entrant in entrants.items()}
+    samples = samples_under(scenario, cases.CONDITIONS[track], track, options.size.case.episodes(scenario))
+    return {name: play_cases(factory.fresh(), samples, options) for name, factory in factories.items()}
 
 
-def play_search(entrant: Entrant, scenario: Scenario, session: Session) -> Cases:
+def play_search(factory: PolicyFactory, scenario: Scenario, options: PlayOptions) -> Cases:
     """Play each episode in the worst order found for it."""
-    size = session.size
+    size = options.size
     sample = Sample(scenario, cases.first_seed("search", 0), size.searched.episodes(scenario))
     played, _ = play_worst_found(
-        entrant, entrant.fresh(), sample, size.search_budget, session.skip_empty, session.advance
+        factory, factory.fresh(), sample, size.search_budget, options.skip_empty, options.advance
     )
     return _scored(WORST_FOUND, played.gain, sample)
 
 
-def _most_harmful(plans: Sequence[DecoyPlan], policy: Policy, sample: Sample, session: Session) -> DecoyPlan:
+def _most_harmful(plans: Sequence[DecoyPlan], policy: Policy, sample: Sample, options: PlayOptions) -> DecoyPlan:
     """Return the first of the plans that leave the target least."""
     targets: deque[int] = deque()
 
@@ -87,32 +87,32 @@ def _most_harmful(plans: Sequence[DecoyPlan], policy: Policy, sample: Sample, se
                 targets.append(target)
                 yield risks
 
-    rollouts = play_together(policy, sample.scenario, planted(), session.skip_empty, session.advance)
+    rollouts = play_together(policy, sample.scenario, planted(), options.skip_empty, options.advance)
     given = [classes[targets.popleft()] for rollout in rollouts for classes in rollout.classes]
     return plans[sample.scenario.security[given].reshape(len(plans), -1).sum(axis=1).round(9).argmin()]
 
 
-def _protection(policy: Policy, sample: Sample, plan: DecoyPlan, session: Session) -> Case:
+def _protection(policy: Policy, sample: Sample, plan: DecoyPlan, options: PlayOptions) -> Case:
     """The target's share of the top class's gain."""
     scenario = sample.scenario
-    security = play_decoys(policy, sample, plan, session.skip_empty, session.advance).target_security
+    security = play_decoys(policy, sample, plan, options.skip_empty, options.advance).target_security
     assert security is not None and security.half_width is not None
-    base, top_gain = scenario.security[scenario.base_class], Menu.of(scenario).gains[-1]
+    base, top_gain = scenario.security[scenario.base_class], ReducedProblem.of(scenario).gains[-1]
     return Case(float((security.value - base) / top_gain), float(security.half_width / top_gain), len(sample.seeds))
 
 
-def play_decoy_track(entrant: Entrant, scenario: Scenario, session: Session) -> Cases:
+def play_decoy_track(factory: PolicyFactory, scenario: Scenario, options: PlayOptions) -> Cases:
     """The attacker rehearses each time and decoy risk, and the most harmful is scored on new episodes."""
     risks = [scenario.risk.at_quantile(level) if level < 1 else 1.0 for level in cases.DECOY_QUANTILES]
-    scores, policy = {}, entrant.fresh()
+    scores, policy = {}, factory.fresh()
     for index, budget in enumerate(cases.DECOY_BUDGETS):
         rehearsed, scored = (
             Sample(scenario, cases.first_seed("decoys", 2 * index + offset), effort.episodes(scenario))
-            for offset, effort in enumerate([session.size.rehearsal, session.size.case])
+            for offset, effort in enumerate([options.size.rehearsal, options.size.case])
         )
         plans = [DecoyPlan.of(scenario, budget, risk, None, time) for time in cases.TARGET_TIMES for risk in risks]
-        best = _most_harmful(plans, entrant.stand_in(), rehearsed, session)
-        scores[f"{budget} decoys"] = _protection(policy, scored, best, session)
+        best = _most_harmful(plans, factory.copy_for_attacker(), rehearsed, options)
+        scores[f"{budget} decoys"] = _protection(policy, scored, best, options)
     return scores
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ssmpsp_gym.benchmark.policies.loading import PolicyLike, is_built_for_scenario, make_policy
 from ssmpsp_gym.benchmark.suite import cases
-from ssmpsp_gym.benchmark.suite.tracks import Cases, Session, play_cases, samples_under
+from ssmpsp_gym.benchmark.suite.tracks import Cases, PlayOptions, play_cases, samples_under
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import load_scenario
@@ -21,16 +21,16 @@ def unseen_episodes(size: cases.Size) -> int:
     return sum(len(cases.unseen_conditions(n)) * size.unseen.episodes(each) for n, each in _scenarios(size).items())
 
 
-def play_unseen(sources: Mapping[str, PolicyLike], session: Session) -> tuple[dict[str, Cases], dict[str, str]]:
+def play_unseen(sources: Mapping[str, PolicyLike], options: PlayOptions) -> tuple[dict[str, Cases], dict[str, str]]:
     """Return the cases of the policies that played every scenario, and for each other policy the reason."""
     reasons = {name: _NOT_BUILT for name, source in sources.items() if not is_built_for_scenario(source)}
     scores: dict[str, Cases] = {name: {} for name in sources if name not in reasons}
-    for number, scenario in _scenarios(session.size).items():
-        conditions, episodes = cases.unseen_conditions(number), session.size.unseen.episodes(scenario)
+    for number, scenario in _scenarios(options.size).items():
+        conditions, episodes = cases.unseen_conditions(number), options.size.unseen.episodes(scenario)
         samples = samples_under(scenario, conditions, "unseen", episodes, number * len(conditions))
         for name in list(scores):
             try:
-                played = play_cases(make_policy(sources[name], scenario), samples, session)
+                played = play_cases(make_policy(sources[name], scenario), samples, options)
                 scores[name] |= {f"{scenario.name} {condition}": case for condition, case in played.items()}
             except InputError as error:
                 reasons[name] = f"on {scenario.name}, {error}"

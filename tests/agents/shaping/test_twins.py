@@ -5,7 +5,7 @@ import torch
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.agents import train
 from ssmpsp_gym.agents.runs.record import Run
-from ssmpsp_gym.agents.sb3.adversarial import Sparring
+from ssmpsp_gym.agents.sb3.adversarial import AdversarialEpisodes
 from ssmpsp_gym.agents.sb3.building import make_model
 from ssmpsp_gym.benchmark import evaluate, make_policy
 
@@ -20,10 +20,10 @@ def plan(learner, **settings):
 @pytest.mark.parametrize("learner", WITH_TWINS)
 def test_twins_meet_the_same_passengers_and_earn_half_their_difference(learner):
     run, rng = plan(learner), np.random.default_rng(0)
-    sparring = Sparring(run) if run.settings.attack_share else None
-    if sparring:
-        sparring.attack(make_policy("ssah", COUPLED))
-    envs = make_model(run, sparring).env
+    adversary = AdversarialEpisodes(run) if run.settings.attack_share else None
+    if adversary:
+        adversary.attack(make_policy("ssah", COUPLED))
+    envs = make_model(run, adversary).env
     observations, scale = envs.reset(), 1 / (COUPLED.gains.max() * COUPLED.risk.expected)
     for _ in range(200):
         assert np.array_equal(observations[::2, :2], observations[1::2, :2])

@@ -12,7 +12,7 @@ from ssmpsp_gym import InputError, TooLargeError, load_scenario
 from ssmpsp_gym.baselines import SSAH, ExactDP, best_design, known_demand_bound
 from ssmpsp_gym.baselines.purchases import table as purchase_table
 from ssmpsp_gym.baselines.purchases.design import DesignSearch
-from ssmpsp_gym.baselines.purchases.price_list import Shop
+from ssmpsp_gym.baselines.purchases.price_list import PriceList
 
 ADDITIVE = tiny(classes=classes((0.5, ""), (0.75, "A"), (0.625, "B"), (0.875, "AB")))
 
@@ -81,14 +81,14 @@ def test_a_table_for_each_corner_is_as_exact_as_one_for_all(monkeypatch):
     monkeypatch.setattr(purchase_table, "QUICK_WORK", 0)
     monkeypatch.setattr(purchase_table, "_WORK_PER_STAGE", 0)
     scenario, costs = random_coupled(3, stages=8, risk=ATOMS), {"A": 1, "B": 1.5, "C": 1}
-    shop = Shop.of(scenario, costs, None)
-    assert len(purchase_table.cover(shop, shop.ranges(4)[0], 4)) > 1
+    price_list = PriceList.of(scenario, costs, None)
+    assert len(purchase_table.cover(price_list, price_list.ranges(4)[0], 4)) > 1
     check_against_every_purchase(scenario, costs, 4)
 
 
 def test_one_search_serves_every_smaller_budget():
     costs = {"A": 3, "B": 2}
-    search = DesignSearch(Shop.of(tiny(), costs, None), 20)
+    search = DesignSearch(PriceList.of(tiny(), costs, None), 20)
     for budget in range(0, 21, 4):
         best = max(value for value, _ in every_purchase(tiny(), costs, budget, {}, brute_force_optimum))
         assert search.best(budget).value == pytest.approx(best)

@@ -17,7 +17,7 @@ from ssmpsp_gym.baselines.solvers.lagrangian import LagrangianBound
 from ssmpsp_gym.benchmark import make_policy
 from ssmpsp_gym.benchmark.policies.loading import BASELINES
 from ssmpsp_gym.envs.rollout import play
-from ssmpsp_gym.model.reduction import Menu
+from ssmpsp_gym.model.reduction import ReducedProblem
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -42,5 +42,7 @@ def test_fluid_closed_form_and_a_tight_lagrangian_for_one_device():
     assert fluid_bound(scenario) == pytest.approx(0.5 * 25 + 0.4 * 10 * 0.9, abs=1e-6)
     assert BidPrice(scenario).predict([[0.79, 1, 1], [0.81, 1, 1], [0.99, 1, 0]])[0].tolist() == [0, 1, 0]
     optimum = ExactDP(scenario).value
-    searched = LagrangianBound(Menu.of(scenario), scenario.risk, scenario.probabilities).bound + scenario.base_value
+    searched = (
+        LagrangianBound(ReducedProblem.of(scenario), scenario.risk, scenario.probabilities).bound + scenario.base_value
+    )
     assert lagrangian_bound(scenario) == optimum <= searched < optimum + 0.1 * (fluid_bound(scenario) - optimum)

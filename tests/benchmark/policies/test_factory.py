@@ -7,7 +7,7 @@ from scipy import stats
 from support import tiny
 
 from ssmpsp_gym.benchmark import evaluate, worst_order
-from ssmpsp_gym.benchmark.policies.factory import Entrant
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 
 EVERYTHING = {"orders": ["late", "random", "increasing"], "search_budget": 40, "decoys": [0, 2], "episodes": 5}
 
@@ -92,5 +92,5 @@ def test_every_cell_plays_the_same_policy(policy):
 
 
 def test_a_distribution_survives_the_trip_to_a_worker():
-    arrived = pickle.loads(pickle.dumps(Entrant(HardToCopy(), tiny())))
+    arrived = pickle.loads(pickle.dumps(PolicyFactory(HardToCopy(), tiny())))
     assert arrived.original().belief.mean() == arrived.fresh().belief.mean() == 0.1

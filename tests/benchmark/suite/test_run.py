@@ -8,7 +8,7 @@ from support import Always, run_episode, tiny
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.baselines import SSAH, Greedy, hindsight_value
 from ssmpsp_gym.benchmark import Scorecard, as_policy, run_suite
-from ssmpsp_gym.benchmark.policies.factory import Entrant
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.loading import BASELINES
 from ssmpsp_gym.benchmark.suite import cases, tracks
 
@@ -34,8 +34,8 @@ def test_a_stored_row_replays():
 
 @pytest.mark.parametrize("name", run_suite().stored)
 def test_each_built_in_policy_still_plays_as_stored(name):
-    stored, session = run_suite().policies[name], tracks.Session(cases.FULL, True, lambda _: None)
-    (played,) = tracks.play_conditions("nominal", {name: Entrant(name, PAPER)}, PAPER, session)[name].values()
+    stored, options = run_suite().policies[name], tracks.PlayOptions(cases.FULL, True, lambda _: None)
+    (played,) = tracks.play_conditions("nominal", {name: PolicyFactory(name, PAPER)}, PAPER, options)[name].values()
     assert played == pytest.approx(stored["nominal"].cases["random"], abs=1e-4)
 
 
