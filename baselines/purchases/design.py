@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ssmpsp_gym.baselines.purchases.price_list import (
+    PriceList,
     Purchase,
     Range,
-    PriceList,
     cheapest_of_best,
     check_money,
     is_affordable,
@@ -84,8 +84,8 @@ class DesignSearch:
         if not self.is_exact:
             cause = "hides its demand" if self.price_list.scenario.hides_demand else "is past the limits of exact DP"
             warnings.warn(
-                f"{self.price_list.scenario.name} {cause}, so this is the best purchase by SSAH's value, which assumes one "
-                f"steady arrival rate; the gap to the fluid bound over all purchases is {bound - value:.3g}",
+                f"{self.price_list.scenario.name} {cause}, so this is the best purchase by SSAH's value, which assumes "
+                f"one steady arrival rate; the gap to the fluid bound over all purchases is {bound - value:.3g}",
                 stacklevel=3,
             )
         return Design(self.price_list.equipped(units), value, cost, self.price_list.named(units), self.is_exact, bound)

@@ -3,7 +3,7 @@
 import numpy as np
 import pulp
 
-from ssmpsp_gym.baselines.purchases.price_list import ROUNDING, Purchase, Range, PriceList, is_affordable
+from ssmpsp_gym.baselines.purchases.price_list import ROUNDING, PriceList, Purchase, Range, is_affordable
 from ssmpsp_gym.baselines.solvers.program import FluidProgram, Program, RankProgram, partition_gain
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
 from ssmpsp_gym.errors import TooLargeError
@@ -22,8 +22,9 @@ class PurchaseProgram:
         self._problem, self._base_value = price_list.problem(span)
         if len(self._problem.gains) > MAX_OPTIONS:
             raise TooLargeError(
-                f"{scenario.name} is beyond exact DP in this budget, and its {len(self._problem.gains):,} classes worth "
-                f"choosing are past the integer program's limit of {MAX_OPTIONS}; lower the budget, or drop classes"
+                f"{scenario.name} is beyond exact DP in this budget, and its {len(self._problem.gains):,} classes "
+                f"worth choosing are past the integer program's limit of {MAX_OPTIONS}; lower the budget, or drop "
+                "classes"
             )
         self.is_exact = not scenario.hides_demand and all(part.is_ranked for part in self._problem.split())
         steady = np.full(scenario.stages, scenario.expected_passengers / scenario.stages)

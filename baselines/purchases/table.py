@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.purchases.price_list import ROUNDING, Purchase, Range, PriceList, is_affordable
+from ssmpsp_gym.baselines.purchases.price_list import ROUNDING, PriceList, Purchase, Range, is_affordable
 from ssmpsp_gym.baselines.solvers.induction import MAX_STATES, MAX_WORK, InductionPlan, induction_work
 from ssmpsp_gym.baselines.solvers.optimum import QUICK_WORK, plan_for
 from ssmpsp_gym.baselines.solvers.ranks import RankedPlan

@@ -25,7 +25,7 @@ def induction_work(problem: ReducedProblem, risk: Risk, stages: int) -> int:
 
 
 class InductionPlan:
-    """The exact solution of any small problem. A layer holds a capacity vector's value at `padding + vector @ strides`."""
+    """The exact solution of any small problem. A capacity vector's value stands at `padding + vector @ strides`."""
 
     def __init__(self, problem: ReducedProblem, risk: Risk, probabilities: np.ndarray) -> None:
         work = induction_work(problem, risk, len(probabilities))
@@ -48,7 +48,9 @@ class InductionPlan:
             np.moveaxis(exhausted[self.padding :].reshape(shape), axis, 0)[:1] |= bit
         gaps = problem.gains - problem.gains[:, None]
         inverse_gaps = np.divide(1, gaps, out=np.zeros_like(gaps), where=gaps > 1e-100)
-        self._layout = (exhausted, (problem.uses @ bits).astype(np.uint32), self.offsets, inverse_gaps)
+        self._layout = induction_kernel.Layout(
+            exhausted, (problem.uses @ bits).astype(np.uint32), self.offsets, inverse_gaps
+        )
         self.table = Layers(np.zeros(len(exhausted)), self._earlier_stage, len(probabilities))
 
     def _earlier_stage(self, values: np.ndarray, to_go: int) -> np.ndarray:

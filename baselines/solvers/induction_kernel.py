@@ -10,7 +10,7 @@ branch that depends on the data, unlike a walk along the envelope.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
@@ -25,6 +25,24 @@ _IMPOSSIBLE = -1e100
 _FAST = {"nnan", "ninf", "nsz", "contract"}
 _ROUNDER = 1.5 * 2**52
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+
+# The planes of the scratch array, each (options, CHUNK): every option's line at α = 0, the last crossing found so far
+# of each line with a lower one, and x.
+_PLANES = 3
+_INTERCEPT, _LATEST, _CROSSING = range(_PLANES)
+
+
+class Layout(NamedTuple):
+    """How a layer of values is indexed. Devices are bits, so that a test of feasibility is one AND."""
+
+    exhausted: np.ndarray
+    """(states,): the devices that have run out."""
+    needs: np.ndarray
+    """(options,): the devices that each option uses."""
+    offsets: np.ndarray
+    """(options,): how many states earlier the capacity after each option stands."""
+    inverse_gaps: np.ndarray
+    """(options, options): 1 / (gain[b] − gain[a]) at [a, b], or 0 where that is not positive."""
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -53,32 +71,27 @@ def _exp(x: float) -> float:
 
 
 @kernel(fastmath=_FAST, _nrt=False)
-def _cross(
-    values: np.ndarray,
-    exhausted: np.ndarray,
-    needs: np.ndarray,
-    offsets: np.ndarray,
-    inverse_gaps: np.ndarray,
-    start: int,
-    size: int,
-    scratch: np.ndarray,
-) -> None:
-    """Leave x[j] of `size` states from `start` in scratch[2, j]."""
-    options = len(needs)
-    empty = exhausted[start : start + size]
+def _cross(values: np.ndarray, layout: Layout, start: int, size: int, scratch: np.ndarray) -> None:
+    """Compute x[j] for `size` states from `start`, and leave it in scratch[_CROSSING, j]."""
+    options = len(layout.needs)
+    empty = layout.exhausted[start : start + size]
     for option in range(options):
-        intercept, latest, need = scratch[0, option], scratch[1, option], needs[option]
-        after = values[start - offsets[option] :]
+        intercept, latest, need = scratch[_INTERCEPT, option], scratch[_LATEST, option], layout.needs[option]
+        after = values[start - layout.offsets[option] :]
         for state in range(size):
             value = after[state]
             intercept[state] = _IMPOSSIBLE if empty[state] & need else value
             latest[state] = 0.0
     for lower in range(options - 1):
-        crossing, below = scratch[2, lower], scratch[0, lower]
+        crossing, below = scratch[_CROSSING, lower], scratch[_INTERCEPT, lower]
         for state in range(size):
             crossing[state] = 1.0
         for upper in range(lower + 1, options):
-            above, latest, inverse_gap = scratch[0, upper], scratch[1, upper], inverse_gaps[lower, upper]
+            above, latest, inverse_gap = (
+                scratch[_INTERCEPT, upper],
+                scratch[_LATEST, upper],
+                layout.inverse_gaps[lower, upper],
+            )
             for state in range(size):
                 meets = max(latest[state], (below[state] - above[state]) * inverse_gap)
                 latest[state] = meets
@@ -86,34 +99,32 @@ def _cross(
 
 
 @kernel(fastmath=_FAST)
-def crossings(values: np.ndarray, layout: Any, start: int, stop: int) -> np.ndarray:
+def crossings(values: np.ndarray, layout: Layout, start: int, stop: int) -> np.ndarray:
     """Return x for a block of states, for distributions whose excess NumPy computes."""
-    exhausted, needs, offsets, inverse_gaps = layout
-    scratch = np.empty((3, len(needs), CHUNK))
-    found = np.empty((len(needs) - 1, stop - start))
+    scratch = np.empty((_PLANES, len(layout.needs), CHUNK))
+    found = np.empty((len(layout.needs) - 1, stop - start))
     for first in range(start, stop, CHUNK):
         size = min(CHUNK, stop - first)
-        _cross(values, exhausted, needs, offsets, inverse_gaps, first, size, scratch)
+        _cross(values, layout, first, size, scratch)
         for lower in range(len(found)):
             for state in range(size):
-                found[lower, first - start + state] = scratch[2, lower, state]
+                found[lower, first - start + state] = scratch[_CROSSING, lower, state]
     return found
 
 
 @kernel(fastmath=_FAST)
 def exponential_stage(
-    values: np.ndarray, layout: Any, start: int, stop: int, weights: np.ndarray, mean: float, out: np.ndarray
+    values: np.ndarray, layout: Layout, start: int, stop: int, weights: np.ndarray, mean: float, out: np.ndarray
 ) -> None:
     """Write a block of the earlier stage's values, with `Exponential.excess` fused in."""
-    exhausted, needs, offsets, inverse_gaps = layout
-    scratch = np.empty((3, len(needs), CHUNK))
+    scratch = np.empty((_PLANES, len(layout.needs), CHUNK))
     rate, beyond, mass = -1 / mean, math.exp(-1 / mean), -math.expm1(-1 / mean)
     for first in range(start, stop, CHUNK):
         size = min(CHUNK, stop - first)
-        _cross(values, exhausted, needs, offsets, inverse_gaps, first, size, scratch)
-        total = scratch[0, 0]
+        _cross(values, layout, first, size, scratch)
+        total = scratch[_INTERCEPT, 0]
         for lower in range(len(weights)):
-            crossing, weight = scratch[2, lower], weights[lower] / mass
+            crossing, weight = scratch[_CROSSING, lower], weights[lower] / mass
             for state in range(size):
                 x = crossing[state]
                 total[state] += weight * (mean * _exp(x * rate) - beyond * (mean + 1 - x))

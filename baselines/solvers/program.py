@@ -8,6 +8,7 @@ tangents until the solution lies on S itself. That is exact with a few hundred r
 
 import os
 from collections.abc import Callable
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -28,6 +29,18 @@ if hasattr(os, "register_at_fork"):  # a child would wait for ever on the thread
     os.register_at_fork(before=lambda: highspy.Highs.resetGlobalScheduler(True))
 
 
+class _Level(NamedTuple):
+    """The part of the program for one step up in gain."""
+
+    step: int
+    passengers: pulp.LpVariable
+    """m: the passengers who get this step."""
+    total_risk: pulp.LpVariable
+    """S(m), held below the tangents."""
+    tangents: set[tuple[float, float]]
+    """The slopes and intercepts added so far."""
+
+
 class Program:
     """`tangents(m)` gives the slopes and intercepts of S at m; `passengers` is where S goes flat."""
 
@@ -38,35 +51,26 @@ class Program:
         self.lp = lp = pulp.LpProblem("mpsp", pulp.LpMaximize)
         self.counts = [lp.add_variable(f"count_{i}", lowBound=0) for i in range(1, len(problem.gains))]
         rising = np.flatnonzero(problem.steps > 0).tolist()
-        self._levels = [
-            (
-                j,
-                lp.add_variable(f"from_{j}"),
-                lp.add_variable(f"risk_{j}"),
-                set[tuple[float, float]](),
-            )
-            for j in rising
-        ]
+        self._levels = [_Level(j, lp.add_variable(f"from_{j}"), lp.add_variable(f"risk_{j}"), set()) for j in rising]
         self.gain_unit = self._unit * problem.gains[-1]
-        lp += pulp.lpSum(problem.steps[j] / problem.gains[-1] * risk for j, _, risk, _ in self._levels)
+        lp += pulp.lpSum(problem.steps[level.step] / problem.gains[-1] * level.total_risk for level in self._levels)
         self.limits = [
             pulp.lpSum(count for count, used in zip(self.counts, column[1:], strict=True) if used) <= int(capacity)
             for column, capacity in zip(problem.uses.T, problem.capacity, strict=True)
         ]
         for limit in self.limits:
             lp += limit
-        for j, reached, _, _ in self._levels:
-            lp += reached == pulp.lpSum(self.counts[j:])
+        for level in self._levels:
+            lp += level.passengers == pulp.lpSum(self.counts[level.step :])
         spread = min(passengers, problem.capacity.sum()) * np.linspace(0, 1, 9) ** 2
         for level in self._levels:
             self._add_tangents(level, np.append(spread, passengers))
 
-    def _add_tangents(self, level: tuple, points: np.ndarray) -> None:
-        _, reached, risk, known = level
+    def _add_tangents(self, level: _Level, points: np.ndarray) -> None:
         slopes, intercepts = self._tangents(np.clip(points, 0, self._passengers))
-        for slope, intercept in sorted(set(zip(slopes.tolist(), intercepts.tolist(), strict=True)) - known):
-            known.add((slope, intercept))
-            row = pulp.LpAffineExpression([(risk, 1), (reached, -slope / self._unit)])
+        for slope, intercept in sorted(set(zip(slopes.tolist(), intercepts.tolist(), strict=True)) - level.tangents):
+            level.tangents.add((slope, intercept))
+            row = pulp.LpAffineExpression([(level.total_risk, 1), (level.passengers, -slope / self._unit)])
             self.lp += pulp.LpConstraint(row, pulp.LpConstraintLE, rhs=intercept / self._unit)
 
     def _refine(self, nearby: Callable[[float], np.ndarray], tolerance: float, whole: bool = False) -> np.ndarray:
@@ -85,13 +89,14 @@ class Program:
             overstated = [
                 level
                 for level in self._levels
-                if min(slope * reached[level[0]] + intercept for slope, intercept in level[3]) - exact[level[0]]
+                if min(slope * reached[level.step] + intercept for slope, intercept in level.tangents)
+                - exact[level.step]
                 > tolerance * self._unit * _SCALE
             ]
             if not overstated:
                 return counts
             for level in overstated:
-                self._add_tangents(level, nearby(reached[level[0]]))
+                self._add_tangents(level, nearby(reached[level.step]))
         raise RuntimeError("the MPSP's tangents did not converge")
 
 
