@@ -1,7 +1,9 @@
-"""The forecast of the scenario's own model: Derman's expected risks, at the real arrival rate.
+"""The `adaptive` planner: the allocator, with the forecast that the scenario's own model gives.
 
-With known demand that is exact, so the policy is at least as good as never re-planning, and optimal where security
-is additive. It builds no table over capacity vectors.
+The forecast is the expected risk in each rank of Derman, Lieberman and Ross (1972), at the arrival rate of each stage.
+With known demand it is exact, so the policy is at least as good as never re-planning, and optimal where security is
+additive. It builds no table over capacity vectors, so it also plays scenarios that are too large for exact DP. Where
+the scenario hides a demand factor, the forecast averages over the factors by their posterior probability.
 """
 
 import math
@@ -9,32 +11,41 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.allocator import AllocatingPolicy, allocate
-from ssmpsp_gym.baselines.compiled import compile_rule
+from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
+from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
+from ssmpsp_gym.baselines.records import Record, record_type
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 # Past this many demand factors, it plans for evenly spaced quantiles of them.
-_MOST_FACTORS = 7
+MOST_FACTORS = 7
 # Keeps an event that the model calls impossible from ruling out every factor.
 _SURPRISE = 1e-12
 
 
 class ModelForecast(NamedTuple):
-    """Each field has an entry, or a column, for each demand factor. Tables start at `fewest` stages left."""
+    """The model's forecast under each demand factor."""
 
     tables: tuple[np.ndarray, ...]
+    """For each factor, (stages, ranks): the expected risk in each rank. Row 0 is for `fewest` stages left."""
     fewest: int
     log_odds_of_arrival: np.ndarray
+    """(stages, factors)"""
     log_all_empty: np.ndarray
+    """(stages, factors): the log probability that nobody comes up to and in each stage."""
     posterior: np.ndarray
+    """(factors,): scratch that `observe` fills."""
 
 
 @shared
 def observe(forecast: ModelForecast, stages_left: int, evidence: np.ndarray) -> None:
-    """Weigh the factors by an arrival. Empty stages follow from the clock, so they need not be steps."""
+    """Update the posterior over demand factors with an arrival in the current stage.
+
+    `evidence` sums each factor's log prior and the log odds of the arrivals. The empty stages follow from the clock, so
+    the policy need not be shown them.
+    """
     stage, posterior = len(forecast.log_all_empty) - stages_left, forecast.posterior
     likeliest, total = -np.inf, 0.0
     for factor in range(len(posterior)):
@@ -50,7 +61,7 @@ def observe(forecast: ModelForecast, stages_left: int, evidence: np.ndarray) -> 
 
 @shared
 def expected_risk(observed: tuple[ModelForecast, int], rank: int) -> float:
-    """Average the factors' tables."""
+    """Return the `rank`-th highest risk to come, averaged over the demand factors by their posterior."""
     (forecast, stages_left), expected = observed, 0.0
     for factor in range(len(forecast.posterior)):
         table = forecast.tables[factor]
@@ -58,13 +69,10 @@ def expected_risk(observed: tuple[ModelForecast, int], rank: int) -> float:
     return expected
 
 
-def _rule(
-    parameters: Any, risk: float, stages_left: int, capacity_left: np.ndarray, feasible: np.ndarray, memory: np.ndarray
-) -> int:
+def _rule(parameters: tuple[Allocator, ModelForecast], arrival: Arrival, memory: Record, plan: np.ndarray) -> int:
     allocator, forecast = parameters
-    observe(forecast, stages_left, memory)
-    observed = (forecast, stages_left)
-    return allocate(allocator, expected_risk, observed, risk, stages_left, capacity_left, feasible, memory)
+    observe(forecast, arrival.stages_left, memory.evidence)
+    return allocate(allocator, expected_risk, (forecast, arrival.stages_left), arrival, plan)
 
 
 class Adaptive(AllocatingPolicy):
@@ -75,12 +83,13 @@ class Adaptive(AllocatingPolicy):
     """
 
     _kernels = compile_rule(_rule)
+    _memory_type = record_type(evidence=(MOST_FACTORS,))
 
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)
         factors = np.array(self.scenario.demand_factors)
-        if len(set(factors)) > _MOST_FACTORS:
-            factors = np.quantile(factors, (np.arange(_MOST_FACTORS) + 0.5) / _MOST_FACTORS)
+        if len(set(factors)) > MOST_FACTORS:
+            factors = np.quantile(factors, (np.arange(MOST_FACTORS) + 0.5) / MOST_FACTORS)
         factors, repeats = np.unique(factors, return_counts=True)
         rates = np.outer(factors, self.scenario.probabilities)
         ranks = min(int(self._problem.capacity.sum()), self.scenario.stages)
@@ -98,8 +107,8 @@ class Adaptive(AllocatingPolicy):
         probabilities = self.scenario.probabilities * np.mean(self.scenario.demand_factors)
         return plan_partition(self._problem, self.scenario.risk, probabilities)[0]
 
-    def _first_own_memory(self) -> np.ndarray:
-        return self._log_prior
+    def _start_memory(self, memory: Record) -> None:
+        memory["evidence"][: len(self._log_prior)] = self._log_prior
 
     def _forecast(self, stages_left: int) -> tuple[Any, int]:
         tables, fewest = zip(*(table.window(stages_left) for table in self._tables), strict=True)

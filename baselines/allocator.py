@@ -1,8 +1,10 @@
-"""Forecast, then allocate: the half that planners share.
+"""The allocator, which turns a forecast of the passengers to come into a class for the current one.
 
-A forecast gives the expected k-th highest risk still to come, and knows nothing of devices. The allocator keeps a
-plan of places in each class, whose worth is then the riskiest to come filling the best places. At each arrival it
-looks for exchanges of places that raise this passenger's gain plus that worth. Keeping the plan is always a candidate.
+Five planners and the forecaster differ only in how they forecast, and share this second half. A forecast gives the
+expected k-th highest risk still to come, and knows nothing of devices. The allocator keeps a plan: a number of places
+in each class. The plan is worth what the riskiest passengers to come would gain in its best places. At each arrival the
+allocator looks for exchanges of places (`solvers/exchange.py`) that raise this passenger's gain plus that worth.
+Keeping the plan as it is, is always a candidate.
 """
 
 from abc import abstractmethod
@@ -11,7 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.compiled import CompiledPolicy
+from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy
 from ssmpsp_gym.baselines.curve import fluid_risks
 from ssmpsp_gym.baselines.solvers import exchange
 from ssmpsp_gym.baselines.solvers.program import best_partition
@@ -25,99 +27,87 @@ _MOST_EXCHANGES = 4
 
 
 class Allocator(NamedTuple):
-    """A `ReducedProblem`, its exchanges, and then scratch."""
+    """A `ReducedProblem` in the form that kernels take, with its exchanges."""
 
     classes: np.ndarray
+    """(options,): each option's index among the scenario's classes."""
     devices: np.ndarray
+    """(devices,): each device's index among the scenario's devices."""
     gains: np.ndarray
+    """(options,): the gain per unit of risk, ascending."""
     uses: np.ndarray
+    """(options, devices): 1 where the option uses the device."""
     singles: np.ndarray
-    moves: np.ndarray | None
-    reach: int
-    """How many ranks from a last place the moves look."""
-    counts: np.ndarray
-    spare: np.ndarray
-    rewards: np.ndarray
-    worth: np.ndarray
-    sums: np.ndarray
+    """(devices,): the option that uses each device alone, or 0."""
+    exchanges: np.ndarray | None
+    """`EXCHANGE` records, or None for a policy that never changes its plan."""
+    most_shift: int
+    """How many ranks either side of a last place the exchanges need a forecast for."""
+    workspace: exchange.Workspace
 
 
 @shared
 def allocate(
-    allocator: Allocator,
-    expected_risk: ExpectedRisk,
-    forecast: Any,
-    risk: float,
-    stages_left: int,
-    capacity_left: np.ndarray,
-    feasible: np.ndarray,
-    memory: np.ndarray,
+    allocator: Allocator, expected_risk: ExpectedRisk, forecast: Any, arrival: Arrival, plan: np.ndarray
 ) -> int:
-    """Return the passenger's class, and update the plan, which stands at the end of the memory."""
-    classes, devices, gains, uses, singles, moves, reach, counts, spare, rewards, worth, sums = allocator
-    plan = memory[len(memory) - len(classes) :]
+    """Return the passenger's class, and update `plan`, the places left in each option."""
+    classes, gains, space = allocator.classes, allocator.gains, allocator.workspace
     for option in range(len(classes)):
-        counts[option] = plan[option]
-        rewards[option] = risk * gains[option] if feasible[classes[option]] else -np.inf
+        space.counts[option] = plan[option]
+        space.rewards[option] = arrival.risk * gains[option] if arrival.feasible[classes[option]] else -np.inf
     chosen = 0
     for _ in range(_MOST_EXCHANGES):
-        for device in range(len(devices)):
-            spare[device] = capacity_left[devices[device]]
-        exchange.fit_to_capacity(counts, spare, uses, singles)
+        for device in range(len(allocator.devices)):
+            space.spare[device] = arrival.capacity_left[allocator.devices[device]]
+        exchange.fit_to_capacity(space.counts, space.spare, allocator.uses, allocator.singles)
         last_place = 0
         for option in range(len(classes) - 1, 0, -1):
-            last_place += counts[option]
-            for column in range(exchange.MOST_SHIFT - reach, exchange.MOST_SHIFT + reach + 1):
-                rank = last_place + column - exchange.MOST_SHIFT
+            last_place += space.counts[option]
+            for shift in range(-allocator.most_shift, allocator.most_shift + 1):
+                rank = last_place + shift
                 # Nobody exceeds 1, and no more can come than there are stages.
-                expected = 1.0 if rank < 1 else expected_risk(forecast, rank) if rank < stages_left else 0.0
-                worth[option, column] = (gains[option] - gains[option - 1]) * expected
-        chosen, has_moved = exchange.improve(counts, spare, worth, rewards, moves, uses, sums)
-        if not has_moved:
+                expected = 1.0 if rank < 1 else expected_risk(forecast, rank) if rank < arrival.stages_left else 0.0
+                space.worth[option, exchange.MOST_SHIFT + shift] = (gains[option] - gains[option - 1]) * expected
+        chosen, has_changed = exchange.improve(space, allocator.exchanges, allocator.uses)
+        if not has_changed:
             break
     for option in range(1, len(classes)):
-        plan[option] = counts[option] - (option == chosen)
+        plan[option] = space.counts[option] - (option == chosen)
     return classes[chosen]
 
 
 class AllocatingPolicy(CompiledPolicy):
-    """Its rule gets `(allocator, forecast)`, brings the forecast up to date, and calls `allocate`."""
+    """A policy whose rule gets `(allocator, forecast)` as parameters, updates the forecast, and calls `allocate`."""
 
     _replans: ClassVar[bool] = True
 
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)
-        self._problem = ReducedProblem.of(self.scenario)
-        moves, reach = (exchange.exchanges(self._problem), exchange.MOST_SHIFT) if self._replans else (None, 0)
-        self._exchanges = (exchange.single_device_options(self._problem), moves, reach)
-        self._first_plan = np.append(0, self._plan())
+        self._problem = problem = ReducedProblem.of(self.scenario)
+        self._allocator = Allocator(
+            classes=problem.classes,
+            devices=problem.devices,
+            gains=problem.gains,
+            uses=np.ascontiguousarray(problem.uses),
+            singles=exchange.single_device_options(problem),
+            exchanges=exchange.exchanges(problem) if self._replans else None,
+            most_shift=exchange.MOST_SHIFT if self._replans else 0,
+            workspace=exchange.Workspace.of(problem),
+        )
+        self._first_plan = np.append(0.0, self._plan())
 
     def _plan(self) -> np.ndarray:
-        """Return the first places of each option after the base class. By default, the best for a certain flow."""
+        """Return the places of each option after the base class as an episode starts.
+
+        By default they are the best for the fluid model, in which exactly the expected passengers come.
+        """
         ranks = np.arange(min(int(self._problem.capacity.sum()), self.scenario.stages)) + 0.5
         return best_partition(self._problem, fluid_risks(self.scenario, ranks))
 
-    def _first_own_memory(self) -> np.ndarray:
-        """Return what the forecast remembers as an episode starts."""
-        return np.zeros(0)
-
     @abstractmethod
     def _forecast(self, stages_left: int) -> tuple[Any, int]:
-        """Return the forecast's parameters and new scratch, and the fewest stages left that they serve."""
-
-    def _first_memory(self) -> np.ndarray:
-        return np.concatenate([self._first_own_memory(), self._first_plan], dtype=float)
+        """Return the forecast's parameters with new scratch arrays, and the fewest stages left that they cover."""
 
     def _parameters(self, stages_left: int) -> tuple[Any, int]:
-        problem, options = self._problem, len(self._problem.gains)
-        choices = (
-            problem.classes,
-            problem.devices,
-            problem.gains,
-            np.ascontiguousarray(problem.uses),
-            *self._exchanges,
-        )
-        whole = (np.zeros(options, np.int64), np.zeros(len(problem.devices), np.int64))
-        allocator = Allocator(*choices, *whole, np.zeros(options), *np.zeros((2, options, exchange.WINDOW)))
         forecast, fewest = self._forecast(stages_left)
-        return (allocator, forecast), fewest
+        return (self._allocator._replace(workspace=exchange.Workspace.of(self._problem)), forecast), fewest

@@ -1,11 +1,17 @@
-"""Policies whose decision for one passenger is a compiled rule.
+"""The base class of policies whose decision for one passenger is a function compiled by numba, called its rule.
 
-The rule is written once. `predict` runs it over a batch, and the benchmark runs it over whole episodes without
+The attacks play a policy millions of times, which a Python loop cannot do in reasonable time. So a rule is written
+once and run by two loops: `predict` applies it to each row of a batch, and `play` applies it to whole episodes without
 returning to Python. Either way it is given one passenger at a time, and nothing of the future.
+
+A rule is `rule(parameters, arrival, memory, plan)`, and returns a class. `parameters` is the same for all episodes.
+The last two are one episode's state, which the rule updates in place: `memory` is a record with named fields, and
+`plan` is a vector whose length depends on the scenario, such as the places left in each class.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from types import MethodType
 from typing import Any, ClassVar, NamedTuple
@@ -13,6 +19,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.baselines.policy import BatchPolicy, Situation
+from ssmpsp_gym.baselines.records import Record, as_records, count_numbers
 from ssmpsp_gym.envs import rollout
 from ssmpsp_gym.envs.rollout import Policy, Rollout, ShareDone
 from ssmpsp_gym.jit import kernel, shared
@@ -23,15 +30,39 @@ from ssmpsp_gym.threads import run_together, thread_count
 for _rule in (consume, is_feasible):
     shared(_rule)
 
-# rule(parameters, risk, stages_left, capacity_left, feasible, memory) returns a class, and updates the memory.
-Rule = Callable[[Any, float, int, np.ndarray, np.ndarray, np.ndarray], int]
+
+class Arrival(NamedTuple):
+    """What a rule is told about the current passenger. For a batch, each field has a row for each episode."""
+
+    risk: Any
+    stages_left: Any
+    """The current stage is included."""
+    capacity_left: np.ndarray
+    """(devices,): the units left."""
+    feasible: np.ndarray
+    """(classes,): whether each class has the devices that it needs."""
+
+
+class _Episodes(NamedTuple):
+    """Whole episodes in play. Each field has a row for each."""
+
+    risks: np.ndarray
+    capacity_left: np.ndarray
+    feasible: np.ndarray
+    memories: np.ndarray
+    plans: np.ndarray
+    classes: np.ndarray
+    gain: np.ndarray
+
+
+Rule = Callable[[Any, Arrival, Record, np.ndarray], int]
 # All episodes pass through this many stages together, which keeps those rows of a table in the processor's cache.
 _STAGES_AT_ONCE = 512
 _STAGES_WORTH_A_THREAD = 2**15
 
 
 class Kernels(NamedTuple):
-    """The two loops around a rule."""
+    """The two compiled loops around a rule: over the rows of a batch, and over the stages of whole episodes."""
 
     decide_rows: Callable[..., None]
     play_stages: Callable[..., None]
@@ -42,25 +73,29 @@ def compile_rule(rule: Rule) -> Kernels:
     shared(rule)
 
     @kernel(around=rule, _nrt=False)
-    def decide_rows(parameters: Any, rows: np.ndarray, seen: Any, memory: np.ndarray, actions: np.ndarray) -> None:
-        risk, stages_left, capacity_left, masks = seen
+    def decide_rows(
+        parameters: Any, rows: np.ndarray, batch: Arrival, memories: np.ndarray, plans: np.ndarray, actions: np.ndarray
+    ) -> None:
         for index in range(len(rows)):
             row = rows[index]
-            actions[row] = rule(parameters, risk[row], stages_left[row], capacity_left[row], masks[row], memory[row])
+            arrival = Arrival(batch.risk[row], batch.stages_left[row], batch.capacity_left[row], batch.feasible[row])
+            actions[row] = rule(parameters, arrival, memories[row], plans[row])
 
     @kernel(around=rule, _nrt=False)
-    def play_stages(parameters: Any, start: int, stop: int, model: Any, state: Any) -> None:
-        risks, uses, gains = model
-        capacities_left, masks, memories, classes, gain = state
-        for row in range(len(risks)):
-            capacity_left, feasible, memory = capacities_left[row], masks[row], memories[row]
+    def play_stages(
+        parameters: Any, start: int, stop: int, uses: np.ndarray, gains: np.ndarray, episodes: _Episodes
+    ) -> None:
+        for row in range(len(episodes.risks)):
+            risks, capacity_left, feasible = episodes.risks[row], episodes.capacity_left[row], episodes.feasible[row]
+            memory, plan = episodes.memories[row], episodes.plans[row]
             for stage in range(start, stop):
-                risk = risks[row, stage]
+                risk = risks[stage]
                 if risk > 0:
-                    observed = np.float64(np.float32(risk))
-                    chosen = rule(parameters, observed, risks.shape[1] - stage, capacity_left, feasible, memory)
-                    classes[row, stage] = chosen
-                    gain[row] += gains[chosen] * risk
+                    observed = np.float64(np.float32(risk))  # observations are float32
+                    arrival = Arrival(observed, len(risks) - stage, capacity_left, feasible)
+                    chosen = rule(parameters, arrival, memory, plan)
+                    episodes.classes[row, stage] = chosen
+                    episodes.gain[row] += gains[chosen] * risk
                     if consume(uses[chosen], capacity_left):
                         for screening in range(len(uses)):
                             feasible[screening] = is_feasible(uses[screening], capacity_left)
@@ -69,64 +104,95 @@ def compile_rule(rule: Rule) -> Kernels:
 
 
 class CompiledPolicy(BatchPolicy):
-    """Subclasses set `_kernels = compile_rule(rule)`."""
+    """A subclass sets `_kernels = compile_rule(rule)`, and `_memory_type` and `_first_plan` if its rule uses them."""
 
     _kernels: ClassVar[Kernels]
+    _memory_type: ClassVar[np.dtype | None] = None
+    _first_plan: np.ndarray = np.zeros(0)
 
     @abstractmethod
     def _parameters(self, stages_left: int) -> tuple[Any, int]:
-        """Return the rule's parameters, and the fewest stages left down to which their tables reach.
+        """Return the rule's parameters, and the fewest stages left for which they are valid.
 
-        What the rule writes to must be new in each call, since threads play side by side.
+        A table that is too large to keep whole covers only some stages, and is asked for again when those are over.
+        Scratch arrays must be new in each call, since threads play side by side.
         """
+
+    def _start_memory(self, memory: Record) -> None:
+        """Set the fields of the memory that do not start an episode at 0."""
+
+    def _first_memory(self) -> np.ndarray | None:
+        """Return the first row of `state`: the memory's numbers, followed by the plan."""
+        if self._memory_type is None:
+            return self._first_plan if self._first_plan.size else None
+        numbers = np.zeros(count_numbers(self._memory_type))
+        self._start_memory(as_records(numbers, self._memory_type))
+        return np.concatenate([numbers, self._first_plan], dtype=float)
+
+    @contextmanager
+    def _unpacked(self, state: np.ndarray | None, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield the memories and the plans in the rows of `state`, and then write their changes back."""
+        state = np.zeros((size, 0)) if state is None else state
+        width = count_numbers(self._memory_type) if self._memory_type else 0
+        numbers, plans = state[:, :width].copy(), state[:, width:].copy()
+        yield as_records(numbers, self._memory_type) if self._memory_type else numbers, plans
+        state[:, :width], state[:, width:] = numbers, plans
 
     def _decide(self, situation: Situation, memory: np.ndarray | None, deterministic: bool) -> np.ndarray:
         actions, stages_left = np.full(len(situation.risk), self.scenario.base_class), situation.stages_left
-        seen = tuple(
-            np.require(each, requirements=["C", "W"])
-            for each in (situation.risk, stages_left, situation.capacity_left, situation.masks)
-        )
-        memory = np.zeros((len(actions), 0)) if memory is None else memory
+        fields = (situation.risk, stages_left, situation.capacity_left, situation.masks)
+        batch = Arrival(*(np.require(field, requirements=["C", "W"]) for field in fields))
         waiting = np.flatnonzero(situation.risk)
-        while waiting.size:
-            parameters, fewest = self._parameters(int(stages_left[waiting].max()))
-            is_covered = stages_left[waiting] >= fewest
-            self._kernels.decide_rows(parameters, waiting[is_covered], seen, memory, actions)
-            waiting = waiting[~is_covered]
+        with self._unpacked(memory, len(actions)) as (memories, plans):
+            while waiting.size:
+                parameters, fewest = self._parameters(int(stages_left[waiting].max()))
+                is_covered = stages_left[waiting] >= fewest
+                self._kernels.decide_rows(parameters, waiting[is_covered], batch, memories, plans, actions)
+                waiting = waiting[~is_covered]
         return actions
 
     def _play(self, scenario: Scenario, risks: np.ndarray, progress: ShareDone | None) -> Rollout:
-        size, stages = risks.shape
-        capacity_left, memory = np.tile(scenario.capacity.copy(), (size, 1)), self._recall(None, None, size)
-        feasible = np.tile([is_feasible(uses, scenario.capacity) for uses in scenario.uses], (size, 1))
-        played = Rollout.empty(scenario, size)
-        risks, memory = np.require(risks, float, ["C", "W"]), np.zeros((size, 0)) if memory is None else memory
-        threads = max(1, min(thread_count(), size, risks.size // _STAGES_WORTH_A_THREAD))
-        state = (capacity_left, feasible, memory, played.classes, played.gain)
-        shares = list(zip(*(np.array_split(each, threads) for each in (risks, *state)), strict=True))
+        size, played = len(risks), Rollout.empty(scenario, len(risks))
+        with self._unpacked(self._recall(None, None, size), size) as (memories, plans):
+            episodes = _Episodes(
+                risks=np.require(risks, float, ["C", "W"]),
+                capacity_left=np.tile(scenario.capacity.copy(), (size, 1)),
+                feasible=np.tile([is_feasible(uses, scenario.capacity) for uses in scenario.uses], (size, 1)),
+                memories=memories,
+                plans=plans,
+                classes=played.classes,
+                gain=played.gain,
+            )
+            self._play_on_threads(scenario, episodes, progress)
+        if (episodes.capacity_left < 0).any():
+            raise RuntimeError(f"{type(self).__name__} took a masked action")
+        return played
+
+    def _play_on_threads(self, scenario: Scenario, episodes: _Episodes, progress: ShareDone | None) -> None:
+        size, stages = episodes.risks.shape
+        threads = max(1, min(thread_count(), size, size * stages // _STAGES_WORTH_A_THREAD))
+        shares = [_Episodes(*rows) for rows in zip(*(np.array_split(each, threads) for each in episodes), strict=True)]
         start = 0
         while start < stages:
             calls = []
-            for own_risks, *own_state in shares:
+            for share in shares:
                 parameters, fewest = self._parameters(stages - start)
                 stop = min(start + _STAGES_AT_ONCE, stages - fewest + 1)
-                model = (own_risks, scenario.uses, scenario.gains)
-                calls.append(partial(self._kernels.play_stages, parameters, start, stop, model, tuple(own_state)))
+                arguments = (parameters, start, stop, scenario.uses, scenario.gains, share)
+                calls.append(partial(self._kernels.play_stages, *arguments))
             run_together(calls)
             start = stop
             if progress:
                 progress(start / stages)
-        if (capacity_left < 0).any():
-            raise RuntimeError(f"{type(self).__name__} took a masked action")
-        return played
 
 
 def play(
     policy: Policy, scenario: Scenario, risks: np.ndarray, skip_empty: bool = True, progress: ShareDone | None = None
 ) -> Rollout:
-    """As `rollout.play`, but in compiled code where that gives the same actions.
+    """Play one episode for each row of `risks`, as `rollout.play` does, but in compiled code where that is possible.
 
-    Only this package's own classes qualify, as they are: any other policy is reached through `predict` alone.
+    Only this package's own compiled policies qualify, and only unchanged: a user's subclass may have overridden
+    anything, so it is reached through `predict` like any other policy.
     """
     if (
         isinstance(policy, CompiledPolicy)

@@ -1,5 +1,11 @@
-"""A forecast as a curve: how many passengers are still to come above each of some falling cuts of risk."""
+"""Forecasts in the form of a curve: the number of passengers still to come above each of some levels of risk.
 
+The risks at those levels are called cuts, and are listed from the highest down to 0. The allocator asks for the k-th
+highest risk to come, which is the risk at which the curve reaches k. This module also has the counting and the test for
+a trend in the order that several forecasts share.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +18,12 @@ _POPULATION = 20_000
 _LEAST_RANK = 1e-6
 # As a share of the mean risk.
 _LOWEST_CUT = 1 / 8
+# In random order, Mann and Kendall's statistic for n passengers has a variance of about n³ over this.
+_MANN_KENDALL_DIVISOR = 36
 
 
 class Curve(NamedTuple):
-    """`cuts` falls to 0. A rule writes `to_come`, which must not fall."""
+    """A forecast over falling `cuts` of risk. `to_come` holds the passengers expected above each cut, and so rises."""
 
     cuts: np.ndarray
     to_come: np.ndarray
@@ -30,8 +38,8 @@ class Curve(NamedTuple):
 
 @shared
 def risk_with_above(curve: Curve, above: float) -> float:
-    """Return the risk above which that many passengers are to come."""
-    cuts, to_come, cursor = curve
+    """Return the risk above which `above` passengers are expected, interpolating between the cuts."""
+    cuts, to_come, cursor = curve.cuts, curve.to_come, curve.cursor
     level = cursor[0]
     while level < len(cuts) and to_come[level] < above:
         level += 1
@@ -48,25 +56,58 @@ def risk_with_above(curve: Curve, above: float) -> float:
 
 @shared
 def risk_at_rank(curve: Curve, rank: int) -> float:
-    """Return the `rank`-th highest risk to come, as if passengers were an even flow."""
+    """Return the `rank`-th highest risk to come, treating the passengers as a continuous flow."""
     return risk_with_above(curve, rank - 0.5)
 
 
 @shared
 def keep_rising(to_come: np.ndarray) -> None:
-    """Whoever is above one cut is above the next."""
+    """Make the counts non-decreasing in place, as a passenger above one cut is above every lower cut too."""
     for level in range(1, len(to_come)):
         to_come[level] = max(to_come[level], to_come[level - 1])
 
 
+@shared
+def count_above(counts: np.ndarray, cuts: np.ndarray, risk: float, kept: float) -> None:
+    """Add a passenger to the count of each cut below `risk`. Earlier ones keep the share `kept` of their weight."""
+    for level in range(len(cuts)):
+        counts[level] = kept * counts[level] + (risk > cuts[level])
+
+
+@shared
+def first_level_below(cuts: np.ndarray, risk: float) -> int:
+    """Return the index of the highest cut that `risk` exceeds, or of the last cut."""
+    level = 0
+    while level < len(cuts) - 1 and cuts[level] >= risk:
+        level += 1
+    return level
+
+
+@shared
+def mann_kendall_term(counts: np.ndarray, cuts: np.ndarray, risk: float) -> float:
+    """Return a new passenger's term of Mann and Kendall's test for a trend, given the earlier passengers' `counts`.
+
+    It is the number of earlier passengers who were riskier, less half of all earlier ones, so its mean in random order
+    is 0. Those between the same two cuts as the new passenger count half.
+    """
+    level = first_level_below(cuts, risk)
+    return ((counts[level - 1] if level else 0.0) + counts[level] - counts[len(cuts) - 1]) / 2
+
+
+@shared
+def mann_kendall_deviation(passengers: float) -> float:
+    """Return the standard deviation of the sum of those terms over so many passengers in random order."""
+    return math.sqrt(passengers * passengers * passengers / _MANN_KENDALL_DIVISOR)
+
+
 def quantile_cuts(risk: Risk, count: int) -> np.ndarray:
-    """Return falling quantiles that lie closer among the riskiest. They are rounded as observations are."""
+    """Return up to `count` falling quantiles, closer together among the riskiest, rounded as observations are."""
     cuts = risk.draw(1 - np.linspace(0.01, 1, count) ** 2).astype(np.float32)
     return np.unique(cuts)[::-1].astype(np.float64)
 
 
 def cuts_for_any_world(risk: Risk, count: int) -> np.ndarray:
-    """Return quantiles, and cuts in even ratios that reach where the model expects nobody."""
+    """Return up to `count` cuts: quantiles, and a geometric series that reaches risks the model never expects."""
     in_ratios = np.geomspace(risk.expected * _LOWEST_CUT, 1, count // 3).astype(np.float32)
     return np.union1d(quantile_cuts(risk, count - count // 3), in_ratios)[::-1].copy()
 
@@ -84,6 +125,6 @@ def fluid_risks(scenario: Scenario, ranks: np.ndarray) -> np.ndarray:
 
 
 def shares_to_come(scenario: Scenario) -> np.ndarray:
-    """Return the share of the forecast that lies after the current stage, indexed by the stages left with it."""
+    """Return the share of an episode's expected passengers who come after a stage, indexed by the stages left."""
     in_last = np.cumsum(scenario.probabilities[::-1])
     return np.concatenate([[0, 0], in_last[:-1]]) / (in_last[-1] or 1)

@@ -1,7 +1,9 @@
-"""A forecast from the passengers seen, for when the model may be wrong.
+"""The `empirical` planner: the allocator, with a forecast made from the passengers seen, in case the model is wrong.
 
-Above each cut of risk, those to come are expected at the rate at which they have lately come. That presumes a random
-order. The less the order looks so, the more weight goes to the count: the model's whole episode, less those seen.
+It blends two estimates of the passengers to come above each cut of risk. The estimate by rate expects them to keep
+coming as they lately have, which is right if the order is random. The estimate by count takes the model's whole episode
+and subtracts those seen, which is right in any order if the model is right. The less random the order looks, the more
+weight goes to the count.
 """
 
 import math
@@ -10,15 +12,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.baselines import curve as curves
-from ssmpsp_gym.baselines.allocator import AllocatingPolicy, allocate
-from ssmpsp_gym.baselines.compiled import compile_rule
-from ssmpsp_gym.baselines.curve import Curve, keep_rising, risk_at_rank
+from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
+from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
+from ssmpsp_gym.baselines.curve import (
+    Curve,
+    count_above,
+    keep_rising,
+    mann_kendall_deviation,
+    mann_kendall_term,
+    risk_at_rank,
+)
+from ssmpsp_gym.baselines.records import Record, record_type
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 _LEVELS = 64
-# The memory. From _SEEN on stand the passengers above each cut, and then the same with older ones fading.
-_TREND, _TOTAL_RISK, _IS_SUSPECT, _ELAPSED, _FADED_ELAPSED, _SEEN = range(6)
+_MEMORY = record_type(
+    trend=(),  # Mann and Kendall's statistic
+    total_risk=(),
+    alarms=(),  # the passengers at whom the order looked suspect
+    elapsed=(),  # the share of the forecast that has passed
+    faded_elapsed=(),  # the same, fading as `faded` does
+    seen=(_LEVELS,),  # the passengers above each cut
+    faded=(_LEVELS,),  # the same, with older passengers counting less
+)
 
 # The model counts for as much as this many passengers seen.
 _PRIOR = 30.0
@@ -39,68 +56,60 @@ class _Forecast(NamedTuple):
 
 
 @shared
-def _weight_of_count(forecast: _Forecast, risk: float, elapsed: float, memory: np.ndarray) -> float:
-    """Test the order by Mann and Kendall's statistic: the earlier passengers above each one, less half of all."""
-    cuts, seen = forecast.curve.cuts, memory[_SEEN:]
-    level = 0
-    while level < len(cuts) - 1 and cuts[level] >= risk:
-        level += 1
-    earlier, clearly_above = seen[len(cuts) - 1], seen[level - 1] if level else 0.0
-    memory[_TREND] += (clearly_above + seen[level] - earlier) / 2
-    memory[_TOTAL_RISK] += risk
+def _weight_of_count(forecast: _Forecast, risk: float, elapsed: float, memory: Record) -> float:
+    """Add this passenger to the tests of the order, and return the weight that the estimate by count now gets."""
+    cuts = forecast.curve.cuts
+    memory.trend += mann_kendall_term(memory.seen, cuts, risk)
+    memory.total_risk += risk
 
-    count = earlier + 1
-    trend = abs(memory[_TREND]) / math.sqrt(count * count * count / 36)
+    count = memory.seen[len(cuts) - 1] + 1
+    trend = abs(memory.trend) / mann_kendall_deviation(count)
     demand = (count + _PRIOR) / (forecast.passengers * elapsed + _PRIOR)
-    riskiness = (memory[_TOTAL_RISK] / forecast.mean_risk + _PRIOR) / (count + _PRIOR)
+    riskiness = (memory.total_risk / forecast.mean_risk + _PRIOR) / (count + _PRIOR)
     factor = max(max(demand, 1 / demand), max(riskiness, 1 / riskiness))
     doubt = max(trend / _MOST_TREND, math.log(factor) / math.log(_MOST_FACTOR))
-    memory[_IS_SUSPECT] += doubt > 1
-    return 1.0 if memory[_IS_SUSPECT] else _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) * doubt**_STEEPNESS
+    memory.alarms += doubt > 1
+    return 1.0 if memory.alarms else _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) * doubt**_STEEPNESS
 
 
 @shared
-def _observe(forecast: _Forecast, risk: float, stages_left: int, memory: np.ndarray) -> None:
-    """Count this passenger, and draw the curve."""
-    (cuts, to_come, _), shares_above, shares_to_come, passengers, _ = forecast
-    seen, faded, left = memory[_SEEN:], memory[_SEEN + len(cuts) :], shares_to_come[stages_left]
-    weight, passed = _weight_of_count(forecast, risk, 1 - left, memory), 1 - left - memory[_ELAPSED]
+def _observe(forecast: _Forecast, risk: float, stages_left: int, memory: Record) -> None:
+    """Add this passenger to the counts in `memory`, then estimate how many future passengers exceed each cut."""
+    curve, passengers, left = forecast.curve, forecast.passengers, forecast.shares_to_come[stages_left]
+    weight, passed = _weight_of_count(forecast, risk, 1 - left, memory), 1 - left - memory.elapsed
     kept = math.exp(-passed / _FADING)
-    memory[_ELAPSED], memory[_FADED_ELAPSED] = 1 - left, kept * memory[_FADED_ELAPSED] + passed
-    future_per_past = passengers * left / (passengers * memory[_FADED_ELAPSED] + _PRIOR)
-    for level in range(len(cuts)):
-        seen[level] += risk > cuts[level]
-        faded[level] = kept * faded[level] + (risk > cuts[level])
-        by_rate = (faded[level] + _PRIOR * shares_above[level]) * future_per_past
-        by_count = max(passengers * shares_above[level] - seen[level], 0.0)
-        to_come[level] = by_rate + weight * (by_count - by_rate)
-    keep_rising(to_come)
+    memory.elapsed, memory.faded_elapsed = 1 - left, kept * memory.faded_elapsed + passed
+    count_above(memory.seen, curve.cuts, risk, 1.0)
+    count_above(memory.faded, curve.cuts, risk, kept)
+
+    future_per_past = passengers * left / (passengers * memory.faded_elapsed + _PRIOR)
+    for level in range(len(curve.cuts)):
+        by_rate = (memory.faded[level] + _PRIOR * forecast.shares_above[level]) * future_per_past
+        by_count = max(passengers * forecast.shares_above[level] - memory.seen[level], 0.0)
+        curve.to_come[level] = by_rate + weight * (by_count - by_rate)
+    keep_rising(curve.to_come)
 
 
-def _rule(
-    parameters: Any, risk: float, stages_left: int, capacity_left: np.ndarray, feasible: np.ndarray, memory: np.ndarray
-) -> int:
+def _rule(parameters: tuple[Allocator, _Forecast], arrival: Arrival, memory: Record, plan: np.ndarray) -> int:
     allocator, forecast = parameters
-    _observe(forecast, risk, stages_left, memory)
-    return allocate(allocator, risk_at_rank, forecast.curve, risk, stages_left, capacity_left, feasible, memory)
+    _observe(forecast, arrival.risk, arrival.stages_left, memory)
+    return allocate(allocator, risk_at_rank, forecast.curve, arrival, plan)
 
 
 class Empirical(AllocatingPolicy):
-    """Forecast from the passengers seen, and by the count once their order is not random. Pass `state` along.
+    """Forecast from the passengers seen so far, in case the model is wrong. Pass `state` from call to call.
 
     Args:
         scenario: Anything that `load_scenario` takes.
     """
 
     _kernels = compile_rule(_rule)
+    _memory_type = _MEMORY
 
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)
         self._cuts = curves.cuts_for_any_world(self.scenario.risk, _LEVELS)
         self._shares = (curves.shares_above(self.scenario.risk, self._cuts), curves.shares_to_come(self.scenario))
-
-    def _first_own_memory(self) -> np.ndarray:
-        return np.zeros(_SEEN + 2 * len(self._cuts))
 
     def _forecast(self, stages_left: int) -> tuple[Any, int]:
         model = (self.scenario.expected_passengers, self.scenario.risk.expected)

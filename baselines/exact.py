@@ -1,32 +1,47 @@
-"""The optimal online policy and its value."""
+"""The optimal online policy, which the benchmark calls `optimal`.
+
+`solvers/optimum.py` splits the problem into independent parts and computes each part's value function. This module
+plays from those tables: a class costs the expected future gain of the capacity that it uses, summed over the parts.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.compiled import CompiledPolicy, compile_rule
+from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy, compile_rule
+from ssmpsp_gym.baselines.records import Record
 from ssmpsp_gym.baselines.solvers.induction import InductionPlan
 from ssmpsp_gym.baselines.solvers.optimum import Optimum
 from ssmpsp_gym.errors import InputError, check_name
+from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 
 class _Layout(NamedTuple):
-    """The options of all parts in one list: part p has those from `starts[p]` to `starts[p + 1]`."""
+    """Where to read each option's cost in the parts' tables. The options of all parts are put in one list.
+
+    A part is ranked if its options share no device. Its table is then by rank, and otherwise by capacity vector.
+    """
 
     starts: np.ndarray
+    """(parts + 1,): part p has the options from `starts[p]` up to `starts[p + 1]`."""
     uses: np.ndarray
+    """(listed options, devices)"""
     steps: np.ndarray
-    """In a ranked part, the rise in gain up to each option."""
+    """(listed options,): in a ranked part, the rise in gain from the option before."""
     places_in_layer: np.ndarray
-    """In another part, where the value after each option stands, apart from `capacity_left @ strides[p]`."""
+    """(listed options,): in another part, the value after the option is at this + `capacity_left @ strides[p]`."""
     strides: np.ndarray
+    """(parts, devices)"""
     is_ranked: np.ndarray
+    """(parts,)"""
     classes: np.ndarray
-    """The classes worth choosing, then their gains, and their option in each part."""
+    """The scenario's classes that are worth choosing."""
     gains: np.ndarray
+    """(classes,)"""
     options: np.ndarray
+    """(classes, parts): the listed option that each class takes in each part."""
 
     @classmethod
     def of(cls, optimum: Optimum, scenario: Scenario) -> "_Layout":
@@ -45,41 +60,59 @@ class _Layout(NamedTuple):
         return cls(starts, uses, steps, places, strides, is_ranked, problem.classes, problem.gains, options)
 
 
-def _rule(
-    parameters: Any, risk: float, stages_left: int, capacity_left: np.ndarray, feasible: np.ndarray, memory: np.ndarray
-) -> int:
-    """Choose the class whose gain most exceeds its cost: the expected gain that its capacity would bring later."""
-    tables, fewest, costs, starts, uses, steps, places_in_layer, strides, is_ranked, classes, gains, options = (
-        parameters
-    )
-    for part in range(len(is_ranked)):
-        table, row, base, end = tables[part], stages_left - fewest[part], starts[part], starts[part + 1]
-        if is_ranked[part]:  # a step up costs the risk expected in the last place at or above it
-            places = 0
-            for option in range(end - 1, base, -1):
-                room = table.shape[1]
-                for device in range(len(capacity_left)):
-                    room = min(room, capacity_left[device]) if uses[option, device] else room
-                places = min(places + room, table.shape[1] - 1)
-                costs[option] = table[row, places] * steps[option]
-            for option in range(base + 1, end):
-                costs[option] += costs[option - 1]
-        else:
-            vector = 0
-            for device in range(len(capacity_left)):
-                vector += capacity_left[device] * strides[part, device]
-            for option in range(base, end):
-                costs[option] = (
-                    table[row, vector + places_in_layer[base]] - table[row, vector + places_in_layer[option]]
-                )
+class _Parameters(NamedTuple):
+    layout: _Layout
+    tables: tuple[np.ndarray, ...]
+    """Each part's values. Row 0 is for `fewest[part]` stages left."""
+    fewest: np.ndarray
+    costs: np.ndarray
+    """(listed options,): scratch for the expected future gain that each option gives up."""
 
-    chosen, best = classes[0], -np.inf
-    for index in range(len(classes)):
+
+@shared
+def _cost_by_rank(layout: _Layout, part: int, risks: np.ndarray, capacity_left: np.ndarray, costs: np.ndarray) -> None:
+    """Fill a ranked part's costs. Each step up in gain costs the risk expected in the last place at or above it."""
+    base, end, places = layout.starts[part], layout.starts[part + 1], 0
+    for option in range(end - 1, base, -1):
+        room = len(risks)
+        for device in range(len(capacity_left)):
+            room = min(room, capacity_left[device]) if layout.uses[option, device] else room
+        places = min(places + room, len(risks) - 1)
+        costs[option] = risks[places] * layout.steps[option]
+    for option in range(base + 1, end):
+        costs[option] += costs[option - 1]
+
+
+@shared
+def _cost_by_value(
+    layout: _Layout, part: int, values: np.ndarray, capacity_left: np.ndarray, costs: np.ndarray
+) -> None:
+    """Fill another part's costs: the value of the capacity left, less its value after each option."""
+    base, vector = layout.starts[part], 0
+    for device in range(len(capacity_left)):
+        vector += capacity_left[device] * layout.strides[part, device]
+    for option in range(base, layout.starts[part + 1]):
+        costs[option] = values[vector + layout.places_in_layer[base]] - values[vector + layout.places_in_layer[option]]
+
+
+def _rule(parameters: _Parameters, arrival: Arrival, memory: Record, plan: np.ndarray) -> int:
+    """Return the class whose gain most exceeds its cost."""
+    layout, costs = parameters.layout, parameters.costs
+    for part in range(len(layout.is_ranked)):
+        layer = parameters.tables[part][arrival.stages_left - parameters.fewest[part]]
+        if layout.is_ranked[part]:
+            _cost_by_rank(layout, part, layer, arrival.capacity_left, costs)
+        else:
+            _cost_by_value(layout, part, layer, arrival.capacity_left, costs)
+
+    chosen, best = layout.classes[0], -np.inf
+    for index in range(len(layout.classes)):
         cost = 0.0
-        for part in range(len(is_ranked)):
-            cost += costs[options[index, part]]
-        if feasible[classes[index]] and risk * gains[index] - cost > best:
-            chosen, best = classes[index], risk * gains[index] - cost
+        for part in range(len(layout.is_ranked)):
+            cost += costs[layout.options[index, part]]
+        surplus = arrival.risk * layout.gains[index] - cost
+        if arrival.feasible[layout.classes[index]] and surplus > best:
+            chosen, best = layout.classes[index], surplus
     return chosen
 
 
@@ -124,4 +157,4 @@ class ExactDP(CompiledPolicy):
         # numba cannot type an empty tuple, so a problem with no part gets a table that is never read.
         windows = [plan.table.window(stages_left) for plan in self._optimum.plans] or [(np.zeros((0, 0)), 1)]
         tables, fewest = zip(*windows, strict=True)
-        return (tables, np.array(fewest), np.zeros(len(self._layout.steps)), *self._layout), max(fewest)
+        return _Parameters(self._layout, tables, np.array(fewest), np.zeros(len(self._layout.steps))), max(fewest)

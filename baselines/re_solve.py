@@ -1,25 +1,35 @@
-"""The fluid problem, solved again at every passenger."""
+"""The `re-solve` planner: the allocator, with the fluid model as its forecast.
 
-from typing import Any
+The fluid model replaces the random passengers to come by a continuous flow of exactly the expected size. It ignores
+their variance, and so is the simplest forecast that the allocator can take.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ssmpsp_gym.baselines import curve as curves
-from ssmpsp_gym.baselines.allocator import AllocatingPolicy, allocate
-from ssmpsp_gym.baselines.compiled import compile_rule
+from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
+from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
 from ssmpsp_gym.baselines.curve import Curve, risk_at_rank
+from ssmpsp_gym.baselines.records import Record
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 _LEVELS = 100
 
 
-def _rule(
-    parameters: Any, risk: float, stages_left: int, capacity_left: np.ndarray, feasible: np.ndarray, memory: np.ndarray
-) -> int:
-    allocator, (curve, totals, shares_to_come) = parameters
-    for level in range(len(totals)):
-        curve.to_come[level] = totals[level] * shares_to_come[stages_left]
-    return allocate(allocator, risk_at_rank, curve, risk, stages_left, capacity_left, feasible, memory)
+class _Forecast(NamedTuple):
+    curve: Curve
+    totals: np.ndarray
+    """(levels,): the passengers expected above each cut in a whole episode."""
+    shares_to_come: np.ndarray
+
+
+def _rule(parameters: tuple[Allocator, _Forecast], arrival: Arrival, memory: Record, plan: np.ndarray) -> int:
+    allocator, forecast = parameters
+    for level in range(len(forecast.totals)):
+        forecast.curve.to_come[level] = forecast.totals[level] * forecast.shares_to_come[arrival.stages_left]
+    return allocate(allocator, risk_at_rank, forecast.curve, arrival, plan)
 
 
 class ReSolve(AllocatingPolicy):
@@ -41,4 +51,4 @@ class ReSolve(AllocatingPolicy):
         self._shares_to_come = curves.shares_to_come(self.scenario)
 
     def _forecast(self, stages_left: int) -> tuple[Any, int]:
-        return (Curve.over(self._cuts), self._totals, self._shares_to_come), 1
+        return _Forecast(Curve.over(self._cuts), self._totals, self._shares_to_come), 1

@@ -1,11 +1,13 @@
-"""A forecast that holds in every arrival order, for a policy that is never told which one it faces.
+"""The `robust` planner: a fixed partition, filled by a forecast that holds in every arrival order.
 
-An order moves passengers but does not change how many exceed a given risk. So there are two ways to estimate how
-many above it are still to come: by the clock (the forecast for the stages left), which is sharp but can be gamed,
-and by the count (the forecast for the whole episode, less those seen), which is blunt but holds in any order.
-It follows the clock while the counts look like random order, and the count for good once they do not.
+An order moves passengers, but does not change how many exceed a given risk. So there are two ways to estimate how many
+above that risk are still to come. The estimate by the clock is the model's forecast for the stages left. It is precise
+in random order, but an attacker can make it wrong. The estimate by count is the model's forecast for the whole episode,
+less the passengers seen. It is less precise, but holds in any order. The planner follows the clock while the counts
+look like random order, and switches to the count for good once they do not.
 
-With few passengers, gaming cannot be told from chance, so it leans on a fixed threshold for each class.
+With few passengers a hostile order cannot be told from chance, so the planner then leans on a fixed risk threshold for
+each class.
 """
 
 import math
@@ -15,26 +17,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.baselines import curve as curves
-from ssmpsp_gym.baselines.allocator import AllocatingPolicy, allocate
-from ssmpsp_gym.baselines.compiled import compile_rule
-from ssmpsp_gym.baselines.curve import Curve, keep_rising, risk_at_rank
+from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
+from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
+from ssmpsp_gym.baselines.curve import Curve, count_above, keep_rising, risk_at_rank
+from ssmpsp_gym.baselines.records import Record, record_type
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 _LEVELS = 40
-# The memory: two flags, and then how many were seen above each cut.
-_ORDER_IS_SUSPECT, _TIMES_ARE_SUSPECT, _SEEN = 0, 1, 2
+_MEMORY = record_type(
+    order_alarms=(),  # the passengers at whom the count above some cut had strayed from the clock
+    time_alarms=(),  # the passengers at whom the number of arrivals fitted no demand factor
+    seen=(_LEVELS,),  # the passengers above each cut
+)
 
 
 class Tuning(NamedTuple):
-    """In standard deviations of a Poisson count, except `crowd`."""
+    """The planner's constants. All but `crowd` are in standard deviations of a Poisson count."""
 
     alarm: float = 3.8
     """How far a count may stray from the clock before the order is suspect."""
     band: float = 0.7
-    """How many overdue passengers the clock may write off."""
+    """How many overdue passengers may be assumed never to come, while the clock is followed."""
     margin: float = 0.15
     """How many more than the estimate to keep places for."""
     crowd: float = 400.0
@@ -46,30 +52,34 @@ class _Forecast(NamedTuple):
     totals: np.ndarray
     """The passengers of a whole episode above each cut, before any demand factor."""
     sigmas: np.ndarray
+    """The standard deviations of those totals."""
     atoms: np.ndarray
     atom_margins: np.ndarray
     shares_to_come: np.ndarray
     factors: np.ndarray
     thresholds: np.ndarray
+    """(options,): the risk that the fluid model expects in each option's last place."""
     weight: float
+    """The curve's weight against those thresholds."""
     tuning: Tuning
 
 
 @shared
 def _strays(seen: float, due: float, alarm: float) -> bool:
+    """Whether a count differs from its expected value by more than `alarm` Poisson standard deviations."""
     return (seen - due) * (seen - due) > alarm * alarm * (max(due, seen) + 1)
 
 
 @shared
-def _demand_factor(forecast: _Forecast, elapsed: float, arrivals: float, memory: np.ndarray) -> float:
-    """Return the factor that best fits the arrivals, or a middling one if their times fit none."""
+def _demand_factor(forecast: _Forecast, elapsed: float, arrivals: float, memory: Record) -> float:
+    """Return the demand factor that best fits the arrivals so far, or a middle one if their times fit none."""
     factors, total, alarm = forecast.factors, forecast.totals[-1], forecast.tuning.alarm
     nearest = factors[0]
     for index in range(1, len(factors)):
         if abs(factors[index] * total * elapsed - arrivals) < abs(nearest * total * elapsed - arrivals):
             nearest = factors[index]
-    memory[_TIMES_ARE_SUSPECT] += _strays(arrivals, nearest * total * elapsed, alarm)
-    if not memory[_TIMES_ARE_SUSPECT]:
+    memory.time_alarms += _strays(arrivals, nearest * total * elapsed, alarm)
+    if not memory.time_alarms:
         return nearest
     for index in range(len(factors) // 2, len(factors)):
         if arrivals < factors[index] * total + alarm * math.sqrt(factors[index] * total):
@@ -78,15 +88,16 @@ def _demand_factor(forecast: _Forecast, elapsed: float, arrivals: float, memory:
 
 
 @shared
-def _observe(forecast: _Forecast, risk: float, stages_left: int, memory: np.ndarray) -> None:
-    """Draw the curve, and then count this passenger."""
-    (cuts, to_come, _), totals, (alarm, band, margin, _) = forecast.curve, forecast.totals, forecast.tuning
-    seen, elapsed = memory[_SEEN : _SEEN + len(cuts)], 1 - forecast.shares_to_come[stages_left]
-    factor, strays = _demand_factor(forecast, elapsed, seen[-1], memory), False
-    for level in range(0 if memory[_ORDER_IS_SUSPECT] else len(cuts)):
+def _observe(forecast: _Forecast, risk: float, stages_left: int, memory: Record) -> None:
+    """Estimate how many future passengers exceed each cut, then add this passenger to the counts in `memory`."""
+    cuts, to_come, totals = forecast.curve.cuts, forecast.curve.to_come, forecast.totals
+    alarm, band, margin = forecast.tuning.alarm, forecast.tuning.band, forecast.tuning.margin
+    seen, elapsed = memory.seen, 1 - forecast.shares_to_come[stages_left]
+    factor, strays = _demand_factor(forecast, elapsed, seen[len(cuts) - 1], memory), False
+    for level in range(0 if memory.order_alarms else len(cuts)):
         strays |= _strays(seen[level], factor * totals[level] * elapsed, alarm)
-    memory[_ORDER_IS_SUSPECT] += strays
-    is_suspect, written_off, scale = memory[_ORDER_IS_SUSPECT] > 0, band * math.sqrt(elapsed), math.sqrt(factor)
+    memory.order_alarms += strays
+    is_suspect, written_off, scale = memory.order_alarms > 0, band * math.sqrt(elapsed), math.sqrt(factor)
     for level in range(len(cuts)):
         total, sigma = factor * totals[level], scale * forecast.sigmas[level]
         by_count, by_clock = max(total - seen[level], 0.0), total * (1 - elapsed)
@@ -95,14 +106,13 @@ def _observe(forecast: _Forecast, risk: float, stages_left: int, memory: np.ndar
         level = forecast.atoms[index]
         estimate = max(to_come[level] - margin * (scale * forecast.sigmas[level]), 0.0)
         to_come[level] += forecast.atom_margins[index] * math.sqrt(estimate)
-    for level in range(len(cuts)):
-        seen[level] += risk > cuts[level]
+    count_above(seen, cuts, risk, 1.0)
     keep_rising(to_come)
 
 
 @shared
 def _expected_risk(observed: tuple[_Forecast, np.ndarray], rank: int) -> float:
-    """Blend the curve with the threshold of the class in whose places the rank lies."""
+    """Return the `rank`-th highest risk to come: the curve's, blended with the fixed threshold of that rank's class."""
     (forecast, plan), places, threshold = observed, 0.0, 0.0
     for option in range(len(plan) - 1, 0, -1):
         places += plan[option]
@@ -112,19 +122,17 @@ def _expected_risk(observed: tuple[_Forecast, np.ndarray], rank: int) -> float:
     return threshold + forecast.weight * (risk_at_rank(forecast.curve, rank) - threshold)
 
 
-def _rule(
-    parameters: Any, risk: float, stages_left: int, capacity_left: np.ndarray, feasible: np.ndarray, memory: np.ndarray
-) -> int:
+def _rule(parameters: tuple[Allocator, _Forecast], arrival: Arrival, memory: Record, plan: np.ndarray) -> int:
     allocator, forecast = parameters
-    _observe(forecast, risk, stages_left, memory)
-    observed = (forecast, memory[len(memory) - len(allocator.classes) :])
-    return allocate(allocator, _expected_risk, observed, risk, stages_left, capacity_left, feasible, memory)
+    _observe(forecast, arrival.risk, arrival.stages_left, memory)
+    return allocate(allocator, _expected_risk, (forecast, plan), arrival, plan)
 
 
 def _atom_margins(scenario: Scenario, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Those at an atom could take every place. The less they are worth beside the riskier, the more is held back.
+    """Find the atoms (risks that many passengers share exactly), and how many extra places to hold back at each.
 
-    Return the levels of the atoms, and the newsvendor's margin at each, in standard deviations.
+    Passengers at an atom could take every place. The less they are worth beside the riskier ones, the more places are
+    kept for those. Return the atoms' levels, and the newsvendor's safety margin at each, in standard deviations.
     """
     above, at_or_above = (curves.shares_above(scenario.risk, each) for each in (cuts, np.nextafter(cuts, 0)))
     is_atom = ((at_or_above - above) * scenario.expected_passengers >= 1) & (above > 0)
@@ -143,6 +151,7 @@ class Robust(AllocatingPolicy):
 
     _tuning = Tuning()
     _kernels = compile_rule(_rule)
+    _memory_type = _MEMORY
     _replans = False  # an attacker can steer exchanges
 
     def __init__(self, scenario: ScenarioLike) -> None:
@@ -159,16 +168,18 @@ class Robust(AllocatingPolicy):
         probabilities = self.scenario.probabilities * np.mean(self.scenario.demand_factors)
         return plan_partition(self._problem, self.scenario.risk, probabilities)[0]
 
-    def _first_own_memory(self) -> np.ndarray:
-        return np.zeros(_SEEN + len(self._cuts))
-
     def _forecast(self, stages_left: int) -> tuple[Any, int]:
         weight = 1 - 1 / (1 + (self.scenario.expected_passengers / self._tuning.crowd) ** 4)
-        counts = (
-            self._totals,
-            np.sqrt(self._totals),
-            *self._atom_margins,
-            self._shares_to_come,
-            np.sort(self.scenario.demand_factors),
-        )
-        return _Forecast(Curve.over(self._cuts), *counts, self._thresholds, weight, self._tuning), 1
+        atoms, atom_margins = self._atom_margins
+        return _Forecast(
+            curve=Curve.over(self._cuts),
+            totals=self._totals,
+            sigmas=np.sqrt(self._totals),
+            atoms=atoms,
+            atom_margins=atom_margins,
+            shares_to_come=self._shares_to_come,
+            factors=np.sort(self.scenario.demand_factors),
+            thresholds=self._thresholds,
+            weight=weight,
+            tuning=self._tuning,
+        ), 1

@@ -1,34 +1,46 @@
-"""The Sequential Stochastic Assignment Heuristic: the paper's Algorithm 1."""
+"""The Sequential Stochastic Assignment Heuristic (SSAH): the paper's Algorithm 1.
 
-from typing import Any
+It first solves an integer program for the number of passengers in each class, and then fills those places with the
+optimal thresholds of a sequential assignment problem. Every benchmark reports it beside the user's policy.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.compiled import CompiledPolicy, compile_rule
+from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy, compile_rule
+from ssmpsp_gym.baselines.records import Record
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 
-def _rule(
-    parameters: Any, risk: float, stages_left: int, capacity_left: np.ndarray, feasible: np.ndarray, places: np.ndarray
-) -> int:
-    """Give the best class whose threshold the passenger clears.
+class _Parameters(NamedTuple):
+    thresholds: np.ndarray
+    """(stages, ranks): the risk needed for one of the best k places. Row 0 is for `fewest` stages left."""
+    fewest: int
+    classes: np.ndarray
+    """The classes that have places, from the least secure, without the base class."""
+    base_class: int
 
-    A rung is a class in use, from the least secure, and `places` counts those left on it or a higher one.
-    In the paper an empty stage takes the lowest place left. Here it takes none, which gives the same assignments:
-    places beyond the stages left have a threshold of 0.
+
+def _rule(parameters: _Parameters, arrival: Arrival, memory: Record, places: np.ndarray) -> int:
+    """Return the most secure class whose threshold the passenger exceeds.
+
+    `places[i]` counts the places left in `classes[i]` or a more secure class. In the paper an empty stage takes the
+    lowest place left. Here it takes none, which gives the same assignments, because places beyond the number of stages
+    left have a threshold of 0.
     """
-    thresholds, fewest, ladder, base_class = parameters
-    for rung in range(len(ladder) - 1, -1, -1):
-        rank = min(max(places[rung], 0), thresholds.shape[1] - 1)  # a kernel checks no index, and users hold the state
-        has_own_place = places[rung] > (places[rung + 1] if rung + 1 < len(ladder) else 0)
-        if risk > thresholds[stages_left - fewest, rank] and has_own_place and feasible[ladder[rung]]:
-            for below in range(rung + 1):
+    classes, thresholds = parameters.classes, parameters.thresholds[arrival.stages_left - parameters.fewest]
+    for index in range(len(classes) - 1, -1, -1):
+        rank = min(max(places[index], 0), len(thresholds) - 1)  # a kernel checks no index, and users hold the state
+        has_own_place = places[index] > (places[index + 1] if index + 1 < len(classes) else 0)
+        if arrival.risk > thresholds[rank] and has_own_place and arrival.feasible[classes[index]]:
+            for below in range(index + 1):
                 places[below] -= 1
-            return ladder[rung]
-    return base_class
+            return classes[index]
+    return parameters.base_class
 
 
 class SSAH(CompiledPolicy):
@@ -66,8 +78,8 @@ class SSAH(CompiledPolicy):
         self.value = self.scenario.base_value + gain
 
         in_use = np.flatnonzero(counts)
-        self._ladder = problem.classes[1:][in_use]
-        self._places = np.cumsum(counts[in_use][::-1])[::-1].copy()
+        self._classes = problem.classes[1:][in_use]
+        self._first_plan = np.cumsum(counts[in_use][::-1])[::-1].copy()
         self._thresholds = rank_values(risk, probabilities, int(counts.sum()))
         self._thresholds.prepare()
         self.needs_lockstep = not self._thresholds.is_whole
@@ -75,7 +87,7 @@ class SSAH(CompiledPolicy):
     @property
     def classes_in_use(self) -> tuple[int, ...]:
         """The base class and the classes that the partition fills, from least to most secure."""
-        return (self.scenario.base_class, *self._ladder.tolist())
+        return (self.scenario.base_class, *self._classes.tolist())
 
     def breakpoints(self, observation: np.ndarray, state: tuple[np.ndarray, ...] | None = None) -> np.ndarray:
         """Find the thresholds that a passenger would meet.
@@ -94,8 +106,8 @@ class SSAH(CompiledPolicy):
         return self._thresholds.after(situation.stages_left, places).reshape(*given.shape[:-1], -1)
 
     def _first_memory(self) -> np.ndarray:
-        return self._places
+        return self._first_plan
 
     def _parameters(self, stages_left: int) -> tuple[Any, int]:
         thresholds, fewest = self._thresholds.window(stages_left)
-        return (thresholds, fewest, self._ladder, self.scenario.base_class), fewest
+        return _Parameters(thresholds, fewest, self._classes, self.scenario.base_class), fewest

@@ -1,7 +1,11 @@
-"""Nine guesses at the k-th highest risk to come. Each is right in some world, and the network weighs them.
+"""Nine simple forecasts, called guesses, of the k-th highest risk still to come. The network learns to weigh them.
 
-A guess is one of five curves of passengers above each cut of risk, times a scale. Trained weights depend on these
-rules: changing them needs a new run-folder format.
+No one forecast suits every case: the model's is best if the model is right, recent rates are best if it is wrong, and
+the model's total less those seen is best in a hostile order. Each guess is one of five curves (see
+`baselines/curve.py`) times a scale. This module keeps the counts behind the curves, and tests whether the model's total
+can still be right.
+
+Trained weights depend on these rules: changing them needs a new run-folder format.
 """
 
 import math
@@ -10,137 +14,178 @@ from typing import NamedTuple
 import numpy as np
 
 from ssmpsp_gym.baselines import curve as curves
-from ssmpsp_gym.baselines.curve import Curve, keep_rising, risk_with_above
+from ssmpsp_gym.baselines.curve import (
+    Curve,
+    count_above,
+    keep_rising,
+    mann_kendall_deviation,
+    mann_kendall_term,
+    risk_with_above,
+)
+from ssmpsp_gym.baselines.records import Record, record_type
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.scenario import Scenario
 
 LEVELS = 54
-# The curves: the model's whole episode; that less those seen; and those seen, in all and fading slowly or fast.
+
+# The curves: the model's whole episode; that less those seen; and those seen, in each of the three windows below.
 MODEL, UNSEEN, SEEN, SLOW, FAST = range(5)
 CURVE_OF_GUESS = (MODEL, MODEL, MODEL, MODEL, UNSEEN, UNSEEN, SEEN, SLOW, FAST)
-GUESSES, COUNT = len(CURVE_OF_GUESS), CURVE_OF_GUESS.index(UNSEEN)
+GUESSES = len(CURVE_OF_GUESS)
+# The guesses, in that order. Each window's guess follows, and continues the rate and the risks seen in the window.
+(
+    BY_CLOCK,  # the model's forecast for the stages left
+    BY_DEMAND,  # the same, scaled by the demand seen
+    WITH_SURPLUS,  # the same, with more passengers than the model expects
+    ALL_TO_COME,  # the model's whole episode is still to come
+    BY_COUNT,  # the model's whole episode, less those seen
+    BY_COUNT_AND_DEMAND,  # passengers like those still missing, as many as the demand seen suggests
+    FIRST_BY_WINDOW,
+) = range(7)
 
-# The memory has a row for each of SEEN, SLOW and FAST: the passengers above each cut, and then three more columns.
-# After the rows stands the strongest trend so far.
-TALLIES = 3
-TOTAL_RISK, DUE, TREND = -3, -2, -1
-# For each row: the share of an episode's passengers over which it fades, and how many the model counts for.
+# Passengers are counted in three windows: the whole past, and two in which older passengers fade.
+# For each: the share of an episode's passengers over which it fades, and how many passengers the model counts for.
 _FADING = (math.inf, 1 / 8, 1 / 40)
 PRIOR = (8.0, 5.0, 2.0)
+WINDOWS, WHOLE_PAST = len(_FADING), 0
+_WINDOW = record_type(
+    above=(LEVELS,),  # the passengers above each cut
+    total_risk=(),  # in units of the model's mean risk
+    due=(),  # the passengers that the model expected in the same time
+    trend=(),  # Mann and Kendall's statistic; in a fading window, each term is divided by the passengers seen
+)
+MEMORY = record_type(
+    windows=np.dtype((_WINDOW, (WINDOWS,))),
+    strongest_trend=(),  # so far, in standard deviations
+    too_many=(),  # the log-likelihood ratio for more passengers in some band of risk than the model has
+    too_few=(),  # the same for fewer passengers in all
+    belief=(),  # how far the model's total can still be right, from 1 down to 0
+)
+
 _DEMAND_PRIOR = 10.0
-# The count is tested against a band of risk with this many times the model's passengers. It is half believed at
+# The model's total is tested against a band of risk with this many times its passengers. It is half believed at
 # this log-likelihood ratio.
 _EXCESS, _HALF_BELIEVED = 1.3, 4.0
 # The order is half suspect at a trend of this many standard deviations.
 _HALF_SUSPECT = 6.0
-_COUNT_MARGIN, _SURPLUS, _TINY = 0.15, 1.3, 1e-9
+# The safety margin of the unseen count, in standard deviations, and the factor of the guess with a surplus.
+_COUNT_MARGIN, _SURPLUS = 0.15, 1.3
+_TINY = 1e-9
 
 
 class Guesses(NamedTuple):
-    """A scenario in quantiles and shares, and then scratch."""
+    """What the guesses know of a scenario, followed by their scratch arrays."""
 
     cuts: np.ndarray
     shares_above: np.ndarray
+    """(levels,): the model's share of passengers above each cut."""
     shares_to_come: np.ndarray
     passengers: float
     mean_risk: float
     kept: np.ndarray
-    """The weight that each row of the memory keeps at an arrival."""
+    """(WINDOWS,): the weight that earlier passengers keep at each arrival."""
     counts: np.ndarray
+    """(curves, levels): the passengers above each cut."""
     scales: np.ndarray
+    """(GUESSES,): the factor by which each guess multiplies its curve."""
     cursors: np.ndarray
-    belief: np.ndarray
-    """How far the count can still be right, from 1 to 0; then the evidence against it, of each kind."""
+    """(GUESSES, 1): each guess's `Curve.cursor`."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Guesses":
         """Describe a scenario."""
         cuts, passengers = curves.cuts_for_any_world(scenario.risk, LEVELS), max(scenario.expected_passengers, _TINY)
-        shares = (curves.shares_above(scenario.risk, cuts), curves.shares_to_come(scenario))
-        kept = np.exp(-1 / (1 + passengers * np.array(_FADING)))
-        counts = np.tile(passengers * shares[0], (FAST + 1, 1))
-        scratch = (counts, np.zeros(GUESSES), np.zeros((GUESSES, 1), np.int64), np.zeros(3))
-        return cls(cuts, *shares, passengers, scenario.risk.expected, kept, *scratch)
+        shares_above = curves.shares_above(scenario.risk, cuts)
+        return cls(
+            cuts=cuts,
+            shares_above=shares_above,
+            shares_to_come=curves.shares_to_come(scenario),
+            passengers=passengers,
+            mean_risk=scenario.risk.expected,
+            kept=np.exp(-1 / (1 + passengers * np.array(_FADING))),
+            counts=np.tile(passengers * shares_above, (FAST + 1, 1)),
+            scales=np.zeros(GUESSES),
+            cursors=np.zeros((GUESSES, 1), np.int64),
+        )
 
-    @property
-    def memory_size(self) -> int:
-        """The length of the memory that `observe` keeps."""
-        return TALLIES * (len(self.cuts) - TOTAL_RISK) + 1
-
-
-@shared
-def trend(guesses: Guesses, memory: np.ndarray) -> float:
-    """Return how far ranks have risen or fallen, in standard deviations for a random order."""
-    seen = memory[len(guesses.cuts) - 1]
-    return memory[len(guesses.cuts) - TOTAL_RISK + TREND] / math.sqrt(seen * seen * seen / 36)
-
-
-@shared
-def observe(guesses: Guesses, risk: float, stages_left: int, memory: np.ndarray) -> None:
-    """Count a passenger."""
-    cuts, width = guesses.cuts, len(guesses.cuts) - TOTAL_RISK
-    level = 0
-    while level < len(cuts) - 1 and cuts[level] >= risk:
-        level += 1
-    # Mann and Kendall's term: the earlier passengers above this one, less half of all.
-    earlier = memory[len(cuts) - 1]
-    lead = ((memory[level - 1] if level else 0.0) + memory[level] - earlier) / 2
-    newly_due = guesses.passengers * (1 - guesses.shares_to_come[stages_left]) - memory[width + DUE]
-    for row in range(TALLIES):
-        tally, kept = memory[row * width : (row + 1) * width], guesses.kept[row]
-        for column in range(len(cuts)):
-            tally[column] = kept * tally[column] + (column >= level)
-        tally[TOTAL_RISK] = kept * tally[TOTAL_RISK] + risk / guesses.mean_risk
-        tally[DUE] = kept * tally[DUE] + newly_due
-        tally[TREND] = kept * tally[TREND] + (lead / (earlier + 1) if row else lead)
-    memory[TALLIES * width] = max(memory[TALLIES * width], abs(trend(guesses, memory)))
+    def with_own_scratch(self) -> "Guesses":
+        """Return a copy that another thread can use."""
+        return self._replace(counts=self.counts.copy(), scales=self.scales.copy(), cursors=self.cursors.copy())
 
 
 @shared
-def _test_the_count(guesses: Guesses, stages_left: int, memory: np.ndarray) -> None:
-    """No order can send more passengers in a band of risk than exist, nor more than one in a stage."""
-    totals, last = guesses.counts[MODEL], len(guesses.cuts) - 1
+def passengers_in(guesses: Guesses, window: Record) -> float:
+    """Return the passengers counted in a window. All of them lie above the last cut, which is 0."""
+    return window.above[len(guesses.cuts) - 1]
+
+
+@shared
+def trend(guesses: Guesses, memory: Record) -> float:
+    """Return how strongly risks have fallen (above 0) or risen so far, in standard deviations of a random order."""
+    past = memory.windows[WHOLE_PAST]
+    return past.trend / mann_kendall_deviation(passengers_in(guesses, past))
+
+
+@shared
+def observe(guesses: Guesses, risk: float, stages_left: int, memory: Record) -> None:
+    """Add a passenger to every window of `memory`."""
+    past = memory.windows[WHOLE_PAST]
+    earlier, term = passengers_in(guesses, past), mann_kendall_term(past.above, guesses.cuts, risk)
+    newly_due = guesses.passengers * (1 - guesses.shares_to_come[stages_left]) - past.due
+    for index in range(WINDOWS):
+        window, kept = memory.windows[index], guesses.kept[index]
+        count_above(window.above, guesses.cuts, risk, kept)
+        window.total_risk = kept * window.total_risk + risk / guesses.mean_risk
+        window.due = kept * window.due + newly_due
+        window.trend = kept * window.trend + (term if index == WHOLE_PAST else term / (earlier + 1))
+    memory.strongest_trend = max(memory.strongest_trend, abs(trend(guesses, memory)))
+
+
+@shared
+def _test_the_total(guesses: Guesses, stages_left: int, memory: Record) -> None:
+    """Weigh the evidence that the passengers are not the model's in any order, and set `memory.belief`.
+
+    No order can send more passengers in a band of risk than the model has, nor more than one in each stage left.
+    """
+    totals, seen, last = guesses.counts[MODEL], memory.windows[WHOLE_PAST].above, len(guesses.cuts) - 1
     least = too_many = 0.0
     for level in range(last + 1):
-        evidence = memory[level] * math.log(_EXCESS) - totals[level] * (_EXCESS - 1)
+        evidence = seen[level] * math.log(_EXCESS) - totals[level] * (_EXCESS - 1)
         least = min(least, evidence)
         too_many = max(too_many, evidence - least)
-    overdue = max(totals[last] - memory[last] - stages_left, 0.0)
-    too_few = overdue * overdue / (2 * totals[last])
-    guesses.belief[0] = 1 / (1 + (max(too_many, too_few) / _HALF_BELIEVED) ** 4)
-    guesses.belief[1], guesses.belief[2] = too_many, too_few
+    overdue = max(totals[last] - seen[last] - stages_left, 0.0)
+    memory.too_many, memory.too_few = too_many, overdue * overdue / (2 * totals[last])
+    memory.belief = 1 / (1 + (max(memory.too_many, memory.too_few) / _HALF_BELIEVED) ** 4)
 
 
 @shared
-def draw_curves(guesses: Guesses, stages_left: int, memory: np.ndarray) -> None:
-    """Bring the curves and the scales up to date with the memory."""
+def update_guesses(guesses: Guesses, stages_left: int, memory: Record) -> None:
+    """Recompute the curves and the scales from `memory`, after `observe`."""
     counts, scales, levels = guesses.counts, guesses.scales, len(guesses.cuts)
-    width, left = levels - TOTAL_RISK, guesses.shares_to_come[stages_left] + _TINY
+    seen, left = memory.windows[WHOLE_PAST].above, guesses.shares_to_come[stages_left] + _TINY
     for level in range(levels):
         total = counts[MODEL, level]
-        counts[UNSEEN, level] = max(total - memory[level], 0.0) + _COUNT_MARGIN * math.sqrt(total)
+        counts[UNSEEN, level] = max(total - seen[level], 0.0) + _COUNT_MARGIN * math.sqrt(total)
     keep_rising(counts[UNSEEN])
-    _test_the_count(guesses, stages_left, memory)
+    _test_the_total(guesses, stages_left, memory)
     by_clock, demand = guesses.passengers * left, 1.0
-    for row in range(TALLIES - 1, -1, -1):
-        tally = memory[row * width : (row + 1) * width]
+    for index in range(WINDOWS - 1, -1, -1):  # backwards, so that `demand` ends as that of the whole past
+        window = memory.windows[index]
         for level in range(levels):
-            counts[SEEN + row, level] = tally[level] + PRIOR[row] * guesses.shares_above[level]
-        demand = (tally[levels - 1] + _DEMAND_PRIOR) / (tally[DUE] + _DEMAND_PRIOR)
-        scales[GUESSES - TALLIES + row] = by_clock * demand / counts[SEEN + row, levels - 1]
-    scales[0] = left  # the model, by the clock
-    scales[1] = left * demand  # the same, at the demand seen
-    scales[2] = (_SURPLUS * by_clock + math.sqrt(by_clock) + 1) / guesses.passengers  # the same, with a surplus
-    scales[3] = 1  # everyone is still to come
-    scales[4] = 1  # the count
-    scales[5] = by_clock * demand / counts[UNSEEN, levels - 1]  # those missing from the count, at the demand seen
+            counts[SEEN + index, level] = window.above[level] + PRIOR[index] * guesses.shares_above[level]
+        demand = (passengers_in(guesses, window) + _DEMAND_PRIOR) / (window.due + _DEMAND_PRIOR)
+        scales[FIRST_BY_WINDOW + index] = by_clock * demand / counts[SEEN + index, levels - 1]
+    scales[BY_CLOCK] = left
+    scales[BY_DEMAND] = left * demand
+    scales[WITH_SURPLUS] = (_SURPLUS * by_clock + math.sqrt(by_clock) + 1) / guesses.passengers
+    scales[ALL_TO_COME] = scales[BY_COUNT] = 1
+    scales[BY_COUNT_AND_DEMAND] = by_clock * demand / counts[UNSEEN, levels - 1]
 
 
 @shared
-def suspicion(guesses: Guesses, memory: np.ndarray) -> float:
-    """Return how surely the order has not been random, from 0 to 1."""
-    strongest = memory[TALLIES * (len(guesses.cuts) - TOTAL_RISK)]
-    return 1 - 1 / (1 + (strongest / _HALF_SUSPECT) ** 8)
+def suspicion(memory: Record) -> float:
+    """Return how sure it is that the order has not been random, from 0 to 1."""
+    return 1 - 1 / (1 + (memory.strongest_trend / _HALF_SUSPECT) ** 8)
 
 
 @shared
@@ -152,5 +197,5 @@ def guess(guesses: Guesses, index: int, rank: int) -> float:
 
 @shared
 def place_of(guesses: Guesses, rank: int) -> float:
-    """Return where a rank lies among the passengers to come by the clock, from 0 to 1."""
-    return rank / (rank + 1 + guesses.passengers * guesses.scales[0] / 3)
+    """Map a rank to a number from 0 to 1, which is 1/2 at a third of the passengers that the model still expects."""
+    return rank / (rank + 1 + guesses.passengers * guesses.scales[BY_CLOCK] / 3)

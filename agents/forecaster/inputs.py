@@ -1,6 +1,8 @@
-"""What the network sees: counts against the clock and against the whole forecast, in quantiles and shares.
+"""The forecaster network's inputs: how the passengers seen compare with what the model expected.
 
-Trained weights depend on these rules: changing them needs a new run-folder format.
+They are ratios and shares, never risks or capacities, so that one network serves every scenario. Each is scaled to lie
+near ±1. Trained weights depend on these rules and on the order of the fields: changing them needs a new run-folder
+format.
 """
 
 import math
@@ -8,18 +10,58 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.agents.forecaster.guesses import DUE, MODEL, PRIOR, TALLIES, TOTAL_RISK, TREND, UNSEEN, Guesses, trend
+from ssmpsp_gym.agents.forecaster.guesses import (
+    MODEL,
+    PRIOR,
+    UNSEEN,
+    WHOLE_PAST,
+    WINDOWS,
+    Guesses,
+    passengers_in,
+    trend,
+)
+from ssmpsp_gym.baselines.records import Record, count_numbers, record_type
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.scenario import Scenario
 
 # Counts are read at the cuts with about these shares of the model's passengers above them.
 _PROBED_SHARES = (0.02, 0.07, 0.15, 0.3, 0.5, 0.75)
 _SHAPE_QUANTILES = (0.1, 0.5, 0.9, 0.99)
-INPUTS = 10 + len(_SHAPE_QUANTILES) + 3 * TALLIES + (TALLIES + 2) * len(_PROBED_SHARES)
+_PROBES = len(_PROBED_SHARES)
+
+_OF_WINDOW = record_type(
+    np.float32,
+    demand=(),  # the passengers seen against those due
+    riskiness=(),  # their mean risk against the model's
+    trend=(),
+    above=(_PROBES,),  # their share above each probed cut against the model's
+)
+_OF_PROBE = record_type(
+    np.float32,
+    against_total=(),  # all passengers seen above the cut, against the model's whole episode
+    against_scaled=(),  # the same against the model with every risk scaled to the mean seen, which is hard to imitate
+)
+INPUT_TYPE = record_type(
+    np.float32,
+    share_to_come=(),  # of the model's passengers, by the clock
+    log_passengers=(),  # in the model's whole episode
+    log_to_come=(),
+    log_seen=(),
+    seen_against_total=(),
+    unseen_against_stages=(),  # the passengers that the model still owes, against the stages left for them
+    trend=(),
+    belief=(),  # these three are those of the memory
+    too_many=(),
+    too_few=(),
+    risk_shape=(len(_SHAPE_QUANTILES),),  # quantiles of the model's risk over its mean
+    windows=np.dtype((_OF_WINDOW, (WINDOWS,))),
+    probes=np.dtype((_OF_PROBE, (_PROBES,))),
+)
+INPUTS = count_numbers(INPUT_TYPE, np.float32)
 
 
 class Probes(NamedTuple):
-    """Where to read the counts, and the shape of the model's risk."""
+    """The levels at which the counts are read, and the input that describes the shape of the model's risk."""
 
     levels: np.ndarray
     shape: np.ndarray
@@ -35,50 +77,59 @@ class Probes(NamedTuple):
 
 @shared
 def _contrast(found: float, expected: float, prior: float) -> float:
-    """Like the logarithm of their ratio, but within ±2."""
+    """Compare two counts. This is close to the logarithm of their ratio, but stays within ±2, and `prior` damps it."""
     return 2 * (found - expected) / (found + expected + 2 * prior)
 
 
 @shared
-def write_inputs(guesses: Guesses, probes: Probes, stages_left: int, memory: np.ndarray, inputs: np.ndarray) -> None:
-    """Fill `inputs`, after `draw_curves`."""
-    cuts, shares, passengers, levels = guesses.cuts, guesses.shares_above, guesses.passengers, len(guesses.cuts)
-    width, left, seen = levels - TOTAL_RISK, guesses.shares_to_come[stages_left], memory[levels - 1]
-    rise = trend(guesses, memory)
-    inputs[0] = 2 * left - 1
-    inputs[1] = min(math.log(passengers + 1), 8.0) / 2 - 2.5
-    inputs[2] = min(math.log(passengers * left + 1), 8.0) / 2 - 2
-    inputs[3] = min(math.log(seen), 8.0) / 2 - 2
-    inputs[4] = 2 * _contrast(seen, passengers, 1.0)
-    inputs[5] = _contrast(guesses.counts[UNSEEN, levels - 1], stages_left, 1.0)
-    inputs[6] = 3 * rise / (abs(rise) + 5)
-    inputs[7] = 2 * guesses.belief[0] - 1
-    inputs[8] = 3 * guesses.belief[1] / (guesses.belief[1] + 3) - 1
-    inputs[9] = 3 * guesses.belief[2] / (guesses.belief[2] + 3) - 1
-    slot = 10
+def log_count(count: float) -> float:
+    """Map counts from 1 to about 3,000 onto -2 to 2."""
+    return min(math.log(count), 8.0) / 2 - 2
+
+
+@shared
+def write_inputs(guesses: Guesses, probes: Probes, stages_left: int, memory: Record, inputs: Record) -> None:
+    """Fill an `INPUT_TYPE` record, after `update_guesses`."""
+    passengers, left = guesses.passengers, guesses.shares_to_come[stages_left]
+    seen, fall = passengers_in(guesses, memory.windows[WHOLE_PAST]), trend(guesses, memory)
+    inputs.share_to_come = 2 * left - 1
+    inputs.log_passengers = log_count(passengers + 1) - 0.5
+    inputs.log_to_come = log_count(passengers * left + 1)
+    inputs.log_seen = log_count(seen)
+    inputs.seen_against_total = 2 * _contrast(seen, passengers, 1.0)
+    inputs.unseen_against_stages = _contrast(guesses.counts[UNSEEN, len(guesses.cuts) - 1], stages_left, 1.0)
+    inputs.trend = 3 * fall / (abs(fall) + 5)
+    inputs.belief = 2 * memory.belief - 1
+    inputs.too_many = 3 * memory.too_many / (memory.too_many + 3) - 1
+    inputs.too_few = 3 * memory.too_few / (memory.too_few + 3) - 1
     for index in range(len(probes.shape)):
-        inputs[slot + index] = probes.shape[index]
-    slot += len(probes.shape)
+        inputs.risk_shape[index] = probes.shape[index]
+    for index in range(WINDOWS):
+        _write_window(guesses, probes, index, memory.windows[index], inputs.windows[index])
+    _write_probes(guesses, probes, memory.windows[WHOLE_PAST], inputs.probes)
 
-    for row in range(TALLIES):
-        tally = memory[row * width : (row + 1) * width]
-        count = tally[levels - 1]
-        inputs[slot] = 2 * _contrast(count, tally[DUE], PRIOR[row])
-        inputs[slot + 1] = 2 * _contrast(tally[TOTAL_RISK], count, PRIOR[row])
-        inputs[slot + 2] = 5 * tally[TREND] / (count + PRIOR[row]) / (1 if row else count)
-        for index in range(len(probes.levels)):
-            level = probes.levels[index]
-            inputs[slot + 3 + index] = _contrast(tally[level], count * shares[level], PRIOR[row] / 4)
-        slot += 3 + len(probes.levels)
 
-    # Against the whole forecast; and against the model with all risks scaled, which an order can seldom imitate.
-    scale, scaled_level = memory[width + TOTAL_RISK] / seen, 1
-    for index in range(len(probes.levels)):
-        level = probes.levels[index]
-        inputs[slot + 2 * index] = _contrast(memory[level], guesses.counts[MODEL, level], 1.0) * 1.5 + 1
-        while scaled_level < levels - 1 and cuts[scaled_level] > scale * cuts[level]:
+@shared
+def _write_window(guesses: Guesses, probes: Probes, index: int, window: Record, inputs: Record) -> None:
+    count, prior = passengers_in(guesses, window), PRIOR[index]
+    inputs.demand = 2 * _contrast(count, window.due, prior)
+    inputs.riskiness = 2 * _contrast(window.total_risk, count, prior)
+    inputs.trend = 5 * window.trend / (count + prior) / (count if index == WHOLE_PAST else 1)
+    for probe in range(_PROBES):
+        level = probes.levels[probe]
+        inputs.above[probe] = _contrast(window.above[level], count * guesses.shares_above[level], prior / 4)
+
+
+@shared
+def _write_probes(guesses: Guesses, probes: Probes, past: Record, inputs: np.ndarray) -> None:
+    cuts, seen = guesses.cuts, passengers_in(guesses, past)
+    scale, scaled_level = past.total_risk / seen, 1
+    for probe in range(_PROBES):
+        level = probes.levels[probe]
+        inputs[probe].against_total = _contrast(past.above[level], guesses.counts[MODEL, level], 1.0) * 1.5 + 1
+        while scaled_level < len(cuts) - 1 and cuts[scaled_level] > scale * cuts[level]:
             scaled_level += 1
         upper, lower = cuts[scaled_level - 1], cuts[scaled_level]
         between = max(upper - scale * cuts[level], 0.0) / (upper - lower)
-        above = memory[scaled_level - 1] + between * (memory[scaled_level] - memory[scaled_level - 1])
-        inputs[slot + 2 * index + 1] = 2 * _contrast(above, seen * shares[level], PRIOR[0] / 4)
+        above = past.above[scaled_level - 1] + between * (past.above[scaled_level] - past.above[scaled_level - 1])
+        inputs[probe].against_scaled = 2 * _contrast(above, seen * guesses.shares_above[level], PRIOR[WHOLE_PAST] / 4)

@@ -1,4 +1,8 @@
-"""The forecaster as a policy: the network's blend of the guesses, given to the planners' allocator."""
+"""The forecaster as a policy. Playing it needs no torch, as the network's sums are repeated here in compiled code.
+
+At each passenger the network weighs the nine guesses of `guesses.py`. The blend is a forecast of the k-th highest risk
+to come, from which the planners' allocator chooses the class.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,19 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.agents.forecaster.guesses import (
-    COUNT,
+    BY_COUNT,
     GUESSES,
+    MEMORY,
     Guesses,
-    draw_curves,
     guess,
     observe,
     place_of,
     suspicion,
+    update_guesses,
 )
-from ssmpsp_gym.agents.forecaster.inputs import INPUTS, Probes, write_inputs
+from ssmpsp_gym.agents.forecaster.inputs import INPUT_TYPE, INPUTS, Probes, write_inputs
 from ssmpsp_gym.agents.runs.record import check_finished, read_run, stored_weights
-from ssmpsp_gym.baselines.allocator import AllocatingPolicy, allocate
-from ssmpsp_gym.baselines.compiled import compile_rule
+from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
+from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
+from ssmpsp_gym.baselines.records import Record
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
@@ -28,7 +34,9 @@ KNOTS = 4
 OUTPUTS = KNOTS * GUESSES
 # The names of torch's parameters for Linear, ReLU, Linear, ReLU, Linear.
 LAYERS = ("0", "2", "4")
-_REMEMBERED, _BLOCK = 256, 64
+_REMEMBERED = 256
+# Layers are padded with zeros to a multiple of this, so that loops run in whole vector registers.
+_BLOCK = 64
 
 
 class _Layer(NamedTuple):
@@ -42,6 +50,9 @@ class _Forecast(NamedTuple):
     guesses: Guesses
     probes: Probes
     inputs: np.ndarray
+    """Scratch for the first layer's inputs."""
+    named_inputs: np.ndarray
+    """The same numbers, viewed as an array of one `INPUT_TYPE` record."""
     layers: tuple[_Layer, ...]
     reserve: float
     known_ranks: np.ndarray
@@ -51,8 +62,11 @@ class _Forecast(NamedTuple):
 
 @shared
 def _apply(layer: _Layer, inputs: np.ndarray, floor: Any) -> None:
-    """Inputs are raised to `floor`, which is the ReLU of the layer before. Four rows at once spare loads and stores."""
-    weights, biases, outputs = layer
+    """Compute a linear layer's outputs. Raising the inputs to `floor` applies the ReLU of the layer before.
+
+    It takes four rows of weights at once, which saves loads and stores.
+    """
+    weights, biases, outputs = layer.weights, layer.biases, layer.outputs
     for column in range(len(outputs)):
         outputs[column] = biases[column]
     for row in range(0, len(weights), 4):
@@ -65,7 +79,9 @@ def _apply(layer: _Layer, inputs: np.ndarray, floor: Any) -> None:
 
 @shared
 def _blend(forecast: _Forecast, rank: int) -> float:
-    """The network's forecast. Its outputs are the square roots of the weights, which keeps those positive."""
+    """Return the network's weighted sum of the guesses. It outputs the weights' square roots, which keeps them
+    positive.
+    """
     outputs, position = forecast.layers[2].outputs, (KNOTS - 1) * place_of(forecast.guesses, rank)
     knot, expected = int(position), 0.0
     for index in range(GUESSES):
@@ -76,36 +92,37 @@ def _blend(forecast: _Forecast, rank: int) -> float:
 
 
 @shared
-def _expected_risk(observed: tuple[_Forecast, float], rank: int) -> float:
-    """As far as the count is believed, stay above a share of its guess, and follow it in a suspect order."""
-    (forecast, suspected), slot = observed, rank % _REMEMBERED
+def _expected_risk(observed: tuple[_Forecast, float, float], rank: int) -> float:
+    """Return the network's forecast, made safer against hostile orders by the reserve.
+
+    The reserve keeps the forecast above a share of the guess by count, and moves it to that guess as the order becomes
+    suspect. It is dropped once the passengers seen cannot be the model's.
+    """
+    (forecast, belief, suspected), slot = observed, rank % _REMEMBERED
     if forecast.known_ranks[slot] != rank:
-        by_count, belief = guess(forecast.guesses, COUNT, rank), forecast.guesses.belief[0]
+        by_count = guess(forecast.guesses, BY_COUNT, rank)
         expected = max(_blend(forecast, rank), belief * forecast.reserve * by_count)
         expected += belief * suspected * (by_count - expected)
         forecast.known_ranks[slot], forecast.known_risks[slot] = rank, min(expected, 1.0)
     return forecast.known_risks[slot]
 
 
-def _rule(
-    parameters: Any, risk: float, stages_left: int, capacity_left: np.ndarray, feasible: np.ndarray, memory: np.ndarray
-) -> int:
+def _rule(parameters: tuple[Allocator, _Forecast], arrival: Arrival, memory: Record, plan: np.ndarray) -> int:
     allocator, forecast = parameters
     first, second, last = forecast.layers
-    observe(forecast.guesses, risk, stages_left, memory)
-    draw_curves(forecast.guesses, stages_left, memory)
-    write_inputs(forecast.guesses, forecast.probes, stages_left, memory, forecast.inputs)
+    observe(forecast.guesses, arrival.risk, arrival.stages_left, memory)
+    update_guesses(forecast.guesses, arrival.stages_left, memory)
+    write_inputs(forecast.guesses, forecast.probes, arrival.stages_left, memory, forecast.named_inputs[0])
     _apply(first, forecast.inputs, np.float32(-np.inf))
     _apply(second, first.outputs, np.float32(0))
     _apply(last, second.outputs, np.float32(0))
     for slot in range(_REMEMBERED):
         forecast.known_ranks[slot] = 0
-    observed = (forecast, suspicion(forecast.guesses, memory) if forecast.reserve else 0.0)
-    return allocate(allocator, _expected_risk, observed, risk, stages_left, capacity_left, feasible, memory)
+    observed = (forecast, memory.belief, suspicion(memory) if forecast.reserve else 0.0)
+    return allocate(allocator, _expected_risk, observed, arrival, plan)
 
 
 def _padded(array: np.ndarray) -> np.ndarray:
-    """Add zeros, so that loops run in whole vector registers."""
     return np.pad(array, [(0, -size % _BLOCK) for size in array.shape])
 
 
@@ -113,6 +130,7 @@ class Forecaster(AllocatingPolicy):
     """Plays any scenario with a trained network's parameters. Pass `state` from call to call."""
 
     _kernels = compile_rule(_rule)
+    _memory_type = MEMORY
 
     def __init__(self, scenario: ScenarioLike, parameters: Mapping[str, np.ndarray], reserve: float = 0.0) -> None:
         super().__init__(scenario)
@@ -129,15 +147,18 @@ class Forecaster(AllocatingPolicy):
         self._guesses = Guesses.of(self.scenario)
         self._probes = Probes.of(self.scenario, self._guesses)
 
-    def _first_own_memory(self) -> np.ndarray:
-        return np.zeros(self._guesses.memory_size)
-
     def _forecast(self, stages_left: int) -> tuple[Any, int]:
-        scratch = {name: getattr(self._guesses, name).copy() for name in ("counts", "scales", "cursors", "belief")}
-        layers = tuple(_Layer(weights, biases, biases.copy()) for weights, biases in self._layers)
-        known = (np.zeros(_REMEMBERED, np.int32), np.zeros(_REMEMBERED))
-        guesses = self._guesses._replace(**scratch)
-        return _Forecast(guesses, self._probes, _padded(np.zeros(INPUTS, np.float32)), layers, self._reserve, *known), 1
+        inputs = _padded(np.zeros(INPUTS, np.float32))
+        return _Forecast(
+            guesses=self._guesses.with_own_scratch(),
+            probes=self._probes,
+            inputs=inputs,
+            named_inputs=inputs[:INPUTS].view(INPUT_TYPE),
+            layers=tuple(_Layer(weights, biases, biases.copy()) for weights, biases in self._layers),
+            reserve=self._reserve,
+            known_ranks=np.zeros(_REMEMBERED, np.int32),
+            known_risks=np.zeros(_REMEMBERED),
+        ), 1
 
 
 def load_forecaster(folder: Path, scenario: ScenarioLike) -> Forecaster:

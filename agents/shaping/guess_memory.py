@@ -1,50 +1,61 @@
-"""A learner's memory that keeps the forecaster's tallies, and sets each passenger beside its guesses.
+"""The memory of `tallies="guesses"`, for learners that must cope with a wrong forecast.
 
-Trained weights depend on these rules: changing them needs a new run-folder format.
+It keeps the forecaster's counts, and gives the learner the forecaster's inputs and each of its nine guesses at every
+device's threshold. Trained weights depend on these rules: changing them needs a new run-folder format.
 """
 
-import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.agents.forecaster.guesses import GUESSES, Guesses, draw_curves, guess, observe, place_of
-from ssmpsp_gym.agents.forecaster.inputs import INPUTS, Probes, write_inputs
-from ssmpsp_gym.agents.shaping.threshold_memory import ThresholdMemory, beside
+from ssmpsp_gym.agents.forecaster.guesses import GUESSES, MEMORY, Guesses, guess, observe, place_of, update_guesses
+from ssmpsp_gym.agents.forecaster.inputs import INPUT_TYPE, Probes, log_count, write_inputs
+from ssmpsp_gym.agents.shaping.threshold_memory import COMPARISON, ThresholdMemory, compare, log_risk
+from ssmpsp_gym.baselines.records import record_type
 from ssmpsp_gym.jit import kernel
 from ssmpsp_gym.model.scenario import Scenario
 
-_PER_DEVICE = 2 * GUESSES + 2
+
+class _Model(NamedTuple):
+    guesses: Guesses
+    probes: Probes
 
 
 @kernel(_nrt=False)
 def _describe(
-    model: Any, risks: np.ndarray, stages_left: np.ndarray, ranks: np.ndarray, memories: Any, out: Any
+    model: _Model,
+    risks: np.ndarray,
+    stages_left: np.ndarray,
+    ranks: np.ndarray,
+    memories: np.ndarray,
+    features: np.ndarray,
+    device_features: np.ndarray,
 ) -> None:
-    """Count each row's passenger, and write its features, all of which lie near ±1. Nobody has none."""
-    guesses, probes = model
+    guesses = model.guesses
     for row in range(len(risks)):
-        risk, left, memory, features = risks[row], stages_left[row], memories[row], out[row]
+        risk, left, memory = risks[row], stages_left[row], memories[row]
         if risk > 0:
             observe(guesses, risk, left, memory)
-            draw_curves(guesses, left, memory)
-            write_inputs(guesses, probes, left, memory, features)
-            features[INPUTS] = math.log(risk / guesses.mean_risk + 0.05)
+            update_guesses(guesses, left, memory)
+            write_inputs(guesses, model.probes, left, memory, features[row].inputs)
+            features[row].log_risk = log_risk(risk, guesses.mean_risk)
             for device in range(ranks.shape[1]):
-                rank, slot = ranks[row, device], INPUTS + 1 + device * _PER_DEVICE
-                features[slot] = 4 * place_of(guesses, rank) - 2
-                features[slot + 1] = min(math.log(rank + 1), 8.0) / 2 - 2
+                rank, written = ranks[row, device], device_features[row, device]
+                written.place = 4 * place_of(guesses, rank) - 2
+                written.log_rank = log_count(rank + 1)
                 for index in range(GUESSES):
-                    guessed = guess(guesses, index, max(rank, 1)) if rank < left else 0.0
-                    pair = beside(risk, guessed, guesses.mean_risk)
-                    features[slot + 2 + 2 * index], features[slot + 3 + 2 * index] = pair
+                    threshold = guess(guesses, index, max(rank, 1)) if rank < left else 0.0
+                    compare(risk, threshold, guesses.mean_risk, written.guesses[index])
 
 
 class GuessMemory(ThresholdMemory):
-    """For each device, the guesses are at the risk of whoever would get its last unit."""
+    """Compares the passenger with each guess at the risk of whoever would get each device's last unit."""
 
     _describe = _describe
+    _memory_type = MEMORY
+    _feature_type = record_type(np.float32, inputs=INPUT_TYPE, log_risk=())
+    _device_feature_type = record_type(np.float32, place=(), log_rank=(), guesses=np.dtype((COMPARISON, (GUESSES,))))
 
     def __init__(self, scenario: Scenario) -> None:
-        guesses, width = Guesses.of(scenario), INPUTS + 1 + len(scenario.devices) * _PER_DEVICE
-        super().__init__(scenario, (guesses, Probes.of(scenario, guesses)), guesses.memory_size, width)
+        guesses = Guesses.of(scenario)
+        super().__init__(scenario, _Model(guesses, Probes.of(scenario, guesses)))

@@ -1,20 +1,69 @@
-"""Local search on a partition: exchanges of places between classes that keep within capacity."""
+"""Local search on a plan of places, for the allocator.
+
+A plan says how many places each option has. The riskiest passengers to come will fill the best places, so the plan's
+worth depends only on each option's *last place*: the number of places in that option or a better one. An *exchange*
+gives up one or two places and adds one or two others, such as a place with devices A and B for one with A and one with
+B. It moves each last place by at most two ranks, so its worth needs only the expected risks near the last places.
+Solving the integer program again at every passenger would be exact, but thousands of times slower.
+"""
 
 import itertools
 from collections import defaultdict
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from ssmpsp_gym.baselines.records import record_type
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.reduction import ReducedProblem
 
-MAX_MOVES = 4000
-# An exchange shifts a rank by at most 2, and the passenger takes one more place.
+MAX_EXCHANGES = 4000
+# An exchange shifts a last place by at most this many ranks. A window of ranks around it holds every shift.
 MOST_SHIFT = 2
 WINDOW = 2 * MOST_SHIFT + 1
 # An exchange must gain more than rounding error.
 _LEAST_GAIN = 1e-13
+
+# The four options of an exchange cut the list of options into four runs, in each of which all last places shift alike.
+_RUNS = 4
+# Unsigned, because numba then adds no code for negative indices.
+EXCHANGE = record_type(
+    np.uint16,
+    removed=(2,),  # the options that lose a place; 0 stands for none
+    added=(2,),  # the options that gain a place
+    run_ends=(_RUNS,),  # the last option of each run
+    run_columns=(_RUNS,),  # MOST_SHIFT + the run's shift: its column in a window
+    next_removal=(),  # the index of the next exchange that removes other places
+)
+
+
+class Workspace(NamedTuple):
+    """The arrays in which one passenger's decision is worked out."""
+
+    counts: np.ndarray
+    """(options,): the plan's places in each option."""
+    spare: np.ndarray
+    """(devices,): the units that no planned place uses."""
+    rewards: np.ndarray
+    """(options,): this passenger's gain in each option, or -inf where it is masked."""
+    worth: np.ndarray
+    """(options, WINDOW): at [j, MOST_SHIFT + s], the step in gain up to option j times the expected risk s ranks
+    behind that option's last place."""
+    shift_gains: np.ndarray
+    """(options, WINDOW): at [j, MOST_SHIFT + s], what the future gains if the last places of options 1 to j all
+    shift by s."""
+
+    @classmethod
+    def of(cls, problem: ReducedProblem) -> "Workspace":
+        """Return blank arrays."""
+        options, devices = problem.uses.shape
+        return cls(
+            counts=np.zeros(options, np.int64),
+            spare=np.zeros(devices, np.int64),
+            rewards=np.zeros(options),
+            worth=np.zeros((options, WINDOW)),
+            shift_gains=np.zeros((options, WINDOW)),
+        )
 
 
 def single_device_options(problem: ReducedProblem) -> np.ndarray:
@@ -23,12 +72,9 @@ def single_device_options(problem: ReducedProblem) -> np.ndarray:
 
 
 def exchanges(problem: ReducedProblem) -> np.ndarray:
-    """Return rows (out, out, in, in) of options, where 0 stands for none. The first row changes nothing.
+    """List the exchanges worth trying, as `EXCHANGE` records. The first one changes nothing.
 
-    Four pairs follow in each row. They cut the options into stretches whose last places all shift alike, and give
-    each stretch's last option and its column of the window. Last comes the next row that gives up other places.
-
-    A device that is a class by itself is always fully planned, so its use must stay the same.
+    A device that is a class by itself is always fully planned, so only exchanges that keep its use the same are listed.
     """
     conserved = problem.uses[:, single_device_options(problem) > 0]
     alike = defaultdict(list)
@@ -40,22 +86,23 @@ def exchanges(problem: ReducedProblem) -> np.ndarray:
         for out, into in itertools.permutations(pairs, 2)
         if any(into) and not (set(out) & set(into)) - {0}
     )
-    options = np.array([(0, 0, 0, 0), *itertools.islice(moves, MAX_MOVES)])
-    ends = np.sort(options)
+    options = np.array([(0, 0, 0, 0), *itertools.islice(moves, MAX_EXCHANGES)])
+    listed = np.zeros(len(options), EXCHANGE)
+    listed["removed"], listed["added"] = np.hsplit(options, 2)
+    listed["run_ends"] = ends = np.sort(options)
     shifts = (options[:, None, :] >= np.maximum(ends, 1)[:, :, None]) @ np.array([-1, -1, 1, 1])
-    stretches = np.stack([ends, MOST_SHIFT + shifts], axis=2).reshape(-1, 8)
-    changes = np.append(1 + np.flatnonzero(np.diff(options[:, :2], axis=0).any(axis=1)), len(options))
-    following = changes[np.searchsorted(changes, np.arange(len(options)), side="right")]
-    return np.column_stack([options, stretches, following]).astype(
-        np.uint16
-    )  # small, and unsigned indices need no wrapping
+    listed["run_columns"] = MOST_SHIFT + shifts
+    changes = np.append(1 + np.flatnonzero(np.diff(listed["removed"], axis=0).any(axis=1)), len(listed))
+    listed["next_removal"] = changes[np.searchsorted(changes, np.arange(len(listed)), side="right")]
+    return listed
 
 
 @shared
 def fit_to_capacity(counts: np.ndarray, spare: np.ndarray, uses: np.ndarray, singles: np.ndarray) -> None:
-    """Drop the lowest places that capacity no longer covers, and plan spare units.
+    """Make the plan `counts` agree with the capacity left: drop the lowest places that it no longer covers, and give
+    spare units to the options in `singles`, which use one device each.
 
-    `spare` comes in as the capacity left, and goes out as what no place uses.
+    `spare` comes in as the capacity left, and goes out as the units that no place uses.
     """
     for option in range(1, len(uses)):
         for device in range(len(singles)):
@@ -74,69 +121,68 @@ def fit_to_capacity(counts: np.ndarray, spare: np.ndarray, uses: np.ndarray, sin
 
 
 @shared
-def _best_option(counts: np.ndarray, worth: np.ndarray, rewards: np.ndarray, move: Any) -> tuple[float, int]:
-    """Return the passenger's greatest surplus after an exchange, and the option that gives it."""
-    (out_a, out_b, in_a, in_b), cost, surplus, best = move, 0.0, 0.0, 0
-    for option in range(1, len(counts)):
-        cost += worth[option, MOST_SHIFT + (in_a >= option) + (in_b >= option) - (out_a >= option) - (out_b >= option)]
+def _best_option(space: Workspace, out_a: int, out_b: int, in_a: int, in_b: int) -> tuple[float, int]:
+    """Return the passenger's greatest gain less the worth of the place taken, after an exchange, and its option."""
+    cost, surplus, best = 0.0, 0.0, 0
+    for option in range(1, len(space.counts)):
+        shift = (in_a >= option) + (in_b >= option) - (out_a >= option) - (out_b >= option)
+        cost += space.worth[option, MOST_SHIFT + shift]
         added = (in_a == option) + (in_b == option) - (out_a == option) - (out_b == option)
-        if counts[option] + added > 0 and rewards[option] - cost > surplus:
-            surplus, best = rewards[option] - cost, option
+        if space.counts[option] + added > 0 and space.rewards[option] - cost > surplus:
+            surplus, best = space.rewards[option] - cost, option
     return surplus, best
 
 
 @shared
-def improve(
-    counts: np.ndarray,
-    spare: np.ndarray,
-    worth: np.ndarray,
-    rewards: np.ndarray,
-    moves: np.ndarray | None,
-    uses: np.ndarray,
-    sums: np.ndarray,
-) -> tuple[int, bool]:
-    """Make the exchange that is best for this passenger and the future together. Return their option, and if any was.
-
-    `worth[j, MOST_SHIFT + s]` is the step in gain up to option j, times the expected risk s ranks from the last
-    place in that option or a better one. `rewards` is -inf where masked. `sums` is scratch of the same shape.
-    """
-    if moves is None:  # numba then compiles nothing below
-        return _best_option(counts, worth, rewards, (0, 0, 0, 0))[1], False
-
-    # sums[j, MOST_SHIFT + s] is what the future gains if the last places of options 1 to j all shift by s.
-    least_cost, most_surplus = 0.0, 0.0
-    for option in range(1, len(uses)):
+def _add_up_shifts(space: Workspace) -> float:
+    """Fill `shift_gains`, and return an upper bound on the passenger's surplus after any exchange."""
+    worth, shift_gains, least_cost, most_surplus = space.worth, space.shift_gains, 0.0, 0.0
+    for option in range(1, len(worth)):
         up = down = 0.0
         for shift in range(1, MOST_SHIFT + 1):
             up += worth[option, MOST_SHIFT + shift]
             down -= worth[option, MOST_SHIFT + 1 - shift]
-            sums[option, MOST_SHIFT + shift] = sums[option - 1, MOST_SHIFT + shift] + up
-            sums[option, MOST_SHIFT - shift] = sums[option - 1, MOST_SHIFT - shift] + down
+            shift_gains[option, MOST_SHIFT + shift] = shift_gains[option - 1, MOST_SHIFT + shift] + up
+            shift_gains[option, MOST_SHIFT - shift] = shift_gains[option - 1, MOST_SHIFT - shift] + down
         least_cost += worth[option, WINDOW - 1]
-        most_surplus = max(most_surplus, rewards[option] - least_cost)
+        most_surplus = max(most_surplus, space.rewards[option] - least_cost)
+    return most_surplus
 
-    best_value, best_move, chosen = -1.0, 0, 0
+
+@shared
+def improve(space: Workspace, candidates: np.ndarray | None, uses: np.ndarray) -> tuple[int, bool]:
+    """Apply to `space.counts` the exchange that is best for this passenger and the future together.
+
+    Return the passenger's option, and whether the plan changed. With no `candidates` the plan is kept as it is.
+    """
+    if candidates is None:  # numba then compiles nothing below
+        return _best_option(space, 0, 0, 0, 0)[1], False
+
+    counts, spare, shift_gains, most_surplus = space.counts, space.spare, space.shift_gains, _add_up_shifts(space)
+    best_value, best_index, chosen = -1.0, 0, 0
     following = 0
-    while following < len(moves):
-        move, following = following, following + 1
-        out_a, out_b, in_a, in_b = moves[move, 0], moves[move, 1], moves[move, 2], moves[move, 3]
+    while following < len(candidates):
+        index, following = following, following + 1
+        move = candidates[index]
+        out_a, out_b, in_a, in_b = move.removed[0], move.removed[1], move.added[0], move.added[1]
         if ((out_a > 0) & (counts[out_a] == 0)) | ((out_b > 0) & (counts[out_b] <= (out_a == out_b))):
-            following = moves[move, 12]
+            following = move.next_removal  # the plan lacks those places
             continue
-        future, lower = 0.0, np.uint16(0)
-        for stretch in range(4, 12, 2):
-            upper, column = moves[move, stretch], moves[move, stretch + 1]
-            future += sums[upper, column] - sums[lower, column]
-            lower = upper
+        future, previous_end = 0.0, np.uint16(0)
+        for run in range(_RUNS):
+            end, column = move.run_ends[run], move.run_columns[run]
+            future += shift_gains[end, column] - shift_gains[previous_end, column]
+            previous_end = end
         if future + most_surplus <= best_value:
             continue
         fits = True
         for device in range(len(spare)):
             fits &= uses[in_a, device] + uses[in_b, device] - uses[out_a, device] - uses[out_b, device] <= spare[device]
-        surplus, option_taken = _best_option(counts, worth, rewards, (out_a, out_b, in_a, in_b)) if fits else (0.0, 0)
+        surplus, option_taken = _best_option(space, out_a, out_b, in_a, in_b) if fits else (0.0, 0)
         if fits and future + surplus > best_value + _LEAST_GAIN:
-            best_value, best_move, chosen = future + surplus, move, option_taken
-    for slot in range(4):
-        if moves[best_move, slot]:
-            counts[moves[best_move, slot]] += 1 if slot >= 2 else -1
-    return chosen, best_move > 0
+            best_value, best_index, chosen = future + surplus, index, option_taken
+    best = candidates[best_index]
+    for slot in range(len(best.added)):
+        counts[best.removed[slot]] -= best.removed[slot] > 0
+        counts[best.added[slot]] += best.added[slot] > 0
+    return chosen, best_index > 0
