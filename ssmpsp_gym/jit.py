@@ -1,9 +1,15 @@
-"""Compilation with numba. Only modules that hold kernels import this one."""
+"""Compilation with numba, cached on disk. Only modules that hold kernels import this one.
+
+A kernel is a compiled function that Python calls. A shared function is plain Python that kernels compile into
+themselves, so that one rule can serve both compiled and ordinary code.
+"""
 
 import contextlib
 import gc
 import hashlib
+import multiprocessing
 import re
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -16,37 +22,53 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _DIGITS = 12
-_PACKAGE = Path(__file__).parent
-_OWN_IMPORT = re.compile(rf"^from {__package__}\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_NOTICE = "ssmpsp-gym: compiling for first use, which can take ten seconds. Later runs load the result from disk."
+_OWN_IMPORT = re.compile(rf"^from ({__package__}[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-class _PauseCollector(event.Listener):  # type: ignore[misc]
-    """The compiler makes millions of small objects, and searching them for garbage took a quarter of its time."""
+def _is_watched() -> bool:
+    """Whether a person is likely to be waiting: on a terminal or in a notebook, and not in a worker process."""
+    is_terminal = sys.__stderr__ is not None and not sys.__stderr__.closed and sys.__stderr__.isatty()
+    return (is_terminal or "ipykernel" in sys.modules) and multiprocessing.parent_process() is None
+
+
+class _CompilationListener(event.Listener):  # type: ignore[misc]
+    """Announces the first compilation of one of our kernels. Loading one from the cache is no compilation.
+
+    It also pauses the garbage collector, which otherwise takes a quarter of the compiler's time.
+    """
 
     def __init__(self) -> None:
         self._was_enabled: list[bool] = []  # compilations nest
+        self._has_announced = False
 
     def on_start(self, compilation: event.Event) -> None:
         self._was_enabled.append(gc.isenabled())
         if str(compilation.data["dispatcher"].__module__).startswith(f"{__package__}."):
             gc.disable()
+            if not self._has_announced and _is_watched():
+                self._has_announced = True
+                print(_NOTICE, file=sys.stderr, flush=True)
 
     def on_end(self, compilation: event.Event) -> None:
         if self._was_enabled and self._was_enabled.pop():
             gc.enable()
 
 
-event.register("numba:compile", _PauseCollector())
+event.register("numba:compile", _CompilationListener())
 
 
 @cache
 def _source_and_imports(file: Path) -> tuple[bytes, list[Path]]:
-    """Return a module's text, and the files of this package that it imports."""
+    """Return a loaded module's text, and the files of the modules of this package that it imports.
+
+    Python is asked where it found them, since `baselines/` and `agents/` need not lie inside the package's folder.
+    """
     source, named = file.read_bytes(), []
     for module, names in _OWN_IMPORT.findall(source.decode()):
-        parent = _PACKAGE.joinpath(*module.split("."))
-        named += [parent.with_suffix(".py"), *(parent / f"{name}.py" for name in re.findall(r"\w+", names))]
-    return source, [path for path in named if path.is_file()]
+        named += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]
+    loaded = [sys.modules[name] for name in named if name in sys.modules]
+    return source, [Path(str(module.__file__)) for module in loaded if not hasattr(module, "__path__")]
 
 
 @cache
