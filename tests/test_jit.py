@@ -62,7 +62,7 @@ def test_a_notebook_is_told_of_a_first_compilation_once(run):
 
 def test_a_terminal_is_told_too(run):
     screen, terminal = pytest.importorskip("pty").openpty()
-    with open(screen, "rb", buffering=0) as shown, open(terminal, "wb") as stderr:
+    with os.fdopen(screen, "rb", buffering=0) as shown, os.fdopen(terminal, "wb") as stderr:
         run(1, stderr=stderr)
         stderr.write(b"end")
         stderr.flush()

@@ -36,7 +36,8 @@ from ssmpsp_gym.model.episodes import first_episodes
         ("laguardia", "auto", 14.644812056),
     ],
 )
-def test_reference_values(name, method, value):
+def test_regression_values(name, method, value):
+    """These guard against change. That the DP is right is shown below, against brute force and quadrature."""
     assert ExactDP(name, method=method).value == pytest.approx(value, abs=1e-8)
 
 

@@ -12,7 +12,7 @@ def test_robust_holds_in_every_order():
     results = evaluate("robust", "paper-6", episodes=60, seed=5000, orders=[*ORDERS, zigzag])
     assert results.row("robust", "random").score.value > 0.985
     assert results.worst_case("robust").score.value > 0.95
-    # The independent prototype's figures for SSAH.
+    # Regression values, which show that these orders do hurt a policy that trusts the clock.
     for order, score in {"random": 0.996, "increasing": 0.53, "decreasing": 0.79}.items():
         assert results.row("ssah", order).score.value == pytest.approx(score, abs=0.015)
 

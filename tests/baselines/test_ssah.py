@@ -31,6 +31,7 @@ def test_table_4_and_the_reference_values(name):
     assert evaluate("ssah", name, episodes=300).row("ssah").z.value == pytest.approx(mean_z, abs=0.001)
 
 
+# Regression values.
 @pytest.mark.parametrize(("name", "value"), [("small", 5.163821692), ("coupled", 0.804172367)])
 def test_other_reference_values(name, value):
     assert SSAH(name).value == pytest.approx(value, abs=1e-8)

@@ -10,13 +10,15 @@ from support import EDGE_CASES, TEN_CONDITIONS, brute_force_hindsight, scores_un
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.baselines import compiled
 from ssmpsp_gym.benchmark import evaluate, make_policy
+from ssmpsp_gym.benchmark.policies.loading import BASELINES
 from ssmpsp_gym.envs import rollout
 from ssmpsp_gym.model.conditions.parsing import Conditions
 
 
 def test_it_beats_every_planner_under_the_ten_conditions():
     scores = scores_under("forecaster", TEN_CONDITIONS)
-    assert scores.mean() > scores_under("empirical", TEN_CONDITIONS).mean() + 0.01 and scores.min() > 0.93
+    best_planner = max(scores_under(planner, TEN_CONDITIONS).mean() for planner in BASELINES)
+    assert scores.mean() > best_planner + 0.01 and scores.min() > 0.93
 
 
 def test_it_withstands_imitations():
