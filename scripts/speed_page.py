@@ -4,6 +4,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import textwrap
 import time
 from collections.abc import Callable
 from functools import partial
@@ -168,10 +169,16 @@ import re, time, gymnasium as gym, numpy as np, ssmpsp_gym
 from ssmpsp_gym.baselines import SSAH, ExactDP
 from ssmpsp_gym.benchmark import evaluate
 evaluate("greedy", "coupled", episodes=1)
+def scaled(name):
+    base = ssmpsp_gym.load_scenario(name)
+    return base.replace(stages=base.stages * n, capacities={{key: n * units for key, units in base.capacities.items()}})
 n, paper = {scale}, ssmpsp_gym.load_scenario("paper-6")
-longer = paper.replace(stages=3600 * n, capacities={{device: n * units for device, units in paper.capacities.items()}})
+longer = scaled("paper-6")
 start = time.perf_counter()
+try:
 {work}
+except ssmpsp_gym.TooLargeError:
+    print("refused")
 print(time.perf_counter() - start, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
 _STEP = """
@@ -181,6 +188,7 @@ actions = np.full(envs.num_envs, 5)
 for _ in range(envs.scenario.stages):
     envs.step(actions)
 """
+_FULL_DP = "ExactDP(scaled('paper-1'), 'full').value"
 _GROWING = {
     "nothing (libraries and kernels loaded)": "pass",
     "an episode in 4,096 sub-envs; 40,960": _STEP.format("4096 * n"),
@@ -205,7 +213,10 @@ def write_flights(path: Path, count: int) -> None:
 
 def growth() -> Table:
     def measure(work: str, scale: int) -> str:
-        taken, kilobytes = map(float, python(_IN_A_NEW_PROCESS.format(scale=scale, work=work)).split())
+        printed = python(_IN_A_NEW_PROCESS.format(scale=scale, work=textwrap.indent(work, "    ")))
+        if printed.startswith("refused"):
+            return "refused as too large"
+        taken, kilobytes = map(float, printed.split())
         return f"{taken:.2f} s, {kilobytes / 1024:.0f} MB"
 
     rows = [[name, measure(work, 1), measure(work, 10)] for name, work in _GROWING.items()]
@@ -214,7 +225,7 @@ def growth() -> Table:
             write_flights(Path(folder, f"{scale}.csv"), 40_000 * scale)
         read = f"ssmpsp_gym.scenario_from_schedule({folder!r} + f'/{{n}}.csv')"
         rows.append(["a schedule of 40,000 flights in 11 columns; 400,000", measure(read, 1), measure(read, 10)])
-    rows.append(["full DP of paper-1", measure("ExactDP('paper-1', 'full').value", 1), "refused"])
+    rows.append(["full DP of paper-1", measure(_FULL_DP, 1), measure(_FULL_DP, 10)])
     return Table("", ["work", "usual size", "ten times"], rows)
 
 
