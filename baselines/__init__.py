@@ -1,4 +1,8 @@
-"""Planners that know the scenario, and bounds on what any policy can reach."""
+"""Planners, which decide from the scenario's model without training, and bounds on what any policy can reach.
+
+Each planner has a file of its own. `policy.py` gives them Stable-Baselines3's `predict`, `compiled.py` runs their rules
+at speed, and `allocator.py` is the second half of all that work from a forecast. `solvers/` has the mathematics.
+"""
 
 from ssmpsp_gym.baselines.adaptive import Adaptive
 from ssmpsp_gym.baselines.bid_price import BidPrice

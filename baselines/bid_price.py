@@ -1,4 +1,7 @@
-"""The policy of fixed prices."""
+"""The `bid-price` planner, which gives each device one price for the whole episode.
+
+It never reacts to what it has seen, so it loses a little in random order, but an attacker has nothing to steer.
+"""
 
 import numpy as np
 
@@ -29,6 +32,7 @@ class BidPrice(BatchPolicy):
         self._classes, self._costs = problem.classes, (self.scenario.uses[problem.classes] * prices).T
 
     def _decide(self, situation: Situation, memory: None, deterministic: bool) -> np.ndarray:
-        # Atoms put many passengers exactly at a price. Serve those while the device keeps pace with the clock.
+        # If many passengers share one risk, their gain can equal a price exactly. Serve those only while the device
+        # has at least as large a share of its units left as there is of the time.
         keeps_pace = situation.observations[:, 2:] >= situation.observations[:, 1:2]
         return situation.best_at(self._classes, np.where(keeps_pace, 1 - 1e-6, 1 + 1e-6) @ self._costs)

@@ -1,4 +1,4 @@
-"""The policy that saves nothing for later."""
+"""The `greedy` baseline, which saves nothing for later passengers. It is also the shortest example of a policy."""
 
 import numpy as np
 

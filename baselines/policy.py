@@ -1,4 +1,8 @@
-"""SB3's `predict`, once, for every policy of this package."""
+"""The base class of every built-in policy, which gives it Stable-Baselines3's `predict`.
+
+`predict` takes one observation or a batch, validates it, and carries each episode's memory in `state`. A subclass only
+has to decide for a batch, given as a `Situation`.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -15,7 +19,7 @@ from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 @dataclass(frozen=True)
 class Situation:
-    """A batch of observations, in the units of the scenario that the policy was built for."""
+    """A batch of observations and masks, which it converts back to risks, stages and units of the scenario."""
 
     scenario: Scenario
     observations: np.ndarray

@@ -1,4 +1,4 @@
-"""The policy that draws lots."""
+"""The `random` baseline, which shows the score of a policy that has learned nothing."""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""Which devices to buy for a budget."""
+"""`best_design`: which devices to buy for a sum of money, so that expected security is highest.
+
+The purchases are compared in exact DP's table where that fits (`table.py`), and by an integer program on SSAH's value
+otherwise (`program.py`). `price_list.py` says what is for sale.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -46,7 +50,7 @@ class Design:
 
 
 class DesignSearch:
-    """Solved once, it gives the best purchase for any budget from `least_cost` up to its own."""
+    """Solves the problem once, and then gives the best purchase for any budget from `least_cost` up to its own."""
 
     def __init__(self, price_list: PriceList, budget: float) -> None:
         self.price_list, self.budget = price_list, check_money("the budget", budget)

@@ -49,7 +49,7 @@ class Range(NamedTuple):
 
 @dataclass(frozen=True)
 class PriceList:
-    """Arrays have an entry for each of the scenario's devices. One that is not for sale has size 0."""
+    """The cost and the size of a unit of each of the scenario's devices. One that is not for sale has size 0."""
 
     scenario: Scenario
     costs: np.ndarray
@@ -78,7 +78,7 @@ class PriceList:
         return self.sizes > 0
 
     def cost(self, units: np.ndarray) -> float:
-        """Add up in decimal, as a price list does."""
+        """Return the cost of a purchase, added up in decimal so that 3 × 0.1 is 0.3."""
         return float(
             sum(Decimal(repr(cost)) * count for cost, count in zip(self.costs.tolist(), units.tolist(), strict=True))
         )
@@ -139,9 +139,10 @@ class PriceList:
             yield from self.corners(Range(least, most), budget, later[0] + 1)
 
     def problem(self, span: Range) -> tuple[ReducedProblem, float]:
-        """Return the problem at a range's most, and the value of its base class.
+        """Return the reduced problem at a range's largest purchase, and the expected security of its base class.
 
-        A device that the range may or may not buy out must stay on the problem, so that is made for one stage more.
+        A device that only some purchases make unlimited must stay in the problem. So the problem is built for one stage
+        more, in which that device can still run out.
         """
         scenario, stages = self.scenario, min(self.scenario.stages + 1, MAX_STAGES)
         is_unlimited = self.capacity(span.least) >= scenario.stages

@@ -45,7 +45,7 @@ def _check_size(shape: list[int]) -> None:
 
 
 def _frontier(shape: list[int], offers: Callable[..., _Frontier], budget: float) -> _Frontier:
-    """Return that of a grid, a piece at a time. `offers` takes an array of indices for each axis."""
+    """Return the frontier of a grid of purchases, a piece at a time. `offers` takes the indices along each axis."""
     _check_size(shape)
     pieces = (
         np.arange(start, min(start + _AT_ONCE, math.prod(shape))) for start in range(0, math.prod(shape), _AT_ONCE)
@@ -55,7 +55,7 @@ def _frontier(shape: list[int], offers: Callable[..., _Frontier], budget: float)
 
 
 def _of_part(price_list: PriceList, span: Range, plan: RankedPlan | InductionPlan, budget: float) -> _Frontier:
-    """Units and costs are those beyond the range's least."""
+    """Return one part's frontier. Its units and costs are those beyond the range's least purchase."""
     devices = plan.problem.devices
 
     def offers(*extra: np.ndarray) -> _Frontier:

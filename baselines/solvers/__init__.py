@@ -1,1 +1,5 @@
-"""What the policies plan with: dynamic programming, the integer program and the bounds."""
+"""What the planners compute with: dynamic programming (DP), the integer program and the bounds.
+
+They work on a `ReducedProblem` (`model/reduction.py`): the classes worth choosing, called options, and the devices that
+can run out. A place is room for one passenger in an option, and a partition gives the places of each option.
+"""

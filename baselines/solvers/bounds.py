@@ -1,6 +1,6 @@
-"""Upper bounds on any policy's expected total security, for where exact DP cannot go.
+"""Upper bounds on any policy's expected total security, for scenarios that exact DP cannot solve.
 
-With hidden demand each is the mean of the bounds that are told the factor.
+Where the scenario hides a demand factor, each bound is computed as if the factor were known, and then averaged.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""The best score that any policy can have when passengers come by increasing risk, at times that reveal nothing."""
+"""The best score that any policy can have when passengers come by increasing risk, at times that reveal nothing.
+
+The policy then knows the risks' distribution but not how many riskier passengers are still to come, so even the best
+one falls short of hindsight. The suite shows this ceiling beside its scores in hostile orders.
+"""
 
 import math
 
@@ -13,9 +17,9 @@ _MOST_WORK = 10**8
 
 
 def increasing_order_ceiling(scenario: Scenario) -> float | None:
-    """Solve the DP over risk levels and places left, and divide by the hindsight gain.
+    """Return the ceiling as a share of the hindsight gain, from a DP over levels of risk and places left.
 
-    None unless demand is known, no two classes of a group share a device, and the DP is quick.
+    Return None if demand is hidden, if two options of a part share a device, or if the DP would be slow.
     """
     parts, levels = ReducedProblem.of(scenario).split(), math.ceil(scenario.expected_passengers / _CHANCE)
     if scenario.hides_demand or not parts or not levels or not all(part.is_ranked for part in parts):

@@ -1,4 +1,8 @@
-"""The best assignment for someone who knows every risk in advance: the MPSP on realised risks."""
+"""The hindsight optimum: the best assignment for someone who knows an episode's risks in advance.
+
+Every score is a share of its gain. It is the deterministic Multilevel Passenger Screening Problem (MPSP), and each
+independent part is solved in the cheapest exact way: by sorting, by a table over capacities, or by a program.
+"""
 
 from typing import Any
 
@@ -69,7 +73,7 @@ def _by_table(problem: ReducedProblem, risks: np.ndarray) -> np.ndarray:
 
 
 def _by_program(problem: ReducedProblem, risks: np.ndarray) -> list[float]:
-    """A relaxation whose counts come out whole is the answer. Otherwise the integer program gives it."""
+    """Return each row's best gain from the linear relaxation, or from the integer program where that is fractional."""
     is_small = 0 < len(problem.gains) * risks.shape[1] <= _MOST_COLUMNS
     relaxed = relaxed_partitions(problem, risks) if is_small else np.full((len(risks), 1), np.nan)
     return [

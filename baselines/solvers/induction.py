@@ -1,4 +1,8 @@
-"""Backward induction over every capacity vector: the paper's equations (2) and (3)."""
+"""Exact DP by backward induction over every capacity vector: the paper's equations (2) and (3).
+
+It solves parts whose options share devices, where the thresholds of `ranks.py` do not apply. Its work grows with the
+product of the capacities, so it has limits. `induction_kernel.py` computes each stage.
+"""
 
 from functools import cached_property
 

@@ -88,7 +88,7 @@ def _solve_device(
 
 
 class LagrangianBound:
-    """Searches for multipliers on construction."""
+    """The bound for one part of a problem. Creating it runs the search for multipliers, and sets `bound`."""
 
     def __init__(self, problem: ReducedProblem, risk: Risk, probabilities: np.ndarray) -> None:
         stages, passengers = len(probabilities), float(probabilities.sum())

@@ -1,4 +1,8 @@
-"""A backward recursion that is read forwards, in bounded memory."""
+"""Storage for a DP's table, which is computed from the last stage backwards but played from the first stage on.
+
+A whole table can take many gigabytes. This class keeps a large one as checkpoints, and recomputes the rows between two
+of them when play gets there.
+"""
 
 import math
 from collections import OrderedDict

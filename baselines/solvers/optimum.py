@@ -1,4 +1,8 @@
-"""The optimal value function: the problem split into independent parts, each solved in the cheapest exact way."""
+"""The optimal value function of a scenario.
+
+The problem is split into independent parts. A part whose options share no device is solved by thresholds (`ranks.py`),
+and any other by backward induction (`induction.py`).
+"""
 
 from functools import cached_property
 
@@ -17,7 +21,7 @@ def plan_for(part: ReducedProblem, scenario: Scenario, by_ranks: bool = True) ->
 
 
 class Optimum:
-    """For a scenario whose demand is known. Without `split`, one table covers every capacity vector."""
+    """The solved parts of a scenario with known demand. Without `split`, one table covers every capacity vector."""
 
     def __init__(self, scenario: Scenario, split: bool = True) -> None:
         self._scenario = scenario
@@ -32,7 +36,7 @@ class Optimum:
 
 
 def is_quick_to_solve(scenario: Scenario) -> bool:
-    """Whether the optimum, or with hidden demand its bound, takes seconds at most to play."""
+    """Whether the optimal policy, or with hidden demand the known-demand bound, takes only seconds to build."""
     parts = ReducedProblem.of(scenario).split()
     ranked = sum(int(part.capacity.sum()) * scenario.stages for part in parts if part.is_ranked)
     tabled = sum(induction_work(part, scenario.risk, scenario.stages) for part in parts if not part.is_ranked)

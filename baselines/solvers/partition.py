@@ -1,4 +1,4 @@
-"""How many places to give each class, planned before anyone arrives."""
+"""The first step of SSAH, which other planners share: how many places to give each class before anyone arrives."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ssmpsp_gym.model.risk import Risk
 
 
 def plan_partition(problem: ReducedProblem, risk: Risk, probabilities: np.ndarray) -> tuple[np.ndarray, float]:
-    """SSAH's preprocessing: solve the MPSP on each rank's expected risk. Return counts and their gain."""
+    """Solve the MPSP for the risk expected in each rank. Return the places of each option, and their gain."""
     ranks = min(int(problem.capacity.sum()), len(probabilities))
     expected = rank_values(risk, probabilities, ranks).last()[1:]
     counts = best_partition(problem, expected)

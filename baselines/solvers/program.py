@@ -42,7 +42,12 @@ class _Level(NamedTuple):
 
 
 class Program:
-    """`tangents(m)` gives the slopes and intercepts of S at m; `passengers` is where S goes flat."""
+    """The program with tangents. `tangents(m)` gives the slopes and intercepts of S at m, which is flat past
+    `passengers`.
+
+    PuLP holds it as `lp`. A subclass defines S, and its `solve` returns the passengers in each option after the base
+    class.
+    """
 
     def __init__(self, problem: ReducedProblem, passengers: float, tangents: Tangents) -> None:
         self._tangents, self._passengers = tangents, passengers
@@ -106,7 +111,7 @@ def is_whole(counts: np.ndarray) -> bool:
 
 
 class RankProgram(Program):
-    """For a list of falling risks, of which the first must be above 0."""
+    """The program for a known list of risks in descending order, of which the first must be above 0."""
 
     def __init__(self, problem: ReducedProblem, descending: np.ndarray) -> None:
         risks = np.append(descending[descending > 0], 0)
@@ -127,7 +132,7 @@ class RankProgram(Program):
 
 
 class FluidProgram(Program):
-    """For `passengers` who arrive as a divisible, certain flow."""
+    """The program for the fluid model, in which exactly the expected passengers come, as a continuous flow."""
 
     def __init__(self, problem: ReducedProblem, risk: Risk, passengers: float) -> None:
         def tangents(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,9 @@
-"""The thresholds of Derman, Lieberman and Ross (1972): the paper's recursion (5), counted from the top rank."""
+"""The thresholds of Derman, Lieberman and Ross (1972): the paper's recursion (5), counted from the top rank.
+
+When places differ only in their gain, the optimal policy gives a passenger one of the best k places if their risk
+exceeds a threshold that depends only on k and the stages left. That needs a table of stages × places, in place of one
+over all capacity vectors.
+"""
 
 from functools import cached_property, partial
 

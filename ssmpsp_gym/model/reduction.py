@@ -1,4 +1,8 @@
-"""The part of a scenario that planning is about, and the independent problems that it splits into."""
+"""A scenario reduced to what planning is about, and the independent problems that it splits into.
+
+Classes that are never worth choosing and devices that never run out are dropped. The classes that remain are called
+options. Where security is additive across groups of devices, each group is a part that can be solved alone.
+"""
 
 import itertools
 import math
@@ -17,7 +21,7 @@ MAX_OPTIONS = 4096
 
 @dataclass(frozen=True)
 class ReducedProblem:
-    """Classes worth choosing, by ascending gain, over devices that can run out. Option 0 is the base class."""
+    """The options by ascending gain, and the devices that can run out. Option 0 is the base class."""
 
     classes: np.ndarray
     """Each option's index among the scenario's classes."""
@@ -60,17 +64,17 @@ class ReducedProblem:
         return bool((self.uses.sum(axis=0) <= 1).all())
 
     def places_from_top(self, capacity_left: np.ndarray) -> np.ndarray:
-        """Return, for a ranked problem and options 1 onwards, the places in that option or a better one."""
+        """Return for each option after the base class the places in it or a better one. The problem must be ranked."""
         places = [capacity_left[..., row > 0].min(axis=-1) for row in self.uses[:0:-1]]
         return np.cumsum(np.stack(places, axis=-1), axis=-1)[..., ::-1]
 
     def options_within(self, whole: "ReducedProblem") -> np.ndarray:
-        """Return for each option of the problem that this one was split from, its share in this one."""
+        """Return for each option of `whole`, from which this part was split, the option that it takes in this part."""
         by_devices = {row.tobytes(): option for option, row in enumerate(self.uses)}
         return np.array([by_devices[row.tobytes()] for row in whole.uses[:, np.isin(whole.devices, self.devices)]])
 
     def split(self) -> list["ReducedProblem"]:
-        """Return independent problems whose gains add up to this one's. Without an option to choose, none."""
+        """Return independent parts whose gains add up to this problem's. With only the base class, there are none."""
         gain_of = {frozenset(np.flatnonzero(row).tolist()): g for row, g in zip(self.uses, self.gains, strict=True)}
         groups = _linked_devices(gain_of)
         parts = [self._within(sorted(group)) for group in groups]
@@ -93,7 +97,7 @@ class ReducedProblem:
 
 
 def _linked_devices(gain_of: dict[frozenset[int], float]) -> list[frozenset[int]]:
-    """Group the devices of options that are no sum of others, joining two that do not add up."""
+    """Return groups of devices whose gains may be independent. Options whose gains do not add up join their devices."""
 
     def add_up(first: frozenset[int], second: frozenset[int]) -> bool:
         if first & second or second not in gain_of or first | second not in gain_of:
