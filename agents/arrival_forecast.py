@@ -1,4 +1,4 @@
-"""How many passengers a learner expects. Its features and its reward shaping share these rules."""
+"""The number of passengers that a learner still expects. `ScreeningFeatures` and the shaped reward share it."""
 
 from typing import Any
 

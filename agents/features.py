@@ -1,6 +1,8 @@
-"""Features that put risk, capacity and time on the scale at which decisions change.
+"""`ScreeningFeatures`, which rescales the env's plain observation for a neural network.
 
-Trained weights depend on them: changing them needs a new run-folder format.
+Most risks are below 0.1, and the best decision turns on small differences between the capacity left and the time left.
+A network learns slowly from such inputs, so this extractor stretches them to the scale at which decisions change.
+Trained weights depend on these features: changing them needs a new run-folder format.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Torch on one thread, for as long as our networks run."""
+"""Runs our small networks on one torch thread, without changing the user's setting for anything else."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +8,7 @@ import torch
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """Keep runs repeatable, and quick on a busy machine, where threads wait for each other at every small layer."""
+    """Use one torch thread inside the block. That keeps runs repeatable, and is faster for layers this small."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:

@@ -1,4 +1,8 @@
-"""Starting and resuming a run of any learner."""
+"""`train` and `resume`: the entry points for training any learner in a run folder.
+
+This module creates and locks the folder (`runs/`). The learning itself is in `sb3/fitting.py` or
+`forecaster/fitting.py`.
+"""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -95,7 +99,7 @@ def _finish(run: Run, path: Path, progress: Progress | None) -> None:
 
 @contextmanager
 def _unchecked_distributions() -> Iterator[None]:
-    """Spare torch the check of its arguments at every step."""
+    """Turn off torch's validation of distribution arguments inside the block, as it slows every step."""
     distribution = torch.distributions.Distribution
     validating = distribution._validate_args
     distribution.set_default_validate_args(False)

@@ -1,4 +1,7 @@
-"""The compiled batch as a Stable-Baselines3 `VecEnv`."""
+"""Many episodes as a Stable-Baselines3 `VecEnv`.
+
+SB3 does not accept Gymnasium's vector envs, so this class puts SB3's interface on the same compiled `Batch`.
+"""
 
 from typing import Any
 

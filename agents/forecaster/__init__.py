@@ -1,1 +1,5 @@
-"""A small network that forecasts for the allocator, in any scenario. Playing it needs no torch."""
+"""The forecaster: a small network that predicts the risks still to come, for the planners' allocator.
+
+It learns by regression, not by reinforcement, and one network plays any scenario. `guesses.py` and `inputs.py` are what
+it sees, `policy.py` plays it without torch, and the other modules train it.
+"""

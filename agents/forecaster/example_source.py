@@ -1,4 +1,8 @@
-"""Where the forecaster's examples come from: conditions, and the orders that the search finds against it."""
+"""Chooses the episodes from which the forecaster's examples are taken.
+
+Most are drawn under the run's conditions, in its scenario or in generated ones. The rest are the worst orders that the
+search finds against the network as it stands.
+"""
 
 import math
 from collections.abc import Callable
@@ -26,7 +30,7 @@ _ATTACKED_AT_ONCE, _VARIANTS, _MOMENTS_PER_ATTACK = 3, 5, 60
 
 
 class ExampleSource:
-    """An endless supply for one run."""
+    """An endless supply of examples for one run."""
 
     def __init__(self, run: Run) -> None:
         self._run, self._rng = run, np.random.default_rng(run.training_seed)
@@ -55,7 +59,7 @@ class ExampleSource:
         return Examples.join(parts)
 
     def under_attack(self, policy_for: Callable[[Scenario], Policy], episodes: int) -> list[Examples]:
-        """Search for the worst orders of some episodes. Half go on from orders found earlier, and so go deeper."""
+        """Return examples from the worst orders found. Half of the searches continue from orders found earlier."""
         return [self._attack(policy_for) for _ in range(episodes // _ATTACKED_AT_ONCE)]
 
     def _attack(self, policy_for: Callable[[Scenario], Policy]) -> Examples:

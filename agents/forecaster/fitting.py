@@ -1,4 +1,8 @@
-"""Training the forecaster in a run folder: rounds of new examples, a search against it, and least squares."""
+"""Trains the forecaster in a run folder.
+
+Each round gathers new examples, under conditions and under attack, and then fits the network to the recent ones by
+least squares.
+"""
 
 import math
 from collections import deque
@@ -37,7 +41,7 @@ class _Fitter:
         return Forecaster(scenario, parameters, self._settings.reserve)
 
     def gather(self, source: ExampleSource, steps: range) -> None:
-        """Add a round's examples. An untrained network is not worth attacking."""
+        """Add a round's examples. The first round has none under attack, as the network is still untrained."""
         settings = self._settings
         self._ordinary.append(source.under_conditions(math.ceil((steps.stop - steps.start) / settings.reuse)))
         if settings.attack_share and steps.start:
@@ -45,7 +49,7 @@ class _Fitter:
             self._hostile.extend(source.under_attack(self.policy_for, episodes))
 
     def descend(self, steps: range, rng: torch.Generator) -> float:
-        """Take a batch for each of `steps`, and return the mean loss."""
+        """Take one gradient step for each of `steps`, and return the mean loss."""
         settings, total = self._settings, 0.0
         hostile = round(settings.attack_share * settings.batch_size) if self._hostile else 0
         shares = ((self._ordinary, settings.batch_size - hostile), (self._hostile, hostile))

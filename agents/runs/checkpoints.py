@@ -1,4 +1,8 @@
-"""What every learner does at a checkpoint: keep the best weights, and save enough to resume."""
+"""What every learner does at a checkpoint.
+
+It plays fixed validation episodes, keeps the weights that did best so far as the run's result, and saves enough to
+resume after the process is killed.
+"""
 
 import io
 import pickle
@@ -22,7 +26,7 @@ from ssmpsp_gym.model.orders import make_order
 
 
 class Checkpoints:
-    """Those of one run, for a network and its optimiser."""
+    """Validates, saves and restores one run's network and optimiser."""
 
     def __init__(self, run: Run, folder: Path, network: torch.nn.Module, optimizer: torch.optim.Optimizer) -> None:
         self._run, self._folder, self._network, self._optimizer = run, folder, network, optimizer
@@ -57,9 +61,9 @@ class Checkpoints:
         shaping: dict[str, np.ndarray] | None = None,
         searched: Sequence[np.ndarray] = (),
     ) -> float:
-        """Validate in each order, the `searched` ones too. Save, and return the least gain.
+        """Validate the policy, save the run, and return the mean gain in the worst of the validation orders.
 
-        The checkpoint file alone is enough to resume, whenever a kill comes.
+        `searched` adds episodes that the search has arranged. The checkpoint file alone is enough to resume from.
         """
         run = self._run
         self.check_finite(steps)

@@ -1,4 +1,8 @@
-"""The run folder's record. Reading it needs no torch."""
+"""A run folder's files, and its record `run.json`, which says what was trained and how far it got.
+
+The record holds the scenario and every setting, so a run can be rebuilt without unpickling anything, and read without
+torch.
+"""
 
 import dataclasses
 import json
@@ -75,7 +79,7 @@ class Run:
 
     @property
     def training_seed(self) -> int:
-        """Where its passengers start: apart from every other run's, and afresh after a resumption."""
+        """The first seed of the training passengers. It differs from every other run's, and after each resumption."""
         return FIRST_TRAINING_SEED + (self.seed << 40) + (len(self.curve) << 16)
 
     def write(self, folder: Path) -> None:
@@ -135,7 +139,7 @@ def check_finished(run: Run, folder: Path) -> None:
 
 @contextmanager
 def stored_weights(folder: Path) -> Iterator[dict[str, np.ndarray]]:
-    """Yield the best checkpoint's arrays. An error in putting them to use is worded as the file's."""
+    """Yield the best checkpoint's arrays. An error while they are loaded into a network is blamed on the file."""
     try:
         with np.load(folder / WEIGHTS, allow_pickle=False) as weights:
             yield dict(weights)

@@ -1,4 +1,7 @@
-"""Training settings: tuned values from settings.toml, under the user's overrides."""
+"""The settings of each learner, and their validation.
+
+The tuned values are in settings.toml, and the user's overrides go on top. A run's record stores the result in full.
+"""
 
 from collections.abc import Container, Mapping
 from functools import cache
@@ -39,7 +42,7 @@ Count = Annotated[Whole, Field(ge=1)]
 
 
 class CommonSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False):
-    """What every learner has. A learner's settings decide a run, with the scenario and the seed."""
+    """The settings that every learner has. With the scenario and the seed, a learner's settings determine a run."""
 
     steps: Count
     checkpoints: Count
@@ -60,12 +63,12 @@ class CommonSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False
 
     @property
     def validation_conditions(self) -> ConditionsLike:
-        """Those under which checkpoints are compared."""
+        """The conditions under which checkpoints are compared."""
         return self.conditions
 
 
 class ForecasterSettings(CommonSettings, frozen=True):
-    """Those of the forecaster. A step is one moment of an episode that the network is fitted to."""
+    """The forecaster's settings. A step is one example that the network is fitted to."""
 
     orders: ClassVar[tuple[str, ...]] = ("random",)
     generated: Share
@@ -77,12 +80,12 @@ class ForecasterSettings(CommonSettings, frozen=True):
 
     @property
     def validation_conditions(self) -> ConditionsLike:
-        """Kinds that are neither trained on nor reported."""
+        """Kinds of condition that are neither trained on nor reported."""
         return VALIDATION_CONDITIONS
 
 
 class Settings(CommonSettings, frozen=True):
-    """Those of a Stable-Baselines3 learner."""
+    """The settings of a Stable-Baselines3 learner."""
 
     num_envs: Annotated[Count, Field(le=65_536)]
     skip_empty: bool

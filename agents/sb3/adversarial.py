@@ -1,4 +1,8 @@
-"""An SB3 learner's episodes: its conditions and orders, and the orders that the search finds against it."""
+"""Adversarial training for an SB3 learner.
+
+At each checkpoint the search looks for the orders that hurt the agent most. A share of the training episodes then
+resembles those orders, and the rest follow the run's conditions and orders.
+"""
 
 from collections import deque
 
@@ -23,7 +27,7 @@ def in_one_of(orders: list[Order], risks: np.ndarray, rng: np.random.Generator) 
 
 
 class AdversarialEpisodes:
-    """A condition for the training envs. What it has found is not saved, so a resumed run searches afresh."""
+    """A condition that draws the training episodes. The orders found are not saved, so a resumed run starts anew."""
 
     def __init__(self, run: Run) -> None:
         self._run, self._found = run, deque[np.ndarray](maxlen=_ORDERS_KEPT)

@@ -1,4 +1,7 @@
-"""A trained learner as a policy."""
+"""A trained SB3 learner as a policy.
+
+It repeats what the training envs did to the observation, so it takes the plain one like any other policy.
+"""
 
 from pathlib import Path
 from typing import Any

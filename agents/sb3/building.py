@@ -1,4 +1,7 @@
-"""SB3 models, policies and envs, built from settings alone so that loading unpickles nothing."""
+"""Builds an SB3 model, its network and its training envs from a run's settings.
+
+SB3's own loader unpickles, which can run code. Building from the settings and then loading plain arrays does not.
+"""
 
 import inspect
 from functools import partial

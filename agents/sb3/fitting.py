@@ -1,4 +1,4 @@
-"""Training a Stable-Baselines3 learner in a run folder."""
+"""Trains a Stable-Baselines3 learner in a run folder: SB3's `learn`, with a callback for checkpoints."""
 
 from pathlib import Path
 from typing import Any

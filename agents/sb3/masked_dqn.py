@@ -1,4 +1,4 @@
-"""SB3's DQN with the action mask in its exploration, its targets and its predictions."""
+"""SB3's DQN with action masks, which it lacks: in its exploration, its targets and its predictions."""
 
 from typing import Any
 

@@ -1,4 +1,9 @@
-"""A learner's memory: how many passengers so far were above each of a few risk levels."""
+"""Memories: summaries of the passengers so far, which are appended to a learner's observation.
+
+The plain observation shows nothing of the past, which a policy needs to notice a wrong forecast. In training a wrapper
+keeps the memory, and in play the agent carries it in `state`. This module has the simplest memory, which counts the
+passengers above a few risks, and chooses among all three.
+"""
 
 from collections.abc import Sequence
 
@@ -15,7 +20,7 @@ from ssmpsp_gym.model.scenario import Scenario
 
 
 class Memory:
-    """Counts for risk quantiles `levels`. Level 0 counts every arrival, which reveals the demand."""
+    """Counts the passengers above the risk quantiles `levels`. Level 0 counts everyone, which reveals the demand."""
 
     def __init__(self, scenario: Scenario, levels: Sequence[float]) -> None:
         self._cuts = scenario.risk.draw(np.array(levels, dtype=float)).astype(np.float32)

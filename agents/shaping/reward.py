@@ -1,4 +1,9 @@
-"""Reward shaping that removes what no action can change. The numbers are those of the equations in docs/training.md."""
+"""`ShapedReward`, which removes from the reward the part that no action can change.
+
+Most of the gain's variance comes from who happens to arrive, and the cost of using a device shows only hundreds of
+steps later. The shaped reward subtracts the first and charges for the second at once. `terms.py` estimates both, and
+the equations are numbered as in docs/training.md.
+"""
 
 from typing import Any, NamedTuple
 

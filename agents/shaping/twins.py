@@ -1,7 +1,8 @@
-"""Learning what a unit of capacity is worth, from two sub-envs that meet the same passengers.
+"""Twins: pairs of sub-envs that meet the same passengers, from which a learner finds what capacity is worth.
 
-Whatever the passengers add to a return, they add to both twins', so the difference is the work of the actions alone:
-an input-dependent baseline (Mao et al., 2019). The numbers are those of the equations in docs/training.md.
+Lucky passengers raise both twins' returns alike, so the difference between the two comes from their actions alone. This
+is an input-dependent baseline (Mao et al., 2019). A twin's lead is its units left less the pair's mean. The equations
+are numbered as in docs/training.md.
 """
 
 from typing import Any

@@ -1,4 +1,8 @@
-"""The hill-climb that looks for a policy's worst order. The benchmark scores with it, and learners train against it."""
+"""A hill-climb that looks for the order of an episode's passengers in which a policy gains least.
+
+It starts from some standard orders, the openings, and keeps any random change that lowers the gain. It only plays the
+policy, so it works on any. The benchmark scores with it, and learners train against it.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -24,7 +28,7 @@ def search(
     skip_empty: bool = True,
     advance: Advance = lambda _: None,
 ) -> np.ndarray:
-    """Climb from the worst of some standard orders and the one given, for each row at once. Return the worst found."""
+    """Return the worst order found for each row of `risks`, within `tries` plays of each. All rows climb together."""
     rngs = [np.random.default_rng([seed, 2]) for seed in seeds]
     worst, lowest = risks.copy(), np.full(len(rngs), np.inf)
     tried, at_once = 0, episodes_at_once(scenario)

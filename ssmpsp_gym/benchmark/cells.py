@@ -1,4 +1,8 @@
-"""The cells of a benchmark's table, played here or on workers. No cell depends on another."""
+"""The units of a benchmark's work, and where they are played.
+
+A cell is one entry of the table: one policy against one order or attack. No cell depends on another, so they can be
+played in this process or on workers with the same results.
+"""
 
 import warnings
 from collections.abc import Sequence

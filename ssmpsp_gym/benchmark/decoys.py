@@ -1,4 +1,8 @@
-"""What a target gets when decoys drain the capacity ahead."""
+"""`decoy_attack`: the security that a target passenger gets when decoys have used up the capacity just before.
+
+`attacks/decoys.py` adds the decoys and the target to an episode. This module plays those episodes and reports the
+result.
+"""
 
 from dataclasses import dataclass
 from typing import Any

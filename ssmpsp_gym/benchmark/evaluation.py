@@ -1,4 +1,8 @@
-"""Play any policies on the same passengers."""
+"""`evaluate`: plays several policies on the same passengers, so that their differences are paired.
+
+It builds the policies and the references, makes a cell for each policy and order, plays the cells, and returns
+`Results`.
+"""
 
 import warnings
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,7 @@
-"""What is kept of a policy's play: a few numbers for each episode."""
+"""Plays a policy on a sample, and reduces each episode to the few numbers that scores need.
+
+Keeping every action of every episode would take too much memory.
+"""
 
 import dataclasses
 import itertools

@@ -1,4 +1,7 @@
-"""What every policy is compared with: SSAH, and the optimum or a bound on it where that is quick."""
+"""The references that `evaluate` adds to the user's policies.
+
+SSAH is always added. So is the optimal policy where it is quick to compute, or with hidden demand an upper bound on it.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -45,12 +48,12 @@ def factories_with_references(
 
 
 def has_known_demand_bound(sample: Sample) -> bool:
-    """Whether the sample needs that bound in place of an optimum, and it is quick. It holds only as told."""
+    """Whether demand is hidden, the passengers follow the scenario, and the known-demand bound is quick to compute."""
     return sample.scenario.hides_demand and sample.is_as_told and is_quick_to_solve(sample.scenario)
 
 
 def play_known_demand(sample: Sample) -> Played:
-    """Play each episode in random order with the DP for its hidden factor. That reads the seed: it is no policy."""
+    """Play each episode with the optimal policy for its hidden factor. This reads the seed, so it is only a bound."""
     scenario, parts = sample.scenario, []
     told = cache(lambda factor: ExactDP(scenario.replace(demand_factors=[factor])))
     for chunk in sample:

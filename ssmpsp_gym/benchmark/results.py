@@ -1,4 +1,4 @@
-"""What `evaluate` returns: the scores, able to show themselves."""
+"""`Results`, which `evaluate` returns: the figures of `scores.py`, with tables and a pandas frame to show them."""
 
 import math
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,7 @@
-"""The episodes on which policies are compared."""
+"""The episodes on which policies are compared.
+
+A sample is defined by its seeds and conditions, so that workers can draw the same passengers without being sent them.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -79,7 +82,7 @@ class Sample:
 
     @cached_property
     def totals(self) -> Totals:
-        """What no policy and no order changes."""
+        """Each episode's passengers, total risk and hindsight gain, which no policy and no order changes."""
         parts = [
             (
                 np.count_nonzero(chunk.risks, axis=1),

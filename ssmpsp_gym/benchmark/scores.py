@@ -1,4 +1,8 @@
-"""What a benchmark measured, and the one definition of its scores."""
+"""What a benchmark measured, and the one definition of its scores.
+
+A policy's gain is the security that it adds over giving everyone the base class. Its score is its total gain over all
+episodes, divided by the total gain that hindsight allows in the same episodes.
+"""
 
 import dataclasses
 from dataclasses import dataclass
@@ -87,7 +91,7 @@ class Scores:
         return normalised_security(self.scenario, self.total_security(policy, order), self.total_risk)
 
     def _orders_of(self, policy: str) -> list[str]:
-        """The known-demand bound bounds nothing in another order, though older results hold it there."""
+        """Return the orders in which a row is reported. The known-demand bound holds in random order only."""
         return [order for order in self.played[policy] if policy != KNOWN_DEMAND or order == "random"]
 
     def row(self, policy: str, order: str | None = None) -> Row:

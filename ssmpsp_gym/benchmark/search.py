@@ -1,4 +1,8 @@
-"""A search for the arrival order that hurts a policy most. What it finds is no guarantee."""
+"""`worst_order`: searches for the arrival order that hurts a policy most.
+
+`attacks/hill_climb.py` does the search, and this module scores what it finds. The result bounds the true worst case
+from above only: a worse order may exist.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -91,12 +95,12 @@ def check_tries(name: str, tries: int, minimum: int) -> int:
 def play_worst_found(
     factory: PolicyFactory, policy: Policy, sample: Sample, tries: int, skip_empty: bool, advance: Advance
 ) -> tuple[Played, WorstFound]:
-    """Search against copies of the factory, then play `policy` in the worst orders. Also return its worst episode."""
+    """Search against copies of the policy, then play `policy` in the orders found. Also return its worst episode."""
     parts: list[Played] = []
     worst: list[WorstFound] = []
     for chunk in sample:
         found = search(factory.copy_for_attacker, chunk.scenario, chunk.risks, chunk.seeds, tries, skip_empty, advance)
-        # Played afresh, or a policy that draws lots would be reported at its unluckiest.
+        # The orders are played once more, or a random policy would be reported at its unluckiest.
         parts.append(Played.of(sample.scenario, found, play(policy, sample.scenario, found, skip_empty)))
         best, gain = (
             sample.totals.hindsight_gain[chunk.seeds.start - sample.seeds.start :][: len(found)],

@@ -1,4 +1,4 @@
-"""Estimates with 95% intervals."""
+"""Estimates with 95% confidence intervals. Every interval that the package reports is computed here."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,7 +23,7 @@ def mean(samples: np.ndarray) -> Estimate | None:
 
 
 def ratio(numerators: np.ndarray, denominators: np.ndarray) -> Estimate | None:
-    """Return the ratio of the sums of paired samples, with the delta method's interval. None for 0 below."""
+    """Return the ratio of the sums of paired samples, with the delta method's interval, or None for x / 0."""
     if not denominators.sum() > 0:
         return None
     value = float(numerators.sum() / denominators.sum())
@@ -60,13 +60,16 @@ def bounded_mean(samples: np.ndarray, low: float, high: float) -> Estimate | Non
 
 
 def mean_of(estimates: Sequence[tuple[float, float, int]]) -> tuple[float, float]:
-    """Return the mean and its half-width, of independent estimates: values, half-widths and numbers of samples."""
+    """Return the mean of independent estimates, and its half-width. Each is (value, half-width, samples)."""
     values, half_widths, _ = np.array(estimates).T
     return float(values.mean()), float(np.linalg.norm(half_widths) / len(values))
 
 
 def lowest_of(estimates: Sequence[tuple[float, float, int]]) -> tuple[float, float]:
-    """Return the lowest of the same. It is likely an unlucky one, so its upper side has Bonferroni's correction."""
+    """Return the lowest of independent estimates, and its half-width.
+
+    The lowest is likely to be an unlucky one, so the interval's upper side has Bonferroni's correction.
+    """
     values, half_widths, counts = np.array(estimates).T
     widening = stdtrit(counts - 1, 1 - 0.025 / len(values)) / stdtrit(counts - 1, 0.975)
     below, above = values.min() - (values - half_widths).min(), (values + widening * half_widths).min() - values.min()

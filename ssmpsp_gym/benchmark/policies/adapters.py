@@ -1,4 +1,4 @@
-"""Plain functions and torch modules as policies."""
+"""`as_policy`, which gives a plain function or a torch module the `predict` method that the benchmark calls."""
 
 import inspect
 import sys

@@ -1,4 +1,7 @@
-"""Calling a user's class or function to get a policy, with the scenario if it asks for one."""
+"""Calls a user's class or function to get a policy.
+
+Such a builder may or may not want the scenario, so its signature is inspected for an argument that is meant for one.
+"""
 
 import inspect
 import numbers

@@ -1,4 +1,7 @@
-"""Copies of a user's policy that act as the original does."""
+"""Deep copies of a user's policy that act as the original does.
+
+`copy.deepcopy` alone is not enough: it resets the parameters of scipy's newer distributions, and duplicates sentinels.
+"""
 
 import copy
 import gc
@@ -31,5 +34,5 @@ def mend(copied: Copied) -> Copied:
 
 
 def faithful_copy(original: Copied) -> Copied:
-    """A deep copy that keeps sentinels such as `UNSET = object()`, which are nothing but their identity."""
+    """Return a deep copy that keeps sentinels such as `UNSET = object()`, which are compared by identity."""
     return mend(copy.deepcopy(original, {id(part): part for part in _parts(original) if type(part) is object}))

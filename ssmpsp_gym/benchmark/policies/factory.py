@@ -1,4 +1,8 @@
-"""A policy in a benchmark. Each cell of the table gets one that has played nothing, so none affects another."""
+"""Supplies fresh instances of one policy.
+
+A benchmark plays the same passengers many times. A policy that learns or remembers could then see the future, so each
+cell gets an instance that has played nothing.
+"""
 
 import warnings
 from functools import lru_cache
@@ -21,7 +25,7 @@ _latest_baseline = lru_cache(maxsize=1)(make_policy)
 
 
 class PolicyFactory:
-    """A user's class or function is called again for each cell. Anything else is copied."""
+    """Makes instances of a policy: by calling the user's class or function again, or else by copying the object."""
 
     def __init__(self, source: PolicyLike, scenario: Scenario) -> None:
         self.name, self._scenario = policy_name(source), scenario
@@ -76,6 +80,6 @@ class PolicyFactory:
         return built
 
     def copy_for_attacker(self) -> Policy:
-        """Return a policy for one of an attacker's many rehearsals: a copy, as building may be slow."""
+        """Return an instance for one of an attacker's many trials. It is a copy, as building may be slow."""
         self._enter_folder()
         return self.fresh() if self._copy_error else faithful_copy(self._untouched)

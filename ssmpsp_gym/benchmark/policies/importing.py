@@ -1,4 +1,8 @@
-"""Users' objects by reference, such as "mine:Policy" or "v2/policy.py:Policy"."""
+"""Imports a user's object from a reference such as "mine:Policy" or "v2/policy.py:Policy".
+
+Users often compare versions of a policy that lie in different folders and import helpers of the same name. Python keeps
+one module for each name, so this module swaps the right ones in whenever a policy's folder is entered.
+"""
 
 import importlib
 import importlib.util

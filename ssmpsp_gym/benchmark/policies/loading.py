@@ -1,4 +1,4 @@
-"""The table of policies, and how a name becomes one."""
+"""`make_policy`, which turns a name, a run folder, a saved model, a class or an object into a policy."""
 
 import inspect
 import os

@@ -1,4 +1,8 @@
-"""Users' own Stable-Baselines3 models, in memory or saved, played as they were trained."""
+"""Plays a user's own Stable-Baselines3 model, from memory or from a zip file.
+
+A model acts well only on the observations that it was trained on, so this module checks those and applies its
+normaliser.
+"""
 
 import inspect
 import pickle

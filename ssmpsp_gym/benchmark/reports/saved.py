@@ -95,7 +95,7 @@ def read_fields(path: PathLike) -> dict[str, Any]:
     """Return the fields of `Scores` from a folder that `save_results` wrote, or its results.json."""
     file = Path(path) / RECORD if Path(path).is_dir() else Path(path)
     record = read_mapping(file, limit=None)
-    record.setdefault("conditions", [])  # the first release had none
+    record.setdefault("conditions", [])  # older files lack this key
     check_version(record.get("version"), FORMAT_VERSION, file)
     try:
         values = {field.name: record[field.name] for field in dataclasses.fields(Scores)}

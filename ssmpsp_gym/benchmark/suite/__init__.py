@@ -1,1 +1,5 @@
-"""One scorecard of a policy under wrong models, hostile orders, decoys and unseen airports."""
+"""The suite: a fixed set of tests that gives a policy one scorecard.
+
+A track is a group of tests of one kind, such as wrong models or hostile orders, and each test in it is a case.
+`cases.py` lists them, `tracks.py` and `unseen.py` play them, and `run.py` is the entry point.
+"""

@@ -1,4 +1,7 @@
-"""What the suite plays. Changing anything here, or in the search or a condition that it names, needs a new version."""
+"""The suite's cases, their seeds and their sizes.
+
+Published scores depend on all of this. Changing it, or the search or a condition that it names, needs a new version.
+"""
 
 from dataclasses import dataclass
 
@@ -49,14 +52,14 @@ def first_seed(track: str, case: int) -> int:
 
 
 def unseen_conditions(number: int) -> list[str]:
-    """Return those of generated-`number`: none, and one in turn from each list."""
+    """Return the conditions of the scenario generated-`number`: random order, and one from each list in turn."""
     lists = (_WRONG_MODELS, _ORDERS, _HELD_OUT_MODELS, _HELD_OUT_ORDERS)
     return ["random", *(each[number % len(each)] for each in lists)]
 
 
 @dataclass(frozen=True)
 class Effort:
-    """About how many passengers a case has, in up to `most_episodes`."""
+    """The size of a case: enough episodes for about this many passengers, but at most `most_episodes`."""
 
     passengers: int
     most_episodes: int
@@ -69,7 +72,7 @@ class Effort:
 
 @dataclass(frozen=True)
 class Size:
-    """How much is played."""
+    """The size of each kind of case, for the full suite or the quick one."""
 
     case: Effort
     searched: Effort

@@ -1,4 +1,4 @@
-"""The suite's entry point, and what it returns."""
+"""`run_suite`, which plays policies through the suite, and the `Scorecard` that it returns."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -27,7 +27,7 @@ def read_stored(quick: bool) -> Rows:
 
 
 def write_stored(quick: bool, rows: Mapping[str, dict[str, Track]]) -> None:
-    """Replace them."""
+    """Replace the stored rows of one size of the suite."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["policy", "track", "case", *Case._fields])

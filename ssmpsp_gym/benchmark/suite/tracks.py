@@ -1,4 +1,7 @@
-"""Playing each track. A policy is built or copied anew for each, and never meets the same passengers twice."""
+"""Plays the suite's tracks on one scenario.
+
+A policy is built or copied anew for each track, and no instance meets the same passengers twice.
+"""
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
@@ -42,13 +45,13 @@ def samples_under(
 
 
 def _scored(name: str, gains: np.ndarray, sample: Sample) -> Cases:
-    """A case with nothing to gain has no score."""
+    """Return a case with its score, or no case if there was nothing to gain."""
     score = ratio(gains, sample.totals.hindsight_gain)
     return {name: Case(score.value, score.half_width or 0.0, len(sample.seeds))} if score else {}
 
 
 def play_cases(policy: Policy, samples: Mapping[str, Sample], options: PlayOptions) -> Cases:
-    """Play equally large samples of one scenario, as they are drawn."""
+    """Play several samples of the same scenario and size in shared batches, and score each."""
     scenario = next(iter(samples.values())).scenario
     episodes = (risks for sample in samples.values() for risks in sample.episodes())
     rollouts = play_together(policy, scenario, episodes, options.skip_empty, options.advance)
@@ -78,7 +81,7 @@ def play_search(factory: PolicyFactory, scenario: Scenario, options: PlayOptions
 
 
 def _most_harmful(plans: Sequence[DecoyPlan], policy: Policy, sample: Sample, options: PlayOptions) -> DecoyPlan:
-    """Return the first of the plans that leave the target least."""
+    """Try each attack on the sample, and return the first of those that give the target the least security."""
     targets: deque[int] = deque()
 
     def planted() -> Iterator[np.ndarray]:
