@@ -42,9 +42,10 @@ def test_re_solve_decides_as_the_prices_of_a_new_linear_program_do():
 
 def test_dual_descent_takes_a_subgradient_step():
     step = 0.5 * (0.4 * 0.5) / 25**0.5
-    actions, (memory,) = DualDescent(ONE_DEVICE).predict([[0.9, 1, 1], [0.1, 1, 1]])
+    actions, (state,) = DualDescent(ONE_DEVICE).predict([[0.9, 1, 1], [0.1, 1, 1]])
     assert actions.tolist() == [1, 0]
-    assert memory[:, 0] == pytest.approx([0.3 + step * (1 - 0.25), 0.3 - step * 0.25], abs=1e-4)
+    prices = state[:, -1]  # the plan follows the memory
+    assert prices == pytest.approx([0.3 + step * (1 - 0.25), 0.3 - step * 0.25], abs=1e-4)
 
 
 def test_they_reach_their_known_scores():
