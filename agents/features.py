@@ -12,8 +12,8 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from ssmpsp_gym.agents.arrival_forecast import passengers_to_come, scaled_to_demand
 from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.model.forecast import passengers_to_come, scaled_to_demand
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
 from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
-from ssmpsp_gym.baselines.records import Record, record_type
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
 from ssmpsp_gym.jit import shared
+from ssmpsp_gym.records import Record, record_type
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 # Past this many demand factors, it plans for evenly spaced quantiles of them.

@@ -3,7 +3,7 @@
 Five planners and the forecaster differ only in how they forecast, and share this second half. A forecast gives the
 expected k-th highest risk still to come, and knows nothing of devices. The allocator keeps a plan: a number of places
 in each class. The plan is worth what the riskiest passengers to come would gain in its best places. At each arrival the
-allocator looks for exchanges of places (`solvers/exchange.py`) that raise this passenger's gain plus that worth.
+allocator looks for exchanges of places (`model/exchange.py`) that raise this passenger's gain plus that worth.
 Keeping the plan as it is, is always a candidate.
 """
 
@@ -15,9 +15,9 @@ import numpy as np
 
 from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy
 from ssmpsp_gym.baselines.curve import fluid_risks
-from ssmpsp_gym.baselines.solvers import exchange
 from ssmpsp_gym.baselines.solvers.program import best_partition
 from ssmpsp_gym.jit import shared
+from ssmpsp_gym.model import exchange
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 

@@ -19,12 +19,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.baselines.policy import BatchPolicy, Situation
-from ssmpsp_gym.baselines.records import Record, as_records, count_numbers
 from ssmpsp_gym.envs import rollout
 from ssmpsp_gym.envs.rollout import Policy, Rollout, ShareDone
 from ssmpsp_gym.jit import kernel, shared
 from ssmpsp_gym.model.rules import consume, is_feasible
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.records import Record, as_records, count_numbers
 from ssmpsp_gym.threads import run_together, thread_count
 
 for _rule in (consume, is_feasible):

@@ -1,8 +1,8 @@
-"""Forecasts in the form of a curve: the number of passengers still to come above each of some levels of risk.
+"""Forecasts in the form of a curve: the number of passengers still to come above each of some cuts of risk.
 
-The risks at those levels are called cuts, and are listed from the highest down to 0. The allocator asks for the k-th
-highest risk to come, which is the risk at which the curve reaches k. This module also has the counting and the test for
-a trend in the order that several forecasts share.
+The allocator asks for the k-th highest risk to come, which is the risk at which the curve reaches k.
+`model/forecast.py` has the cuts and the counting, which this module makes available to kernels. The test for a trend in
+the order, which several forecasts share, is here too.
 """
 
 import math
@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ssmpsp_gym.jit import shared
-from ssmpsp_gym.model.risk import Risk
+from ssmpsp_gym.model.forecast import count_above, first_level_below
 from ssmpsp_gym.model.scenario import Scenario
 
-_POPULATION = 20_000
 _LEAST_RANK = 1e-6
-# As a share of the mean risk.
-_LOWEST_CUT = 1 / 8
 # In random order, Mann and Kendall's statistic for n passengers has a variance of about n³ over this.
 _MANN_KENDALL_DIVISOR = 36
+
+shared(count_above)
+shared(first_level_below)
 
 
 class Curve(NamedTuple):
@@ -68,22 +68,6 @@ def keep_rising(to_come: np.ndarray) -> None:
 
 
 @shared
-def count_above(counts: np.ndarray, cuts: np.ndarray, risk: float, kept: float) -> None:
-    """Add a passenger to the count of each cut below `risk`. Earlier ones keep the share `kept` of their weight."""
-    for level in range(len(cuts)):
-        counts[level] = kept * counts[level] + (risk > cuts[level])
-
-
-@shared
-def first_level_below(cuts: np.ndarray, risk: float) -> int:
-    """Return the index of the highest cut that `risk` exceeds, or of the last cut."""
-    level = 0
-    while level < len(cuts) - 1 and cuts[level] >= risk:
-        level += 1
-    return level
-
-
-@shared
 def mann_kendall_term(counts: np.ndarray, cuts: np.ndarray, risk: float) -> float:
     """Return a new passenger's term of Mann and Kendall's test for a trend, given the earlier passengers' `counts`.
 
@@ -100,31 +84,7 @@ def mann_kendall_deviation(passengers: float) -> float:
     return math.sqrt(passengers * passengers * passengers / _MANN_KENDALL_DIVISOR)
 
 
-def quantile_cuts(risk: Risk, count: int) -> np.ndarray:
-    """Return up to `count` falling quantiles, closer together among the riskiest, rounded as observations are."""
-    cuts = risk.draw(1 - np.linspace(0.01, 1, count) ** 2).astype(np.float32)
-    return np.unique(cuts)[::-1].astype(np.float64)
-
-
-def cuts_for_any_world(risk: Risk, count: int) -> np.ndarray:
-    """Return up to `count` cuts: quantiles, and a geometric series that reaches risks the model never expects."""
-    in_ratios = np.geomspace(risk.expected * _LOWEST_CUT, 1, count // 3).astype(np.float32)
-    return np.union1d(quantile_cuts(risk, count - count // 3), in_ratios)[::-1].copy()
-
-
-def shares_above(risk: Risk, cuts: np.ndarray) -> np.ndarray:
-    """Return the share of passengers whose observed risk exceeds each cut."""
-    population = np.sort(risk.draw((np.arange(_POPULATION) + 0.5) / _POPULATION).astype(np.float32))
-    return 1 - np.searchsorted(population, cuts, side="right") / _POPULATION
-
-
 def fluid_risks(scenario: Scenario, ranks: np.ndarray) -> np.ndarray:
     """Return the risk above which these numbers of passengers are expected in a whole episode, or 0."""
     shares = np.maximum(ranks, _LEAST_RANK) / max(scenario.expected_passengers, _LEAST_RANK)
     return scenario.risk.draw(np.maximum(1 - shares, 0))
-
-
-def shares_to_come(scenario: Scenario) -> np.ndarray:
-    """Return the share of an episode's expected passengers who come after a stage, indexed by the stages left."""
-    in_last = np.cumsum(scenario.probabilities[::-1])
-    return np.concatenate([[0, 0], in_last[:-1]]) / (in_last[-1] or 1)

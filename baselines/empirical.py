@@ -11,19 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines import curve as curves
 from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
 from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
 from ssmpsp_gym.baselines.curve import (
     Curve,
-    count_above,
     keep_rising,
     mann_kendall_deviation,
     mann_kendall_term,
     risk_at_rank,
 )
-from ssmpsp_gym.baselines.records import Record, record_type
 from ssmpsp_gym.jit import shared
+from ssmpsp_gym.model.forecast import count_above, cuts_for_any_world, shares_above, shares_to_come
+from ssmpsp_gym.records import Record, record_type
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 _LEVELS = 64
@@ -108,8 +107,8 @@ class Empirical(AllocatingPolicy):
 
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)
-        self._cuts = curves.cuts_for_any_world(self.scenario.risk, _LEVELS)
-        self._shares = (curves.shares_above(self.scenario.risk, self._cuts), curves.shares_to_come(self.scenario))
+        self._cuts = cuts_for_any_world(self.scenario.risk, _LEVELS)
+        self._shares = (shares_above(self.scenario.risk, self._cuts), shares_to_come(self.scenario))
 
     def _forecast(self, stages_left: int) -> tuple[Any, int]:
         model = (self.scenario.expected_passengers, self.scenario.risk.expected)

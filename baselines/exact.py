@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy, compile_rule
-from ssmpsp_gym.baselines.records import Record
 from ssmpsp_gym.baselines.solvers.induction import InductionPlan
 from ssmpsp_gym.baselines.solvers.optimum import Optimum
 from ssmpsp_gym.errors import InputError, check_name
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.records import Record
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 

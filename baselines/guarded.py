@@ -12,9 +12,9 @@ import numpy as np
 from ssmpsp_gym.baselines import adaptive
 from ssmpsp_gym.baselines.allocator import Allocator, allocate
 from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
-from ssmpsp_gym.baselines.records import Record, record_type
 from ssmpsp_gym.errors import check_whole
 from ssmpsp_gym.model.reduction import ReducedProblem
+from ssmpsp_gym.records import Record, record_type
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 # The decoys to withstand by default, and the most of the top class's places to reserve for them.

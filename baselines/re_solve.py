@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines import curve as curves
 from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
 from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
 from ssmpsp_gym.baselines.curve import Curve, risk_at_rank
-from ssmpsp_gym.baselines.records import Record
+from ssmpsp_gym.model.forecast import quantile_cuts, shares_above, shares_to_come
+from ssmpsp_gym.records import Record
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 _LEVELS = 100
@@ -46,9 +46,9 @@ class ReSolve(AllocatingPolicy):
 
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)
-        self._cuts = curves.quantile_cuts(self.scenario.risk, _LEVELS)
-        self._totals = self.scenario.expected_passengers * curves.shares_above(self.scenario.risk, self._cuts)
-        self._shares_to_come = curves.shares_to_come(self.scenario)
+        self._cuts = quantile_cuts(self.scenario.risk, _LEVELS)
+        self._totals = self.scenario.expected_passengers * shares_above(self.scenario.risk, self._cuts)
+        self._shares_to_come = shares_to_come(self.scenario)
 
     def _forecast(self, stages_left: int) -> tuple[Any, int]:
         return _Forecast(Curve.over(self._cuts), self._totals, self._shares_to_come), 1

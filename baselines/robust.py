@@ -16,14 +16,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines import curve as curves
 from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
 from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
-from ssmpsp_gym.baselines.curve import Curve, count_above, keep_rising, risk_at_rank
-from ssmpsp_gym.baselines.records import Record, record_type
+from ssmpsp_gym.baselines.curve import Curve, fluid_risks, keep_rising, risk_at_rank
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.jit import shared
+from ssmpsp_gym.model.forecast import count_above, quantile_cuts, shares_above, shares_to_come
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.records import Record, record_type
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 _LEVELS = 40
@@ -134,7 +134,7 @@ def _atom_margins(scenario: Scenario, cuts: np.ndarray) -> tuple[np.ndarray, np.
     Passengers at an atom could take every place. The less they are worth beside the riskier ones, the more places are
     kept for those. Return the atoms' levels, and the newsvendor's safety margin at each, in standard deviations.
     """
-    above, at_or_above = (curves.shares_above(scenario.risk, each) for each in (cuts, np.nextafter(cuts, 0)))
+    above, at_or_above = (shares_above(scenario.risk, each) for each in (cuts, np.nextafter(cuts, 0)))
     is_atom = ((at_or_above - above) * scenario.expected_passengers >= 1) & (above > 0)
     atoms = cuts[is_atom]
     mean_above = atoms + scenario.risk.excess(atoms) / above[is_atom]
@@ -156,13 +156,13 @@ class Robust(AllocatingPolicy):
 
     def __init__(self, scenario: ScenarioLike) -> None:
         super().__init__(scenario)
-        self._cuts = curves.quantile_cuts(self.scenario.risk, _LEVELS)
-        self._totals = self.scenario.probabilities.sum() * curves.shares_above(self.scenario.risk, self._cuts)
+        self._cuts = quantile_cuts(self.scenario.risk, _LEVELS)
+        self._totals = self.scenario.probabilities.sum() * shares_above(self.scenario.risk, self._cuts)
         self._atom_margins = _atom_margins(self.scenario, self._cuts)
-        self._shares_to_come = curves.shares_to_come(self.scenario)
+        self._shares_to_come = shares_to_come(self.scenario)
         # Rounded as observations are, so that the curve alone decides on those at an atom, however small its weight.
         last_places = np.cumsum(self._first_plan[::-1])[::-1]
-        self._thresholds = curves.fluid_risks(self.scenario, last_places).astype(np.float32).astype(np.float64)
+        self._thresholds = fluid_risks(self.scenario, last_places).astype(np.float32).astype(np.float64)
 
     def _plan(self) -> np.ndarray:
         probabilities = self.scenario.probabilities * np.mean(self.scenario.demand_factors)

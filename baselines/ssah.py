@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy, compile_rule
-from ssmpsp_gym.baselines.records import Record
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
 from ssmpsp_gym.model.reduction import ReducedProblem
+from ssmpsp_gym.records import Record
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from ssmpsp_gym.agents.forecaster.guesses import GUESSES, MEMORY, Guesses, guess, observe, place_of, update_guesses
 from ssmpsp_gym.agents.forecaster.inputs import INPUT_TYPE, INPUTS, Probes, write_inputs
-from ssmpsp_gym.baselines.records import as_records
 from ssmpsp_gym.jit import kernel
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.records import as_records
 
 RANKS = 6
 # A plan's last place lies at this share of the passengers, and then falls with the clock, or at no set pace.

@@ -13,18 +13,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines import curve as curves
 from ssmpsp_gym.baselines.curve import (
     Curve,
-    count_above,
     keep_rising,
     mann_kendall_deviation,
     mann_kendall_term,
     risk_with_above,
 )
-from ssmpsp_gym.baselines.records import Record, record_type
 from ssmpsp_gym.jit import shared
+from ssmpsp_gym.model.forecast import count_above, cuts_for_any_world, shares_above, shares_to_come
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.records import Record, record_type
 
 LEVELS = 54
 
@@ -94,16 +93,16 @@ class Guesses(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario) -> "Guesses":
         """Describe a scenario."""
-        cuts, passengers = curves.cuts_for_any_world(scenario.risk, LEVELS), max(scenario.expected_passengers, _TINY)
-        shares_above = curves.shares_above(scenario.risk, cuts)
+        cuts, passengers = cuts_for_any_world(scenario.risk, LEVELS), max(scenario.expected_passengers, _TINY)
+        shares = shares_above(scenario.risk, cuts)
         return cls(
             cuts=cuts,
-            shares_above=shares_above,
-            shares_to_come=curves.shares_to_come(scenario),
+            shares_above=shares,
+            shares_to_come=shares_to_come(scenario),
             passengers=passengers,
             mean_risk=scenario.risk.expected,
             kept=np.exp(-1 / (1 + passengers * np.array(_FADING))),
-            counts=np.tile(passengers * shares_above, (FAST + 1, 1)),
+            counts=np.tile(passengers * shares, (FAST + 1, 1)),
             scales=np.zeros(GUESSES),
             cursors=np.zeros((GUESSES, 1), np.int64),
         )

@@ -20,9 +20,9 @@ from ssmpsp_gym.agents.forecaster.guesses import (
     passengers_in,
     trend,
 )
-from ssmpsp_gym.baselines.records import Record, count_numbers, record_type
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.records import Record, count_numbers, record_type
 
 # Counts are read at the cuts with about these shares of the model's passengers above them.
 _PROBED_SHARES = (0.02, 0.07, 0.15, 0.3, 0.5, 0.75)

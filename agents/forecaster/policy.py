@@ -25,8 +25,8 @@ from ssmpsp_gym.agents.forecaster.inputs import INPUT_TYPE, INPUTS, Probes, writ
 from ssmpsp_gym.agents.runs.record import check_finished, read_run, stored_weights
 from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
 from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
-from ssmpsp_gym.baselines.records import Record
 from ssmpsp_gym.jit import shared
+from ssmpsp_gym.records import Record
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 # The network gives each guess a weight at this many evenly spaced places of the rank. Between them it is linear.

@@ -15,10 +15,11 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from ssmpsp_gym.agents.shaping.threshold_memory import COMPARISON, ThresholdMemory, compare, log_risk
 from ssmpsp_gym.baselines import curve
-from ssmpsp_gym.baselines.curve import count_above, first_level_below, keep_rising, risk_at_rank
-from ssmpsp_gym.baselines.records import record_type
+from ssmpsp_gym.baselines.curve import keep_rising, risk_at_rank
 from ssmpsp_gym.jit import kernel
+from ssmpsp_gym.model.forecast import count_above, cuts_for_any_world, first_level_below, shares_above
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.records import record_type
 
 _LEVELS = 54
 # In standard deviations of a count: what is added to those owed, and the scales on which spare places are seen.
@@ -76,8 +77,8 @@ class CountMemory(ThresholdMemory):
     )
 
     def __init__(self, scenario: Scenario) -> None:
-        cuts = curve.cuts_for_any_world(scenario.risk, _LEVELS)
-        expected = scenario.expected_passengers * curve.shares_above(scenario.risk, cuts)
+        cuts = cuts_for_any_world(scenario.risk, _LEVELS)
+        expected = scenario.expected_passengers * shares_above(scenario.risk, cuts)
         super().__init__(scenario, _Model(curve.Curve.over(cuts), expected, scenario.risk.expected))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssmpsp_gym.agents.arrival_forecast import passengers_to_come, scaled_to_demand
+from ssmpsp_gym.model.forecast import passengers_to_come, scaled_to_demand
 from ssmpsp_gym.model.scenario import Scenario
 
 # The bins of risk end at these quantiles, which lie closer among the riskiest.

@@ -12,9 +12,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ssmpsp_gym.baselines.policy import Situation
-from ssmpsp_gym.baselines.records import Record, as_records, count_numbers, record_type
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.records import Record, as_records, count_numbers, record_type
 
 COMPARISON = record_type(np.float32, passenger=(), threshold=())
 

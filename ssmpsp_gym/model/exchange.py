@@ -1,10 +1,10 @@
-"""Local search on a plan of places, for the allocator.
+"""Local search on a plan of places, for the planners' allocator and for the env's regret in large scenarios.
 
 A plan says how many places each option has. The riskiest passengers to come will fill the best places, so the plan's
 worth depends only on each option's *last place*: the number of places in that option or a better one. An *exchange*
 gives up one or two places and adds one or two others, such as a place with devices A and B for one with A and one with
-B. It moves each last place by at most two ranks, so its worth needs only the expected risks near the last places.
-Solving the integer program again at every passenger would be exact, but thousands of times slower.
+B. It moves each last place by at most two ranks, so its worth needs only the risks near the last places. Solving the
+integer program again at every passenger would be exact, but thousands of times slower.
 """
 
 import itertools
@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.records import record_type
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.reduction import ReducedProblem
+from ssmpsp_gym.records import record_type
 
 MAX_EXCHANGES = 4000
 # An exchange shifts a last place by at most this many ranks. A window of ranks around it holds every shift.
