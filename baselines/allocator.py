@@ -8,7 +8,6 @@ Keeping the plan as it is, is always a candidate.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -21,8 +20,6 @@ from ssmpsp_gym.model import exchange
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
-# expected_risk(forecast, k) is the k-th highest risk still to come.
-ExpectedRisk = Callable[[Any, int], float]
 _MOST_EXCHANGES = 4
 
 
@@ -48,7 +45,7 @@ class Allocator(NamedTuple):
 
 @shared
 def allocate(
-    allocator: Allocator, expected_risk: ExpectedRisk, forecast: Any, arrival: Arrival, plan: np.ndarray
+    allocator: Allocator, expected_risk: exchange.RiskAtRank, forecast: Any, arrival: Arrival, plan: np.ndarray
 ) -> int:
     """Return the passenger's class, and update `plan`, the places left in each option."""
     classes, gains, space = allocator.classes, allocator.gains, allocator.workspace
@@ -60,14 +57,7 @@ def allocate(
         for device in range(len(allocator.devices)):
             space.spare[device] = arrival.capacity_left[allocator.devices[device]]
         exchange.fit_to_capacity(space.counts, space.spare, allocator.uses, allocator.singles)
-        last_place = 0
-        for option in range(len(classes) - 1, 0, -1):
-            last_place += space.counts[option]
-            for shift in range(-allocator.most_shift, allocator.most_shift + 1):
-                rank = last_place + shift
-                # Nobody exceeds 1, and no more can come than there are stages.
-                expected = 1.0 if rank < 1 else expected_risk(forecast, rank) if rank < arrival.stages_left else 0.0
-                space.worth[option, exchange.MOST_SHIFT + shift] = (gains[option] - gains[option - 1]) * expected
+        exchange.write_worth(space, gains, expected_risk, forecast, arrival.stages_left - 1, allocator.most_shift)
         chosen, has_changed = exchange.improve(space, allocator.exchanges, allocator.uses)
         if not has_changed:
             break

@@ -12,7 +12,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, unwrap_vec_normalize
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from ssmpsp_gym.agents.shaping.terms import DevicePrices, PassengerWorth, UsableStock, reward_scale
+from ssmpsp_gym.agents.shaping.terms import DevicePrices, PassengerWorth, UsableStock
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
@@ -104,7 +104,7 @@ class ShapedReward(VecEnvWrapper):
         self._raw = _RawObservations(venv.unwrapped)
         self._normaliser = unwrap_vec_normalize(self.venv)
         self._baseline, self._potential = baseline, potential
-        self._scale = reward_scale(loaded)
+        self._scale = loaded.reward_scale
         self._worth = PassengerWorth(loaded)
         self._prices = DevicePrices(len(loaded.devices))
         self._stock = UsableStock(loaded, curvature, any_order)

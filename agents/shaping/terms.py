@@ -9,13 +9,8 @@ from ssmpsp_gym.model.scenario import Scenario
 _BIN_LEVELS = 1 - np.linspace(0.99, 0.03, 48) ** 2
 # A count takes over from the clock with a margin of one standard deviation, in at most this share of the stages left.
 _MOST_MARGIN_PER_STAGE = 0.25
-# These keep an empty bin, an empty device, a single class and a tiny curvature finite.
-_NO_RISK, _NO_UNITS, _NO_GAIN, _MOST_EXPONENT = 1e-12, 1e-9, 1e-9, 50
-
-
-def reward_scale(scenario: Scenario) -> float:
-    """Return the factor at which the top class earns 1 for a passenger of mean risk."""
-    return 1 / (max(float(scenario.gains.max()), _NO_GAIN) * scenario.risk.expected)
+# These keep an empty bin, an empty device and a tiny curvature finite.
+_NO_RISK, _NO_UNITS, _MOST_EXPONENT = 1e-12, 1e-9, 50
 
 
 class PassengerWorth:

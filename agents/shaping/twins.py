@@ -15,7 +15,6 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from ssmpsp_gym.agents.shaping.terms import reward_scale
 from ssmpsp_gym.agents.vec_env import ScreeningVecEnv
 from ssmpsp_gym.model.scenario import Scenario
 
@@ -50,7 +49,7 @@ class Twins(VecEnvWrapper):
     def __init__(self, venv: VecEnv, scenario: Scenario) -> None:
         assert isinstance(venv.observation_space, spaces.Box)
         super().__init__(venv, observation_space=with_leads(venv.observation_space, scenario))
-        self._capacity, self._scale = scenario.capacity * scenario.scarce, reward_scale(scenario)
+        self._capacity, self._scale = scenario.capacity * scenario.scarce, scenario.reward_scale
 
     def _extend(self, observations: Any) -> np.ndarray:
         units_left = np.rint(observations[:, 2 : 2 + len(self._capacity)] * self._capacity)

@@ -9,7 +9,8 @@ integer program again at every passenger would be exact, but thousands of times 
 
 import itertools
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.records import record_type
 
+# risk_at(forecast, k) is the k-th highest risk still to come.
+RiskAtRank = Callable[[Any, int], float]
 MAX_EXCHANGES = 4000
 # An exchange shifts a last place by at most this many ranks. A window of ranks around it holds every shift.
 MOST_SHIFT = 2
@@ -118,6 +121,20 @@ def fit_to_capacity(counts: np.ndarray, spare: np.ndarray, uses: np.ndarray, sin
         if singles[device]:
             counts[singles[device]] += spare[device]
             spare[device] = 0
+
+
+@shared
+def write_worth(
+    space: Workspace, gains: np.ndarray, risk_at: RiskAtRank, forecast: Any, most_to_come: int, most_shift: int
+) -> None:
+    """Fill `space.worth` for the plan `space.counts`, up to `most_shift` ranks either side of each last place."""
+    last_place = 0
+    for option in range(len(gains) - 1, 0, -1):
+        last_place += space.counts[option]
+        for shift in range(-most_shift, most_shift + 1):
+            rank = last_place + shift
+            risk = 1.0 if rank < 1 else risk_at(forecast, rank) if rank <= most_to_come else 0.0  # nobody exceeds 1
+            space.worth[option, MOST_SHIFT + shift] = (gains[option] - gains[option - 1]) * risk
 
 
 @shared

@@ -15,7 +15,7 @@ from ssmpsp_gym.errors import TooLargeError
 from ssmpsp_gym.model.scenario import Scenario
 
 # Rounding error in sums of security levels, and nothing more: "almost additive" must not pass.
-_ADDITIVE_TOLERANCE = 4e-15
+ADDITIVE_TOLERANCE = 4e-15
 MAX_OPTIONS = 4096
 
 
@@ -80,7 +80,7 @@ class ReducedProblem:
         parts = [self._within(sorted(group)) for group in groups]
         # The grouping is a guess. This check, that the problem is the product of the parts, is the proof.
         is_product = math.prod(len(part.gains) for part in parts) == len(self.gains) and all(
-            abs(sum(gain_of.get(devices & group, math.inf) for group in groups) - gain) <= _ADDITIVE_TOLERANCE
+            abs(sum(gain_of.get(devices & group, math.inf) for group in groups) - gain) <= ADDITIVE_TOLERANCE
             for devices, gain in gain_of.items()
         )
         return parts if is_product else [self]
@@ -102,7 +102,7 @@ def _linked_devices(gain_of: dict[frozenset[int], float]) -> list[frozenset[int]
     def add_up(first: frozenset[int], second: frozenset[int]) -> bool:
         if first & second or second not in gain_of or first | second not in gain_of:
             return False
-        return abs(gain_of[first] + gain_of[second] - gain_of[first | second]) <= _ADDITIVE_TOLERANCE
+        return abs(gain_of[first] + gain_of[second] - gain_of[first | second]) <= ADDITIVE_TOLERANCE
 
     basic: list[frozenset[int]] = []
     for devices in sorted(gain_of, key=len)[1:]:

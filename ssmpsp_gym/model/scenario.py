@@ -195,6 +195,11 @@ class Scenario:
         return float(self.security[self.base_class]) * self.expected_passengers * self.risk.expected
 
     @cached_property
+    def reward_scale(self) -> float:
+        """The factor on gains at which the top class earns 1 for a passenger of mean risk. Regret is scaled by it."""
+        return 1 / ((float(self.gains.max()) or 1.0) * self.risk.expected)
+
+    @cached_property
     def hides_demand(self) -> bool:
         """Whether episodes differ in their demand factor."""
         return len(set(self.demand_factors)) > 1
