@@ -12,6 +12,7 @@ from ssmpsp_gym.model.scenario import Scenario
 
 SEED_MODULUS = 2**64
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_BITS_OF_ONE = np.float64(1).view(np.uint64)
 
 
 def mix(bits: Any) -> Any:
@@ -28,7 +29,10 @@ def episode_key(seed: Any, episode: Any) -> Any:
 
 def uniform(key: Any, counter: Any) -> Any:
     """Return a key's n-th draw, strictly between 0 and 1."""
-    return (np.int64(mix(key + np.uint64(counter) * _STRIDE) >> np.uint64(12)) + 0.5) * 2.0**-52
+    # This is (k + 0.5) / 2⁵² for the top 52 bits k, exactly. Converting k to a float has no vector instruction before
+    # AVX-512, so the bits become the fraction of a float from 1 to 2.
+    bits = mix(key + np.uint64(counter) * _STRIDE) >> np.uint64(12)
+    return np.uint64(bits | _BITS_OF_ONE).view(np.float64) - (1 - 2.0**-53)
 
 
 def demand_factor(key: Any, factors: np.ndarray) -> Any:
