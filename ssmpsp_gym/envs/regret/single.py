@@ -1,0 +1,68 @@
+"""The regrets of one episode, for the single env. Ranked problems run in plain Python, so that they load no numba."""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from ssmpsp_gym.envs.regret.ranked import RankedOptions, write_losses, write_weights
+from ssmpsp_gym.model.scenario import Scenario
+
+
+def _risk_at(ascending: list[float], option: int, rank: int) -> float:
+    return ascending[-rank] if rank <= len(ascending) else 0.0
+
+
+class _RankedRegret:
+    """Call `start` for a new episode, `look` at each passenger, and `pay` when their class is known."""
+
+    def __init__(self, scenario: Scenario, options: RankedOptions) -> None:
+        self._options = RankedOptions(*(np.array(field).tolist() for field in options))
+        self._base_class, self._scale = scenario.base_class, scenario.reward_scale
+        self._losses = [0.0] * options.weights.shape[1]
+
+    def start(self, queue: np.ndarray, capacity_left: list[int]) -> None:
+        self._to_come: list[float] = np.sort(queue).tolist()
+        self._feasible: list[bool] = []
+
+    def look(self, risk: float, capacity_left: list[int], feasible: list[bool]) -> np.ndarray:
+        options, to_come = self._options, self._to_come
+        del to_come[bisect_left(to_come, risk)]
+        if options.has_bundles or feasible != self._feasible:
+            write_weights(options, capacity_left)
+            given = np.where(feasible, np.arange(len(feasible)), self._base_class)
+            self._feasible, self._weights = feasible, np.array(options.weights)[given] * self._scale
+        write_losses(options, risk, _risk_at, to_come, capacity_left, self._losses)
+        regrets = self._weights.dot(self._losses)
+        self._regrets = regrets.tolist()
+        return regrets
+
+    def pay(self, chosen: int) -> float:
+        return self._regrets[chosen]
+
+
+class _CoupledRegret:
+    """The same methods, on a compiled batch of one."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        from ssmpsp_gym.envs.regret.batch import BatchRegret
+
+        self._batch, self._envs = BatchRegret.of(scenario, 1), np.zeros(1, np.int64)
+
+    def start(self, queue: np.ndarray, capacity_left: list[int]) -> None:
+        self._batch.start(0, queue, np.array(capacity_left))
+
+    def look(self, risk: float, capacity_left: list[int], feasible: list[bool]) -> np.ndarray:
+        self._risks = np.array([risk])
+        self._batch.look(self._envs, self._risks, np.array([capacity_left]), np.array([feasible], np.int8))
+        return self._batch.regrets[0].copy()
+
+    def pay(self, chosen: int) -> float:
+        rewards = np.zeros(1)
+        self._batch.pay(self._risks, np.array([chosen]), np.zeros(1, bool), rewards)
+        return float(rewards[0])
+
+
+def episode_regret(scenario: Scenario) -> _RankedRegret | _CoupledRegret:
+    """Return the kind that suits a scenario."""
+    options = RankedOptions.of(scenario)
+    return _CoupledRegret(scenario) if options is None else _RankedRegret(scenario, options)
