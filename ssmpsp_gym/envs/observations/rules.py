@@ -1,0 +1,170 @@
+"""What each entry of a scaled or history observation is. `SSMPSPDense-v0` is frozen, and these rules with it.
+
+The best policy compares a passenger's risk with a threshold that depends on the units left per passenger to come. For
+exponential risk that threshold is linear in the logarithm of this ratio, which is why the ratio is given in that form.
+The functions run on lists, and compiled on arrays.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ssmpsp_gym.model.forecast import count_above, first_level_below, passengers_to_come, population, shares_above
+from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.records import Record, record_type
+
+KINDS = ("plain", "scaled", "history")
+BOUND = 16.0
+"""Every entry lies between -BOUND and BOUND. That is enough for the logarithm of any ratio of counts."""
+
+# A scaled observation has these entries, and then PACE and HAS_UNITS for each device.
+RISK, TIME_LEFT, END_IS_NEAR, FIRST_DEVICE = range(4)
+PACE, HAS_UNITS, PER_DEVICE = range(3)
+# Beyond this many spreads from the mean, a risk is compressed by a logarithm.
+_LINEAR_RANGE = 3.0
+# The spread is the standard deviation, kept between this share of the mean and the mean itself.
+_LEAST_SPREAD = 0.05
+
+# A history counts passengers in three windows: the whole past, and two in which older passengers fade. For each: the
+# share of an episode's passengers over which it fades, and how many passengers the scenario's own model counts for.
+_FADING, _PRIOR = (math.inf, 1 / 8, 1 / 40), (8.0, 5.0, 2.0)
+WINDOWS, WHOLE_PAST = len(_FADING), 0
+# The first cut is 1 and the last is 0. Those between are quantiles, closer together among the riskiest.
+_SHARES_ABOVE_CUTS = np.linspace(0, 1, 25) ** 2
+_LEVELS, _EVERYONE = len(_SHARES_ABOVE_CUTS), len(_SHARES_ABOVE_CUTS) - 1
+# The cuts whose counts are shown, with about 2%, 6%, 14%, 29%, 50% and 77% of the passengers above them.
+_PROBES = (3, 6, 9, 13, 17, 21)
+_PROBES_AND_EVERYONE = (*_PROBES, _EVERYONE)
+# Counts of riskier passengers are compared with this share of all, which centres those entries near 0.
+_TYPICAL_SHARE = 0.3
+# The entries that compare counts with a whole episode's stop rising here, at three times as many.
+_MOST_OF_TOTAL = 5.0
+HISTORY = record_type(
+    above=(WINDOWS, _LEVELS),  # the passengers above each cut
+    due=(WINDOWS,),  # the passengers that the scenario expected in the same time
+)
+_HISTORY_ENTRIES = WINDOWS * (2 + len(_PROBES)) + 3 + len(_PROBES)
+
+
+def width(scenario: Scenario, kind: str) -> int:
+    """Return the length of a scaled or history observation."""
+    return FIRST_DEVICE + PER_DEVICE * len(scenario.devices) + _HISTORY_ENTRIES * (kind == "history")
+
+
+def has_units_entries(scenario: Scenario) -> slice:
+    """Return where a scaled or history observation says, by 1 or -1, whether each device has units left."""
+    return slice(FIRST_DEVICE + HAS_UNITS, width(scenario, "scaled"), PER_DEVICE)
+
+
+def bounds(scenario: Scenario, kind: str) -> np.ndarray:
+    """Return the greatest size of each entry."""
+    greatest = np.full(width(scenario, kind), BOUND, np.float32)
+    greatest[TIME_LEFT] = greatest[has_units_entries(scenario)] = 1
+    return greatest
+
+
+class Scales(NamedTuple):
+    """What the observations know of a scenario."""
+
+    time_per_stage: float
+    passengers: float
+    mean_risk: float
+    spread: float
+    to_come: Any
+    """(stages + 1,): the passengers expected after the current stage, by the stages left."""
+    end_is_near: Any
+    log_share_to_come: Any
+    """These two are functions of `to_come`, tabulated for speed."""
+    log_units: Any
+    """The logarithm of each number of units, plus a half."""
+    capacity: Any
+    """(devices,): 0 for a device that cannot run out."""
+    cuts: Any
+    shares_above: Any
+    """(levels,): the scenario's share of passengers above each cut."""
+    kept: Any
+    """(WINDOWS,): the weight that earlier passengers keep at each arrival."""
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Scales":
+        """Describe a scenario."""
+        risk, passengers = scenario.risk, scenario.expected_passengers
+        quantiles = risk.draw(1 - _SHARES_ABOVE_CUTS[1:]).astype(np.float32)  # rounded as plain observations are
+        cuts, to_come = np.append(1.0, quantiles), passengers_to_come(scenario)
+        capacity = scenario.capacity * scenario.scarce
+        return cls(
+            time_per_stage=2 / scenario.stages,
+            passengers=passengers,
+            mean_risk=risk.expected,
+            spread=float(np.clip(population(risk).std(dtype=float), _LEAST_SPREAD * risk.expected, risk.expected)),
+            to_come=to_come,
+            end_is_near=2 / np.sqrt(to_come + 1),
+            log_share_to_come=np.log((to_come + 1) / (passengers + 1)),
+            log_units=np.log(np.arange(capacity.max(initial=0) + 1) + 0.5),
+            capacity=capacity,
+            cuts=cuts,
+            shares_above=shares_above(risk, cuts),
+            kept=np.exp(-1 / (1 + max(passengers, 1) * np.array(_FADING))),
+        )
+
+
+def write_scaled(scales: Scales, risk: float, stages_left: int, capacity_left: Any, entries: Any) -> None:
+    """Fill in a scaled observation. `risk` is that of the plain observation, and 0 for nobody."""
+    standard = (risk - scales.mean_risk) / scales.spread
+    if abs(standard) > _LINEAR_RANGE:
+        standard = math.copysign(min(_LINEAR_RANGE + math.log1p(abs(standard) - _LINEAR_RANGE), BOUND), standard)
+    entries[RISK] = standard
+    entries[TIME_LEFT] = stages_left * scales.time_per_stage - 1.0
+    entries[END_IS_NEAR] = scales.end_is_near[stages_left]
+    log_units, log_share_to_come, slot = scales.log_units, scales.log_share_to_come[stages_left], FIRST_DEVICE
+    for device, capacity in enumerate(scales.capacity):
+        left = capacity_left[device]
+        entries[slot + PACE] = log_units[left] - log_units[capacity] - log_share_to_come if capacity else 0.0
+        entries[slot + HAS_UNITS] = 1.0 if left else -1.0
+        slot += PER_DEVICE
+
+
+def remember(scales: Scales, risk: float, stages_left: int, history: Record) -> None:
+    """Add a passenger to every window of a `HISTORY`."""
+    newly_due = max(scales.passengers - scales.to_come[stages_left] - history.due[WHOLE_PAST], 0.0)
+    for window in range(WINDOWS):
+        count_above(history.above[window], scales.cuts, risk, scales.kept[window])
+        history.due[window] = scales.kept[window] * history.due[window] + newly_due
+
+
+def log_ratio(found: float, expected: float, prior: float) -> float:
+    """Compare two counts, each with `prior` added so that small ones say little."""
+    return math.log((found + prior) / (expected + prior))
+
+
+def between(counts: Any, level: int, share: float) -> float:
+    """Interpolate the counts at a risk that lies a `share` of the way down from the cut before `level` to that cut."""
+    return counts[level - 1] + share * (counts[level] - counts[level - 1])
+
+
+def write_history(scales: Scales, risk: float, stages_left: int, history: Record, entries: Any) -> None:
+    """Fill in the entries that follow the scaled ones, in the order of the table in docs/env.md."""
+    cuts, shares, passengers = scales.cuts, scales.shares_above, scales.passengers
+    slot, level = len(entries) - _HISTORY_ENTRIES, first_level_below(cuts, risk)
+    share = (cuts[level - 1] - risk) / (cuts[level - 1] - cuts[level])
+    share_riskier = between(shares, level, share)
+    for window in range(WINDOWS):
+        above, due, prior = history.above[window], history.due[window], _PRIOR[window]
+        entries[slot] = log_ratio(above[_EVERYONE], due, prior)
+        riskier = between(above, level, share) + prior * share_riskier
+        entries[slot + 1] = log_ratio(riskier, _TYPICAL_SHARE * (due + prior), 0.25)
+        slot += 2
+        for probe in _PROBES:
+            entries[slot] = log_ratio(above[probe], above[_EVERYONE] * shares[probe], prior / 4)
+            slot += 1
+
+    # The scenario's whole episode, less those seen, is right in any order.
+    seen = history.above[WHOLE_PAST]
+    owed, owed_riskier = passengers - seen[_EVERYONE], passengers * share_riskier - between(seen, level, share)
+    entries[slot] = log_ratio(max(owed, 0.0), stages_left, 1.0) / 2
+    entries[slot + 1] = log_ratio(max(owed_riskier, 0.0), _TYPICAL_SHARE * scales.to_come[stages_left], 0.5)
+    slot += 2
+    for probe in _PROBES_AND_EVERYONE:
+        entries[slot] = min(2 * seen[probe] / (passengers * shares[probe] + 1) - 1, _MOST_OF_TOTAL)
+        slot += 1
