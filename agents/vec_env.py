@@ -27,7 +27,8 @@ class ScreeningVecEnv(VecEnv):
         num_envs: The number of sub-envs.
         stagger: Whether to truncate the first episodes at evenly spread stages, so that from then on every
             rollout holds all parts of the horizon.
-        **options: The other arguments of `gym.make`.
+        **options: The other arguments of `gym.make("SSMPSP-v0")`. For the dense env, give `reward="regret"`,
+            `observation="scaled"` and `skip_empty=True`.
 
     Example:
         >>> envs = ScreeningVecEnv("small", num_envs=8, skip_empty=True)
@@ -46,7 +47,7 @@ class ScreeningVecEnv(VecEnv):
         self._batch = Batch(Options.of(scenario, **options), num_envs)
         self.scenario, self._stagger = self._batch.scenario, stagger
         self._single_env = gym.make("SSMPSP-v0", scenario=self.scenario, **options)
-        super().__init__(self._batch.size, *make_spaces(self.scenario))
+        super().__init__(self._batch.size, *make_spaces(self.scenario, self._batch.options.observation))
         self._cut_at = np.full(self.num_envs, np.inf)
 
     def reset(self) -> np.ndarray:
@@ -59,12 +60,13 @@ class ScreeningVecEnv(VecEnv):
         self._reset_options()
         if self._stagger:
             self._cut_at = np.linspace(0, stages, self.num_envs + 1)[1:]
-        return self._batch.state.observation.copy()
+        return self._batch.observations.copy()
 
     def _restart(self, envs: np.ndarray, *arguments: Any) -> None:
         self._batch.restart(envs, *arguments)
-        for env, mask in zip(envs.tolist(), self._batch.state.mask[envs], strict=True):
-            self.reset_infos[env] = {"action_mask": mask, "invalid_action": False}
+        hints = self._batch.hints()
+        for env in envs.tolist():
+            self.reset_infos[env] = {key: rows[env] for key, rows in hints.items()} | {"invalid_action": False}
 
     def step_async(self, actions: np.ndarray) -> None:
         """Keep the actions for `step_wait`."""
@@ -76,20 +78,22 @@ class ScreeningVecEnv(VecEnv):
         rewards, terminated, invalid, _ = batch.step(self._actions)
         dones = terminated | (batch.state.stage >= self._cut_at)
         infos: list[dict[str, Any]] = [
-            {"action_mask": mask, "invalid_action": flag, "TimeLimit.truncated": False}
-            for mask, flag in zip(batch.state.mask.copy(), invalid.tolist(), strict=True)
+            {"invalid_action": flag, "TimeLimit.truncated": False} for flag in invalid.tolist()
         ]
+        for key, rows in batch.hints().items():
+            for info, row in zip(infos, rows, strict=True):
+                info[key] = row
         ended = np.flatnonzero(dones)
         if ended.size:
             summary = batch.summary(ended)
             for row, env in enumerate(ended.tolist()):
-                infos[env]["terminal_observation"] = batch.state.observation[env].copy()
+                infos[env]["terminal_observation"] = batch.observations[env].copy()
                 infos[env]["TimeLimit.truncated"] = not terminated[env]
                 # A staggered episode has its totals so far, as SB3's monitors read them at every end.
                 infos[env].update({key: values[row] for key, values in summary.items()})
             self._cut_at[ended] = np.inf
             self._restart(ended)
-        return batch.state.observation.copy(), rewards.astype(np.float32), dones, infos
+        return batch.observations.copy(), rewards.astype(np.float32), dones, infos
 
     def action_masks(self) -> np.ndarray:
         """Return which classes can take each sub-env's current passenger."""

@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from ssmpsp_gym.envs.options import DENSE_DEFAULTS
 from ssmpsp_gym.errors import InputError, TooLargeError
 from ssmpsp_gym.model.devices import security_level
 from ssmpsp_gym.model.scenario import Scenario
@@ -24,8 +25,10 @@ __all__ = [
     "security_level",
 ]
 
-gymnasium.register(
-    id="SSMPSP-v0",
-    entry_point="ssmpsp_gym.envs.single:ScreeningEnv",
-    vector_entry_point="ssmpsp_gym.envs.vector:ScreeningVectorEnv",
-)
+for _id, _defaults in {"SSMPSP-v0": {}, "SSMPSPDense-v0": DENSE_DEFAULTS}.items():
+    gymnasium.register(
+        id=_id,
+        entry_point="ssmpsp_gym.envs.single:ScreeningEnv",
+        vector_entry_point="ssmpsp_gym.envs.vector:ScreeningVectorEnv",
+        kwargs=dict(_defaults),
+    )

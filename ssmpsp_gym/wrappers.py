@@ -82,6 +82,11 @@ class Decoys(gym.Wrapper, gym.utils.RecordConstructorArgs):
         )
         gym.Wrapper.__init__(self, env)
         self._core = cast(ScreeningEnv, env.unwrapped)
+        if self._core.options.reward == "regret":
+            raise InputError(
+                'Decoys cannot be used with reward="regret", which would count the decoys as passengers worth '
+                'screening; make the env with reward="gain"'
+            )
         self._plan = DecoyPlan.of(self._core.scenario, budget, decoy_risk, target_risk, target_time)
         self._decoy_stages: set[int] = set()
 

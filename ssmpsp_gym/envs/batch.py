@@ -8,7 +8,10 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ssmpsp_gym.envs import kernel
+from ssmpsp_gym.envs.observations.batch import BatchObserver
+from ssmpsp_gym.envs.observations.rules import HISTORY
 from ssmpsp_gym.envs.options import Options, episode_summary
+from ssmpsp_gym.envs.regret.batch import BatchRegret
 from ssmpsp_gym.errors import InputError, TooLargeError, check_whole
 from ssmpsp_gym.model import rules
 from ssmpsp_gym.model.episodes import arrange
@@ -57,16 +60,28 @@ class Batch:
             looked_up_to=np.zeros(size, np.int64),
             scratch=np.zeros(size, np.uint32),
         )
-        self.risks = np.zeros(size)
+        self.risks, self._full_capacity = np.zeros(size), scenario.capacity.copy()
         self.started = False
         self.seeds = np.arange(size, dtype=np.uint64) + np.uint64(secrets.randbits(63))
         self._next_episodes = np.zeros(size, np.uint64)
+        self._everyone = np.arange(size)
+        self.regret = BatchRegret.of(scenario, size) if options.reward == "regret" else None
+        self._observer = None if options.observation == "plain" else BatchObserver(scenario, options.observation)
+        self.observations = self.state.observation
+        """Those of the kind that the options ask for. They are overwritten in each step."""
+        self._histories = None
+        if self._observer:
+            self.observations = np.zeros((size, self._observer.width), np.float32)
+            if self._observer.first_memory is not None:
+                self._histories = np.tile(self._observer.first_memory, (size, 1))
 
     def _check_memory(self, with_tape: bool) -> None:
         classes, devices = self.scenario.uses.shape
-        needed = self.size * (100 + 16 * (classes + devices) + 8 * self.scenario.stages * with_tape)
+        tapes = with_tape + 2 * (self.options.reward == "regret")  # regret sorts the passengers, with two indices
+        history = HISTORY.itemsize * (self.options.observation == "history")
+        needed = self.size * (100 + 16 * (classes + devices) + history + 8 * self.scenario.stages * tapes)
         if needed > MAX_BYTES:
-            cause = ", as an order, a condition or a replay stores every stage" if with_tape else ""
+            cause = ", as an order, a condition, a replay or regret stores every stage" if tapes else ""
             raise TooLargeError(
                 f"{self.size:,} sub-envs need {needed / 2**30:,.1f} GB{cause}; "
                 f"the limit is {MAX_BYTES >> 30} GB, so use fewer"
@@ -84,16 +99,42 @@ class Batch:
             given = {env: check_whole("a seed", seeds[env], 0) for env in envs.tolist() if seeds[env] is not None}
             self.seeds[list(given)] = np.array([seed % SEED_MODULUS for seed in given.values()], np.uint64)
             self._next_episodes[list(given)] = 0
-        if self.state.tape.size:
+        for env in envs.tolist() if self.state.tape.size else ():
+            seed, episode = int(self.seeds[env]), int(self._next_episodes[env])
+            replay = None if risks is None else risks[env]
+            passengers = self.options.conditions.draw(seed, episode) if replay is None else replay
+            self.state.tape[env] = arrange(passengers, self.options.orders, seed, episode)
+        if self.regret:
             for env in envs.tolist():
-                seed, episode = int(self.seeds[env]), int(self._next_episodes[env])
-                replay = None if risks is None else risks[env]
-                passengers = self.options.conditions.draw(seed, episode) if replay is None else replay
-                self.state.tape[env] = arrange(passengers, self.options.orders, seed, episode)
+                self.regret.start(env, self._queue(env), self._full_capacity)
         kernel.begin(self._model, tuple(self.state), envs, self.seeds, self._next_episodes)
         self._next_episodes[envs] += np.uint64(1)
         self.started = True
-        self.state.observation[envs, 0] = self.risks[envs] = self._risks_of(self.state.drawn[envs])
+        if self._histories is not None:
+            self._histories[envs] = 0
+        self.risks[envs] = self._risks_of(self.state.drawn[envs])
+        self._look(envs)
+
+    def _queue(self, env: int) -> np.ndarray:
+        """Return the risks of the episode that a sub-env is about to start, in their order of arrival."""
+        if self.state.tape.size:
+            return self.state.tape[env][self.state.tape[env] > 0]
+        stages, levels = np.empty(self.scenario.stages, np.int64), np.empty(self.scenario.stages)
+        count = kernel.draw_episode(self._model, self.seeds[env], self._next_episodes[env], stages, levels)
+        return self.scenario.risk.draw(levels[:count])
+
+    def _look(self, envs: np.ndarray) -> None:
+        """Compute the regrets, and finish the observations, for the stages that have just begun in `envs`."""
+        state = self.state
+        if self.regret:
+            self.regret.look(envs, self.risks, state.capacity_left, state.feasible)
+        if self._observer:
+            stages_left = self.scenario.stages - state.stage
+            self._observer.observe(
+                envs, self.risks, stages_left, state.capacity_left, self._histories, self.observations
+            )
+        else:
+            self.observations[:, 0] = self.risks
 
     def abandon(self, envs: np.ndarray) -> None:
         """End the episodes in `envs` where they stand."""
@@ -112,7 +153,8 @@ class Batch:
 
     def _risks_of(self, drawn: np.ndarray) -> np.ndarray:
         # NumPy turns quantiles into risks, so any distribution works and matches the single env to the bit.
-        return drawn.copy() if self.state.tape.size else self.scenario.risk.draw(drawn)
+        # With regret it has done so for the whole episode, and `_look` fills them in.
+        return drawn.copy() if self.state.tape.size or self.regret else self.scenario.risk.draw(drawn)
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
         """Return rewards, which sub-envs ended, which took a masked action, and how many ended."""
@@ -134,8 +176,18 @@ class Batch:
             else:
                 cause = rules.action_out_of_range(self.scenario, action)
             raise InputError(f"sub-env {env}: {cause}")
-        self.state.observation[:, 0] = self.risks = self._risks_of(self.state.drawn)
+        if self.regret:
+            self.regret.pay(self.risks, chosen, invalid, rewards)
+        self.risks = self._risks_of(self.state.drawn)
+        self._look(self._everyone)
         return rewards, terminated, invalid, ended
+
+    def hints(self) -> dict[str, np.ndarray]:
+        """Return new arrays of what every info says about the current passengers, with a row for each sub-env."""
+        hints = {"action_mask": self.state.mask.copy()}
+        if self.regret:
+            hints["regrets"] = self.regret.regrets.copy()
+        return hints
 
     def summary(self, envs: np.ndarray) -> dict[str, np.ndarray]:
         """Return the totals so far of some sub-envs."""

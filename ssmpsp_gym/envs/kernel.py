@@ -127,6 +127,19 @@ def begin(model_fields: Any, state_fields: Any, envs: np.ndarray, seeds: np.ndar
 
 
 @kernel(_nrt=False)
+def draw_episode(model_fields: Any, seed: Any, episode: Any, stages: np.ndarray, levels: np.ndarray) -> int:
+    """List the stages of an episode's arrivals and the quantiles of their risks, and return how many there are."""
+    model, key = Model(*model_fields), episode_key(np.uint64(seed), np.uint64(episode))
+    factor = demand_factor(key, model.factors)
+    for stage in range(len(levels)):
+        levels[stage] = arrives(key, stage, model.probabilities[stage] * factor)
+    count = _with_somebody(levels, stages)
+    for index in range(count):
+        levels[index] = risk_level(key, np.int64(stages[index]))
+    return count
+
+
+@kernel(_nrt=False)
 def _first_refused(model: Model, state: State, risks: np.ndarray, actions: np.ndarray) -> int:
     classes, all_in_range = len(model.uses), True
     for env in range(len(actions)):

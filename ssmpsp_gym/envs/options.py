@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from ssmpsp_gym.envs.observations import rules as observations
 from ssmpsp_gym.errors import InputError, check_name, unknown_name
 from ssmpsp_gym.model.conditions.parsing import Conditions, ConditionsLike
 from ssmpsp_gym.model.orders import Order, OrderLike, make_order
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
+REWARDS = ("security", "gain", "regret")
+DENSE_DEFAULTS = {"reward": "regret", "observation": "scaled", "skip_empty": True}
 RENDER_MODES = ["ansi", "rgb_array", "human"]
 RENDER_FPS = 10
 # The reset option through which wrappers hand the env their changes to the passengers.
@@ -34,7 +37,8 @@ class Options:
     conditions: Conditions
     orders: tuple[Order, ...]
     skip_empty: bool
-    reward_rates: np.ndarray
+    reward: str
+    observation: str
     raise_on_masked: bool
 
     @classmethod
@@ -46,6 +50,7 @@ class Options:
         reward: str = "security",
         invalid_action: str = "fallback",
         conditions: ConditionsLike = None,
+        observation: str = "plain",
         **unknown: Any,
     ) -> "Options":
         """Validate the arguments of `gym.make`."""
@@ -55,20 +60,29 @@ class Options:
         if skip_empty not in (True, False):
             raise InputError(f"skip_empty must be True or False, not {skip_empty!r}")
         loaded = load_scenario(scenario)
-        rates = {"security": loaded.security, "gain": loaded.gains}
         return cls(
             scenario=loaded,
             conditions=Conditions.of(conditions, loaded),
             orders=() if order == "random" else (make_order(order),),
             skip_empty=bool(skip_empty),
-            reward_rates=rates[check_name("reward", reward, rates)],
+            reward=check_name("reward", reward, REWARDS),
+            observation=check_name("observation", observation, observations.KINDS),
             raise_on_masked=check_name("invalid_action", invalid_action, ["fallback", "raise"]) == "raise",
         )
 
+    @property
+    def reward_rates(self) -> np.ndarray:
+        """Each class's reward per unit of risk. With regret, `envs/regret` then overwrites the reward."""
+        return self.scenario.security if self.reward == "security" else self.scenario.gains
 
-def make_spaces(scenario: Scenario) -> tuple[spaces.Box, spaces.Discrete]:
-    """Return one env's observation space and action space."""
-    return spaces.Box(0, 1, (2 + len(scenario.devices),), np.float32), spaces.Discrete(len(scenario.classes))
+
+def make_spaces(scenario: Scenario, observation: str = "plain") -> tuple[spaces.Box, spaces.Discrete]:
+    """Return one env's observation space and action space. No two kinds of observation have the same space."""
+    actions: spaces.Discrete = spaces.Discrete(len(scenario.classes))
+    if observation == "plain":
+        return spaces.Box(0, 1, (2 + len(scenario.devices),), np.float32), actions
+    bounds = observations.bounds(scenario, observation)
+    return spaces.Box(-bounds, bounds), actions
 
 
 def check_render_mode(render_mode: str | None) -> str | None:

@@ -1,4 +1,4 @@
-"""SSMPSP-v0."""
+"""The single env, which is registered as SSMPSP-v0 and, with other defaults, as SSMPSPDense-v0."""
 
 import operator
 from typing import Any
@@ -8,6 +8,8 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ssmpsp_gym.envs import options as shared
+from ssmpsp_gym.envs.observations.single import EpisodeObserver
+from ssmpsp_gym.envs.regret.single import episode_regret
 from ssmpsp_gym.envs.rendering import Viewer
 from ssmpsp_gym.envs.snapshot import Snapshot
 from ssmpsp_gym.model import rules
@@ -23,10 +25,12 @@ class ScreeningEnv(gym.Env):
 
     ## Observation Space
     float32 in [0, 1]: the risk α (0 for nobody), the share of stages left with this one, and each
-    device's share of capacity left.
+    device's share of capacity left. The scaled and history observations are described in docs/env.md.
 
     ## Rewards
-    The class's security level L times α, or (L − the base class's L) times α.
+    The class's security level L times α; or (L − the base class's L) times α; or the regret, which is how much the
+    action lowers the best gain that hindsight still allows. With regret, `info["regrets"]` has the reward that each
+    class would give now. Both depend on the passengers to come, so they are for training and never for deciding.
 
     ## Starting State
     Full capacity. The passengers depend on the seed alone, or come from `options={"risks": ...}`.
@@ -40,23 +44,28 @@ class ScreeningEnv(gym.Env):
     - `conditions`: how the passengers differ from the scenario, unknown to the policy: a name such as "risk:0.5" or
       "training", a function `(scenario, rng) -> risks`, or a list from which each episode draws one.
     - `skip_empty`: make only arrivals steps.
-    - `reward`: "security" or "gain".
+    - `reward`: "security", "gain" or "regret".
+    - `observation`: "plain", "scaled" or "history".
     - `invalid_action`: "fallback" to the base class, or "raise".
     """
 
     metadata = {"render_modes": shared.RENDER_MODES, "render_fps": shared.RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, scenario: ScenarioLike = "paper-6", *, render_mode: str | None = None, **options: Any) -> None:
-        self._options = shared.Options.of(scenario, **options)
-        self.scenario = self._options.scenario
+        self.options = shared.Options.of(scenario, **options)
+        self.scenario = self.options.scenario
         self.render_mode = shared.check_render_mode(render_mode)
-        self.observation_space, self.action_space = shared.make_spaces(self.scenario)
+        self.observation_space, self.action_space = shared.make_spaces(self.scenario, self.options.observation)
         self._viewer = Viewer(self.scenario, self.render_mode)
+        self._regret = episode_regret(self.scenario) if self.options.reward == "regret" else None
+        kind = self.options.observation
+        self._observer = None if kind == "plain" else EpisodeObserver(self.scenario, kind)
 
         # Plain lists: indexing them is several times faster than indexing arrays.
         self._uses: list[list[int]] = self.scenario.uses.tolist()
+        self._devices_of: list[list[int]] = [np.flatnonzero(uses).tolist() for uses in self._uses]
         self._security: list[float] = self.scenario.security.tolist()
-        self._reward_rates: list[float] = self._options.reward_rates.tolist()
+        self._reward_rates: list[float] = self.options.reward_rates.tolist()
         self._full_capacity: list[int] = np.maximum(self.scenario.capacity, 1).tolist()
         self._base_only = (np.arange(len(self._uses)) == self.scenario.base_class).astype(np.int8)
 
@@ -77,11 +86,11 @@ class ScreeningEnv(gym.Env):
         else:
             self._episode += 1
         if risks is None:
-            risks = self._options.conditions.draw(self._seed, self._episode)
-        risks = arrange(risks, (*self._options.orders, *options.get(shared.EDITS, ())), self._seed, self._episode)
+            risks = self.options.conditions.draw(self._seed, self._episode)
+        risks = arrange(risks, (*self.options.orders, *options.get(shared.EDITS, ())), self._seed, self._episode)
 
         last = self.scenario.stages - 1
-        steps = np.flatnonzero(risks) if self._options.skip_empty else np.arange(last + 1)
+        steps = np.flatnonzero(risks) if self.options.skip_empty else np.arange(last + 1)
         steps = steps[::-1] if steps.size else np.array([last])
         self._stages_to_come: list[int] = [last + 1, *steps.tolist()]
         self._risks_to_come: list[float] = [0.0, *risks[steps].tolist()]
@@ -90,7 +99,11 @@ class ScreeningEnv(gym.Env):
         self._observation = np.array([0, 0, *(self.scenario.capacity > 0)], dtype=np.float32)
         self._assignments: list[tuple[int, float, int]] = []
         self._refresh_mask()
-        return self._advance(), {"action_mask": self._mask(), "invalid_action": False}
+        if self._regret:
+            self._regret.start(risks[risks > 0], self._capacity_left)
+        if self._observer:
+            self._observer.start()
+        return self._advance(invalid=False)
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Screen the current passenger in class `action`."""
@@ -108,14 +121,13 @@ class ScreeningEnv(gym.Env):
         if self._risk:
             invalid = not self._feasible[chosen]
             if invalid:
-                if self._options.raise_on_masked:
+                if self.options.raise_on_masked:
                     raise rules.masked_action(self.scenario, chosen, self._capacity_left)
                 chosen = self.scenario.base_class
             self._screen(chosen)
-            reward = self._reward_rates[chosen] * self._risk
+            reward = self._regret.pay(chosen) if self._regret else self._reward_rates[chosen] * self._risk
 
-        observation = self._advance()
-        info = {"action_mask": self._mask(), "invalid_action": invalid}
+        observation, info = self._advance(invalid)
         terminated = self._stage == stages
         if terminated:
             info.update(self._summary())
@@ -141,10 +153,10 @@ class ScreeningEnv(gym.Env):
 
     def _screen(self, chosen: int) -> None:
         self._assignments.append((self._stage, self._risk, chosen))
-        if rules.consume(self._uses[chosen], self._capacity_left):
-            self._refresh_mask()
-        for device, used in enumerate(self._uses[chosen]):
-            if used:
+        if devices := self._devices_of[chosen]:
+            if rules.consume(self._uses[chosen], self._capacity_left):
+                self._refresh_mask()
+            for device in () if self._observer else devices:
                 self._observation[2 + device] = self._capacity_left[device] / self._full_capacity[device]
 
     def _refresh_mask(self) -> None:
@@ -154,14 +166,24 @@ class ScreeningEnv(gym.Env):
     def _mask(self) -> np.ndarray:
         return (self._feasible_mask if self._risk else self._base_only).copy()
 
-    def _advance(self) -> np.ndarray:
-        self._stage, self._risk = self._stages_to_come.pop(), self._risks_to_come.pop()
-        observation = self._observation.copy()
-        observation[0] = self._risk
-        observation[1] = (self.scenario.stages - self._stage) / self.scenario.stages
+    def _advance(self, invalid: bool) -> tuple[np.ndarray, dict[str, Any]]:
+        """Go to the next step's stage, and return its observation and info."""
+        self._stage, self._risk = stage, risk = self._stages_to_come.pop(), self._risks_to_come.pop()
+        stages = self.scenario.stages
+        self._observation[0] = risk
+        if self._observer:
+            observation = self._observer.observe(self._observation.item(0), stages - stage, self._capacity_left)
+        else:
+            self._observation[1] = (stages - stage) / stages
+            observation = self._observation.copy()
+        info = {"action_mask": self._mask(), "invalid_action": invalid}
+        if self._regret and risk:
+            info["regrets"] = self._regret.look(risk, self._capacity_left, self._feasible)
+        elif self._regret:
+            info["regrets"] = np.zeros(len(self._uses))
         if self.render_mode == "human":
             self.render()
-        return observation
+        return observation, info
 
     def _summary(self) -> dict[str, Any]:
         total_security = total_risk = 0.0

@@ -1,4 +1,4 @@
-"""SSMPSP-v0 as a native Gymnasium vector env."""
+"""The native Gymnasium vector env of SSMPSP-v0 and SSMPSPDense-v0."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -47,7 +47,9 @@ class ScreeningVectorEnv(VectorEnv):
         self.render_mode = shared.check_render_mode(render_mode)
         self._batch = Batch(shared.Options.of(scenario, **options), num_envs)
         self.scenario, self.num_envs = self._batch.scenario, self._batch.size
-        self.single_observation_space, self.single_action_space = shared.make_spaces(self.scenario)
+        self.single_observation_space, self.single_action_space = shared.make_spaces(
+            self.scenario, self._batch.options.observation
+        )
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, bool)
@@ -120,10 +122,12 @@ class ScreeningVectorEnv(VectorEnv):
     def _restart_within_step(self, done: np.ndarray, invalid: np.ndarray, totals: dict) -> dict[str, Any]:
         envs = np.flatnonzero(done)
         final_observations = np.full(self.num_envs, None)
-        for env, observation in zip(envs, self._batch.state.observation[envs], strict=True):
+        for env, observation in zip(envs, self._batch.observations[envs], strict=True):
             final_observations[env] = observation
-        final_info = self._info(invalid & done, done) | totals
-        final_info["action_mask"][~done] = 0
+        final_info = self._info(invalid.copy(), done)
+        for values in final_info.values():
+            values[~done] = 0
+        final_info |= totals
         self._restart(envs)
         return self._info(invalid & ~done, self._everyone) | {
             "final_obs": final_observations,
@@ -141,15 +145,14 @@ class ScreeningVectorEnv(VectorEnv):
     def _observe(self) -> np.ndarray:
         if self.render_mode == "human":
             self.render()
-        return self._batch.state.observation.copy()
+        return self._batch.observations.copy()
 
     def _info(self, invalid: np.ndarray, present: np.ndarray) -> dict[str, Any]:
-        return {
-            "action_mask": self._batch.state.mask.copy(),
-            "_action_mask": present.copy(),
-            "invalid_action": invalid,
-            "_invalid_action": present.copy(),
-        }
+        info = self._batch.hints()
+        info["invalid_action"] = invalid
+        for key in list(info):
+            info[f"_{key}"] = present.copy()
+        return info
 
     def _totals(self, terminated: np.ndarray) -> dict[str, np.ndarray]:
         envs, totals = np.flatnonzero(terminated), {}
