@@ -17,10 +17,11 @@ from ssmpsp_gym.agents import ScreeningVecEnv
 from ssmpsp_gym.benchmark import evaluate
 
 
-def test_sb3_checker_has_no_warning():
+@pytest.mark.parametrize("env_id", ["SSMPSP-v0", "SSMPSPDense-v0"])
+def test_sb3_checker_has_no_warning(env_id):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make("SSMPSP-v0"))
+        check_env(gym.make(env_id))
 
 
 @pytest.mark.parametrize(
@@ -47,7 +48,14 @@ def test_masks_reach_maskable_ppo(kind):
     assert len(np.unique(model.rollout_buffer.action_masks.reshape(-1, 8).sum(axis=1))) > 2
 
 
-@pytest.mark.parametrize("options", [{}, {"skip_empty": True, "order": "decreasing", "reward": "gain"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"skip_empty": True, "order": "decreasing", "reward": "gain"},
+        {"skip_empty": True, "reward": "regret", "observation": "history"},
+    ],
+)
 def test_vec_env_plays_as_sb3s_own(options):
     ours = ScreeningVecEnv(tiny(), 9, **options)
     theirs = DummyVecEnv([lambda: gym.make("SSMPSP-v0", scenario=tiny(), **options)] * 9)

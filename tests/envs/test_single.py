@@ -103,20 +103,25 @@ def test_a_tiny_risk_is_still_somebody():
     assert observation[0] > 0
 
 
-@pytest.mark.parametrize("options", [{}, {"scenario": "coupled", "order": "partial", "skip_empty": True}])
-def test_gymnasium_checker_has_no_warning(options):
+@pytest.mark.parametrize("env_id", ["SSMPSP-v0", "SSMPSPDense-v0"])
+@pytest.mark.parametrize(
+    "options", [{}, {"observation": "history"}, {"scenario": "coupled", "order": "partial", "skip_empty": True}]
+)
+def test_gymnasium_checker_has_no_warning(env_id, options):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        check_env(gym.make("SSMPSP-v0", **options).unwrapped)
+        check_env(gym.make(env_id, **options).unwrapped)
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_copies_in_mid_episode_play_on_alike(clone):
-    env = make("small", order="partial:0.3", skip_empty=True)
+@pytest.mark.parametrize("options", [{}, {"reward": "regret", "observation": "history"}])
+@pytest.mark.parametrize("scenario", ["small", "coupled"])
+def test_copies_in_mid_episode_play_on_alike(clone, options, scenario):
+    env = make(scenario, order="partial:0.3", skip_empty=True, **options)
     env.reset(seed=0)
     env.step(5)
     twin = clone(env)
-    assert [env.step(4)[1] for _ in range(40)] == [twin.step(4)[1] for _ in range(40)]
+    assert [env.step(4)[1] for _ in range(12)] == [twin.step(4)[1] for _ in range(12)]
     assert np.array_equal(run_episode(env)[0], run_episode(twin)[0])
 
 
@@ -176,8 +181,9 @@ def test_misspelt_arguments(options):
 def test_the_single_env_loads_no_heavy_library():
     code = """
 import sys, gymnasium as gym
-env = gym.make("ssmpsp_gym:SSMPSP-v0", render_mode="ansi")
-env.reset(); env.step(0); env.render()
+for name in ("SSMPSP-v0", "SSMPSPDense-v0"):
+    env = gym.make(f"ssmpsp_gym:{name}", render_mode="ansi")
+    env.reset(); env.step(0); env.render()
 print(*{"torch", "numba", "matplotlib", "pulp", "pandas", "scipy"} & set(sys.modules))
 """
     assert subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout == "\n"

@@ -6,25 +6,28 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 from scipy import stats
-from support import EDGE_CASES, RISKS, run_episode, tiny
+from support import EDGE_CASES, RISKS, classes, run_episode, tiny
 
 from ssmpsp_gym import InputError, TooLargeError
 
 SIZE = 19
+RANKED = tiny(risk=RISKS[0], classes=classes((0.5, ""), (0.8, "A"), (0.7, "B")))
 
 
 def shuffle(risks, rng):
     return rng.permutation(risks)
 
 
-def assert_same(ours, theirs):
+def assert_same(ours, theirs, rounding=0):
     if isinstance(theirs, dict):
         assert ours.keys() == theirs.keys()
         for key in theirs:
-            assert_same(ours[key], theirs[key])
+            assert_same(ours[key], theirs[key], rounding)
     elif isinstance(theirs, tuple) or getattr(theirs, "dtype", None) == np.dtype(object):
         for pair in zip(ours, theirs, strict=True):
-            assert_same(*pair)
+            assert_same(*pair, rounding)
+    elif rounding and np.asarray(theirs).dtype.kind == "f":
+        np.testing.assert_allclose(ours, theirs, atol=rounding, strict=True)
     else:
         np.testing.assert_array_equal(ours, theirs, strict=True)
 
@@ -34,13 +37,14 @@ def check_against_single_envs(mode=AutoresetMode.NEXT_STEP, steps=30, **options)
     ours = gym.make_vec("SSMPSP-v0", SIZE, autoreset_mode=mode, **options)
     theirs = gym.make_vec("SSMPSP-v0", SIZE, "sync", vector_kwargs={"autoreset_mode": mode}, **options)
     assert ours.metadata["autoreset_mode"] is mode and ours.observation_space == theirs.observation_space
-    assert_same(ours.reset(seed=7), theirs.reset(seed=7))
+    rounding = 1e-12 if options.get("reward") == "regret" else 0  # the two add its terms in different orders
+    assert_same(ours.reset(seed=7), theirs.reset(seed=7), rounding)
     ours.action_space.seed(0)
     kept, episodes = [], 0
     for _ in range(steps):
         actions = ours.action_space.sample()
         result = ours.step(actions)
-        assert_same(result, theirs.step(actions))
+        assert_same(result, theirs.step(actions), rounding)
         kept.append((result, copy.deepcopy(result)))
         done = result[2] | result[3]
         episodes += done.sum()
@@ -64,6 +68,10 @@ def check_against_single_envs(mode=AutoresetMode.NEXT_STEP, steps=30, **options)
         {"max_episode_steps": 4},
         {"max_episode_steps": 1},
         {"scenario": "coupled", "steps": 130},
+        {"reward": "regret", "observation": "scaled"},
+        {"reward": "regret", "observation": "history", "scenario": RANKED, "max_episode_steps": 3},
+        {"reward": "regret", "observation": "history", "scenario": RANKED, "order": "late", "conditions": "risk:2"},
+        {"reward": "regret", "max_episode_steps": 3},
     ],
 )
 def test_sub_envs_play_as_single_envs(mode, skip_empty, options):
@@ -99,15 +107,16 @@ def test_replay_then_back_to_the_stream():
     assert np.array_equal(seen[2, 7:], run_episode(single)[0][:, 0])
 
 
-def test_replay_in_one_sub_env_leaves_the_others_alone():
-    touched, untouched = (gym.make_vec("SSMPSP-v0", 2, scenario="small") for _ in range(2))
+@pytest.mark.parametrize("options", [{}, {"reward": "regret"}])
+def test_replay_in_one_sub_env_leaves_the_others_alone(options):
+    touched, untouched = (gym.make_vec("SSMPSP-v0", 2, scenario="small", **options) for _ in range(2))
     for envs in (touched, untouched):
         envs.reset(seed=0)
         envs.step([5, 5])
     touched.reset(options={"risks": np.full(360, 0.5), "reset_mask": np.array([True, False])})
     for _ in range(50):
-        ours, theirs = touched.step([5, 5])[0], untouched.step([5, 5])[0]
-        assert ours[0, 0] == 0.5 and np.array_equal(ours[1], theirs[1])
+        (ours, our_rewards, *_), (theirs, their_rewards, *_) = touched.step([5, 5]), untouched.step([5, 5])
+        assert ours[0, 0] == 0.5 and np.array_equal(ours[1], theirs[1]) and our_rewards[1] == their_rewards[1]
 
 
 @pytest.mark.parametrize(

@@ -12,12 +12,15 @@ from ssmpsp_gym import load_scenario
 from ssmpsp_gym.benchmark import evaluate, load_results, make_policy
 from ssmpsp_gym.display.plain import to_plain
 
-TRAJECTORIES = json.loads((FIXTURES / "trajectories-v0.json").read_text())
+
+def trajectories(name):
+    cases = json.loads((FIXTURES / f"trajectories-{name}.json").read_text())
+    return pytest.mark.parametrize("case", cases, ids=lambda case: "-".join(map(str, case["options"].values())))
 
 
-def fingerprint(options):
+def fingerprint(env_id, options):
     """Sums over two episodes, weighted by step so that any reordering shows."""
-    env, sums = gym.make("SSMPSP-v0", **options), []
+    env, sums = gym.make(env_id, **options), []
     for seed in (2026, None):
         (observation, info), rows, done = env.reset(seed=seed), [], False
         while not done:
@@ -28,9 +31,15 @@ def fingerprint(options):
     return sums
 
 
-@pytest.mark.parametrize("case", TRAJECTORIES, ids=lambda case: "-".join(map(str, case["options"].values())))
+@trajectories("v0")
 def test_v0_trajectories(case):
-    assert fingerprint(case["options"]) == pytest.approx(case["fingerprint"], rel=1e-8)
+    assert fingerprint("SSMPSP-v0", case["options"]) == pytest.approx(case["fingerprint"], rel=1e-8)
+
+
+@trajectories("dense-v0")
+def test_dense_v0_trajectories(case):
+    """Regression values. Observations are float32 logarithms, whose last bit may differ between processors."""
+    assert fingerprint("SSMPSPDense-v0", case["options"]) == pytest.approx(case["fingerprint"], rel=1e-6, abs=1e-4)
 
 
 def test_scenario_file_version_1():
