@@ -18,7 +18,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.policy import BatchPolicy, Situation
+from ssmpsp_gym.baselines.policy import BatchPolicy, Situation, recall
 from ssmpsp_gym.envs import rollout
 from ssmpsp_gym.envs.rollout import Policy, Rollout, ShareDone
 from ssmpsp_gym.jit import kernel, shared
@@ -153,7 +153,7 @@ class CompiledPolicy(BatchPolicy):
 
     def _play(self, scenario: Scenario, risks: np.ndarray, progress: ShareDone | None) -> Rollout:
         size, played = len(risks), Rollout.empty(scenario, len(risks))
-        with self._unpacked(self._recall(None, None, size), size) as (memories, plans):
+        with self._unpacked(recall(self._first_memory(), None, None, size), size) as (memories, plans):
             episodes = _Episodes(
                 risks=np.require(risks, float, ["C", "W"]),
                 capacity_left=np.tile(scenario.capacity.copy(), (size, 1)),

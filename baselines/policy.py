@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ssmpsp_gym.envs.observations.batch import BatchObserver
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.rules import masks_from_observations
 from ssmpsp_gym.model.scenario import Scenario
@@ -24,6 +25,25 @@ class Situation:
     scenario: Scenario
     observations: np.ndarray
     masks: np.ndarray
+
+    @classmethod
+    def of(cls, scenario: Scenario, given: np.ndarray, action_masks: Any) -> "Situation":
+        """Validate the arguments of `predict`. Without masks, they are worked out from the observations."""
+        width = 2 + len(scenario.devices)
+        if given.ndim not in (1, 2) or given.shape[-1] != width:
+            raise InputError(
+                f"an observation of {scenario.name} has shape ({width},) or (n, {width}), not {given.shape}; "
+                'this policy takes those of an env with observation="plain"'
+            )
+        if given.size and not 0 <= given.min() <= given.max() <= 1:
+            raise InputError("observations must lie between 0 and 1, as the env gives them")
+        observations = given.reshape(-1, width)
+        if action_masks is None:
+            return cls(scenario, observations, masks_from_observations(scenario, observations))
+        masks, shape = np.asarray(action_masks, dtype=bool), (len(observations), len(scenario.classes))
+        if masks.size != shape[0] * shape[1]:
+            raise InputError(f"action_masks must have shape {shape}, not {masks.shape}")
+        return cls(scenario, observations, masks.reshape(shape))
 
     @cached_property
     def risk(self) -> np.ndarray:
@@ -41,6 +61,13 @@ class Situation:
         shares = self.observations[:, 2:]
         return np.maximum(np.rint(shares * self.scenario.capacity), shares > 0).astype(np.int64)
 
+    def observed(self, observer: BatchObserver, memory: np.ndarray | None) -> np.ndarray:
+        """Return the scaled or history observations, and count the current passengers in `memory`."""
+        rows = np.arange(len(self.observations))
+        observations = np.empty((len(rows), observer.width), np.float32)
+        observer.observe(rows, self.risk, self.stages_left, self.capacity_left, memory, observations)
+        return observations
+
     def best(self, scores: np.ndarray) -> np.ndarray:
         """Return the allowed class with the highest score."""
         return np.where(self.masks, scores, -np.inf).argmax(axis=1)
@@ -49,6 +76,20 @@ class Situation:
         """Return the allowed one of `classes` whose gain most exceeds the cost of the capacity that it uses."""
         surplus = self.risk[:, None] * self.scenario.gains[classes] - costs
         return classes[np.where(self.masks[:, classes], surplus, -np.inf).argmax(axis=1)]
+
+
+def recall(first: np.ndarray | None, state: tuple | None, episode_start: Any, size: int) -> np.ndarray | None:
+    """Return a new array with each episode's memory: its row of `state[0]`, or `first` if the episode starts now."""
+    if first is None:
+        return None
+    if state is None:
+        return np.tile(first, (size, 1))
+    memory = np.array(state[0], dtype=first.dtype)
+    if memory.shape != (size, len(first)):
+        raise InputError("state must be None, or what predict last returned for this batch")
+    if episode_start is not None:
+        memory[np.broadcast_to(np.asarray(episode_start, dtype=bool), size)] = first
+    return memory
 
 
 class BatchPolicy(ABC):
@@ -86,36 +127,7 @@ class BatchPolicy(ABC):
             The actions, and the state to pass to the next call.
         """
         given = np.asarray(observation, dtype=np.float32)
-        situation = self._situation(given, action_masks)
-        memory = self._recall(state, episode_start, len(situation.observations))
+        situation = Situation.of(self.scenario, given, action_masks)
+        memory = recall(self._first_memory(), state, episode_start, len(situation.observations))
         actions = self._decide(situation, memory, deterministic)
         return actions.reshape(given.shape[:-1]), None if memory is None else (memory,)
-
-    def _situation(self, given: np.ndarray, action_masks: Any) -> Situation:
-        width = 2 + len(self.scenario.devices)
-        if given.ndim not in (1, 2) or given.shape[-1] != width:
-            raise InputError(
-                f"an observation of {self.scenario.name} has shape ({width},) or (n, {width}), not {given.shape}"
-            )
-        if given.size and not 0 <= given.min() <= given.max() <= 1:
-            raise InputError("observations must lie between 0 and 1, as the env gives them")
-        observations = given.reshape(-1, width)
-        if action_masks is None:
-            return Situation(self.scenario, observations, masks_from_observations(self.scenario, observations))
-        masks, shape = np.asarray(action_masks, dtype=bool), (len(observations), len(self.scenario.classes))
-        if masks.size != shape[0] * shape[1]:
-            raise InputError(f"action_masks must have shape {shape}, not {masks.shape}")
-        return Situation(self.scenario, observations, masks.reshape(shape))
-
-    def _recall(self, state: tuple[np.ndarray, ...] | None, episode_start: Any, size: int) -> np.ndarray | None:
-        first = self._first_memory()
-        if first is None:
-            return None
-        if state is None:
-            return np.tile(first, (size, 1))
-        memory = np.array(state[0], dtype=first.dtype)
-        if memory.shape != (size, len(first)):
-            raise InputError("state must be None, or what predict last returned for this batch")
-        if episode_start is not None:
-            memory[np.broadcast_to(np.asarray(episode_start, dtype=bool), size)] = first
-        return memory

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy, compile_rule
+from ssmpsp_gym.baselines.policy import Situation, recall
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
 from ssmpsp_gym.model.reduction import ReducedProblem
@@ -100,8 +101,8 @@ class SSAH(CompiledPolicy):
             The risks that separate `classes_in_use`. A breakpoint is 1 once no place is left above it.
         """
         given = np.asarray(observation, dtype=np.float32)
-        situation = self._situation(given, None)
-        places = self._recall(state, None, len(situation.risk))
+        situation = Situation.of(self.scenario, given, None)
+        places = recall(self._first_memory(), state, None, len(situation.risk))
         assert places is not None
         return self._thresholds.after(situation.stages_left, places).reshape(*given.shape[:-1], -1)
 

@@ -15,6 +15,7 @@ from ssmpsp_gym.baselines.policy import BatchPolicy
 from ssmpsp_gym.benchmark.policies.adapters import is_instance
 from ssmpsp_gym.benchmark.policies.building import AS_POLICY_ADVICE, build, takes_scenario
 from ssmpsp_gym.benchmark.policies.importing import import_object, is_reference
+from ssmpsp_gym.benchmark.policies.observing import Observing
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.errors import InputError, check_name, unknown_name
 from ssmpsp_gym.files import PathLike
@@ -127,8 +128,10 @@ def _from_saved_model(file: Path, normaliser: Path | None, scenario: Scenario) -
 
 
 def is_our_own(policy: object) -> bool:
-    """Whether this is a `BatchPolicy`, as all built-in policies are, or our adapter around an SB3 model."""
-    return isinstance(policy, BatchPolicy) or is_instance(policy, f"{__package__}.sb3_models", "ModelPolicy")
+    """Whether this is a `BatchPolicy`, as all built-in policies are, or one of our adapters."""
+    return isinstance(policy, BatchPolicy | Observing) or is_instance(
+        policy, f"{__package__}.sb3_models", "ModelPolicy"
+    )
 
 
 def _is_builder(candidate: Any) -> bool:

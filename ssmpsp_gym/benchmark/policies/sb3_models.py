@@ -1,7 +1,7 @@
 """Plays a user's own Stable-Baselines3 model, from memory or from a zip file.
 
-A model acts well only on the observations that it was trained on, so this module checks those and applies its
-normaliser.
+A model acts well only on the observations that it was trained on, so this module finds their kind from the model's
+observation space, and applies its normaliser.
 """
 
 import inspect
@@ -21,8 +21,10 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from ssmpsp_gym.agents.features import ScreeningFeatures
 from ssmpsp_gym.agents.vec_env import ScreeningVecEnv
+from ssmpsp_gym.benchmark.policies.observing import Observing
+from ssmpsp_gym.envs.observations.rules import KINDS, has_units_entries
 from ssmpsp_gym.envs.options import make_spaces
-from ssmpsp_gym.envs.rollout import takes_masks
+from ssmpsp_gym.envs.rollout import Policy, takes_masks
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.scenario import Scenario, check_same_layout
 from ssmpsp_gym.scenarios.loading import load_scenario
@@ -63,14 +65,14 @@ class ModelPolicy:
         return self.model.predict(scaled, state, episode_start, deterministic=deterministic, **masks)
 
 
-def adapt_model(model: Any, scenario: Scenario) -> ModelPolicy:
+def adapt_model(model: Any, scenario: Scenario) -> Policy:
     """Check an algorithm, or its bare policy, against the scenario, and give it what it had in training."""
     if not isinstance(model, BaseAlgorithm):
         return _adapt(model, {}, None, scenario, type(model).__name__)
     return _adapt(model, vars(model), model.get_vec_normalize_env(), scenario, type(model).__name__)
 
 
-def load_model(file: Path, normaliser_file: Path | None, scenario: Scenario) -> ModelPolicy:
+def load_model(file: Path, normaliser_file: Path | None, scenario: Scenario) -> Policy:
     """Load the policy of any algorithm's zip file. Unlike a run folder, these files can run code."""
     for path in filter(None, [file, normaliser_file]):
         if not path.is_file():
@@ -100,22 +102,26 @@ def _load_normaliser(file: Path, space: spaces.Space) -> VecNormalize:
 
 def _adapt(
     model: Any, record: Mapping[str, Any], normaliser: VecNormalize | None, scenario: Scenario, name: str
-) -> ModelPolicy:
+) -> Policy:
     """`record` holds the algorithm's attributes, which show what it met in training."""
-    _check_spaces(model, scenario, name)
+    kind = _kind_of_observation(model, scenario, name)
     network = getattr(model, "policy", model)
     told = network.features_extractor_kwargs if network.features_extractor_class is ScreeningFeatures else {}
     if trained_in := _training_attribute(record, "scenario") or told.get("scenario"):
         check_same_layout(load_scenario(trained_in), scenario, name)
     if normaliser is None:
-        _check_plain_observations(record, name)
+        _check_unnormalised(record, scenario, kind, name)
     elif normaliser.norm_obs and record.get("num_timesteps") and cast(RunningMeanStd, normaliser.obs_rms).count < 1:
         raise InputError(f"{name} has a new VecNormalize, not the one of its training; use VecNormalize.load")
     is_recurrent = hasattr(network, "lstm_actor")
-    return ModelPolicy(model, scenario, normaliser, is_recurrent and _met_empty_stages(record, scenario, name))
+    policy = ModelPolicy(model, scenario, normaliser, is_recurrent and _met_empty_stages(record, scenario, name))
+    return policy if kind == "plain" else Observing(policy, scenario, kind)
 
 
-def _check_spaces(model: Any, scenario: Scenario, name: str) -> None:
+def _kind_of_observation(model: Any, scenario: Scenario, name: str) -> str:
+    for kind in KINDS:
+        if (model.observation_space, model.action_space) == make_spaces(scenario, kind):
+            return kind
     observations, actions = make_spaces(scenario)
     if model.observation_space.shape != observations.shape or model.action_space != actions:
         raise InputError(
@@ -123,12 +129,8 @@ def _check_spaces(model: Any, scenario: Scenario, name: str) -> None:
             f"{scenario.name} has {observations} and {actions}; if it was trained behind a wrapper, apply the same "
             "change in a function, and pass as_policy(function)"
         )
-    if not np.array_equal(
-        [model.observation_space.low, model.observation_space.high], [observations.low, observations.high]
-    ):
-        warnings.warn(
-            f"{name} was made for observations in {model.observation_space}, and gets plain ones", stacklevel=2
-        )
+    warnings.warn(f"{name} was made for observations in {model.observation_space}, and gets plain ones", stacklevel=2)
+    return "plain"
 
 
 def _training_attribute(record: Mapping[str, Any], name: str) -> Any:
@@ -138,12 +140,18 @@ def _training_attribute(record: Mapping[str, Any], name: str) -> Any:
     return envs.get_attr(name, 0)[0] if envs and is_at_hand else None
 
 
-def _check_plain_observations(record: Mapping[str, Any], name: str) -> None:
+def _could_be_the_envs(observations: np.ndarray, scenario: Scenario, kind: str) -> bool:
+    if kind == "plain":
+        return 0 <= observations.min() <= observations.max() <= 1
+    return bool((abs(observations[:, has_units_entries(scenario)]) == 1).all())
+
+
+def _check_unnormalised(record: Mapping[str, Any], scenario: Scenario, kind: str, name: str) -> None:
     last = record.get("_last_obs")
-    if last is not None and not 0 <= last.min() <= last.max() <= 1:
+    if last is not None and not _could_be_the_envs(last, scenario, kind):
         raise InputError(f"{name} was trained on normalised observations; {_NAME_NORMALISER}")
-    # On-policy algorithms keep original observations only under VecNormalize. If several of the last ones lie in
-    # [0, 1], it scaled rewards alone.
+    # On-policy algorithms keep original observations only under VecNormalize. If several of the last ones could be
+    # the env's, it scaled rewards alone.
     if (
         record.get("_last_original_obs") is not None
         and "buffer_size" not in record

@@ -7,6 +7,7 @@ from sb3_contrib import ARS, QRDQN, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from support import tiny
 
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.agents import ScreeningFeatures, ScreeningVecEnv
@@ -55,6 +56,36 @@ def test_a_model_gets_its_normaliser(algorithm, tmp_path):
     for bare in (tmp_path / "model.zip", algorithm.load(tmp_path / "model.zip")):
         with pytest.raises(InputError, match="name its normaliser"):
             benchmarked(bare)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("observation", ["scaled", "history"])
+@pytest.mark.parametrize("algorithm", [MaskablePPO, DQN])
+def test_a_model_of_the_dense_env_is_scored_with_no_glue(algorithm, observation, tmp_path):
+    env = gym.make("SSMPSPDense-v0", scenario="coupled", observation=observation)
+    model = scrambled(algorithm("MlpPolicy", env, seed=0))
+    model.save(tmp_path / "model.zip")
+    expected = by_hand(model, observation=observation, skip_empty=True)
+    for policy in (model, model.policy, tmp_path / "model.zip", algorithm.load(tmp_path / "model.zip")):
+        assert benchmarked(policy) == expected
+    assert any(expected.expected)
+
+
+def test_a_saved_model_of_normalised_dense_observations_needs_its_normaliser(tmp_path):
+    envs = VecNormalize(make_envs(observation="scaled"))
+    model = scrambled(PPO("MlpPolicy", envs, n_steps=32, n_epochs=1, seed=0).learn(64))
+    model.save(tmp_path / "model.zip")
+    assert benchmarked(model) == by_hand(model, envs.normalize_obs, observation="scaled")
+    with pytest.raises(InputError, match="name its normaliser"):
+        benchmarked(tmp_path / "model.zip")
+
+
+def test_a_stack_of_scaled_observations_is_not_taken_for_a_history():
+    four = tiny(capacities=dict.fromkeys("ABCD", 1))
+    stacked = PPO("MlpPolicy", VecFrameStack(make_envs(scenario=four, observation="scaled"), 4))
+    assert stacked.observation_space.shape == make_envs(scenario=four, observation="history").observation_space.shape
+    with pytest.raises(InputError, match="made for observations"):
+        make_policy(stacked.policy, four)
 
 
 @pytest.mark.filterwarnings("error")
