@@ -3,6 +3,7 @@
 The tuned values are in settings.toml, and the user's overrides go on top. A run's record stores the result in full.
 """
 
+import json
 from collections.abc import Container, Mapping
 from functools import cache
 from pathlib import Path
@@ -37,6 +38,8 @@ _DQN = (
     "target_update_interval", "exploration_fraction", "exploration_final_eps",
 )  # fmt: skip
 _HYPERPARAMETERS = {"MaskablePPO": _PPO, "PPO": _PPO, "A2C": _A2C, "DQN": _DQN}
+# Asking for one of these selects the shaped recipe, to which they belong.
+_SHAPED_RECIPE = {"gain_reward", "baseline", "potential", "curvature", "twins", "features", "memory", "tallies"}
 
 Count = Annotated[Whole, Field(ge=1)]
 
@@ -104,6 +107,8 @@ class Settings(CommonSettings, frozen=True):
     # Off in a run folder that does not name them.
     tallies: Literal["count", "guesses", False] = False
     twins: bool = False
+    regret: bool = False
+    observation: Literal["plain", "scaled", "history"] = "plain"
 
     # SB3's own arguments. None leaves SB3's default.
     n_steps: Count | None = None
@@ -136,7 +141,8 @@ def parse_settings(learner: str, values: Mapping[str, Any], asked: Container[str
         raise InputError(f"settings: {first_problem(error, kind.model_fields)}") from None
     if isinstance(settings, Settings):
         unmet = [] if asked is None else _unmet_needs(settings, ALGORITHM_OF[learner])
-        settings = settings.model_copy(update={name: False for name in unmet if name not in (asked or ())})
+        turned_off = {name: Settings.model_fields[name].default for name in unmet if name not in (asked or ())}
+        settings = settings.model_copy(update=turned_off)
         _check_together(settings, ALGORITHM_OF[learner])
     return settings
 
@@ -147,9 +153,17 @@ def _unmet_needs(settings: Settings, algorithm: str) -> dict[str, str]:
     if settings.tallies and (settings.features or settings.memory):
         unmet["tallies"] = "features=false and memory=[], whose place they take"
     if settings.twins and (
-        algorithm != "MaskablePPO" or settings.num_envs % 2 or settings.baseline or settings.potential
+        algorithm != "MaskablePPO"
+        or settings.num_envs % 2
+        or settings.baseline
+        or settings.potential
+        or settings.regret
     ):
-        unmet["twins"] = "MaskablePPO, an even num_envs, baseline=false and potential=false"
+        unmet["twins"] = "MaskablePPO, an even num_envs, regret=false, baseline=false and potential=false"
+    if settings.observation != "plain" and (
+        not settings.regret or settings.features or settings.memory or settings.tallies
+    ):
+        unmet["observation"] = "regret=true, features=false, memory=[] and tallies=false"
     return unmet
 
 
@@ -159,10 +173,12 @@ def _check_together(settings: Settings, algorithm: str) -> None:
             raise InputError(f"settings: {algorithm} has no {name!r}")
     for order in settings.orders:
         make_order(order)
+    if settings.regret and (settings.gain_reward or settings.baseline or settings.potential):
+        raise InputError("settings: regret replaces the reward that gain_reward, baseline and potential describe")
     if (settings.baseline or settings.potential) and not settings.gain_reward:
         raise InputError("settings: baseline and potential shape the gain, so they need gain_reward=true")
     for name, need in _unmet_needs(settings, algorithm).items():
-        raise InputError(f"settings: {name} need {need}")
+        raise InputError(f"settings: {name}={json.dumps(getattr(settings, name))} needs {need}")
     if not 2 <= settings.num_envs * (settings.n_steps or 2) <= 2 * 10**7:
         raise InputError("settings: a rollout, num_envs × n_steps, must hold from 2 to 20,000,000 steps")
 
@@ -172,15 +188,20 @@ def _tuned() -> dict[str, Any]:
     return read_mapping(Path(__file__).with_name("settings.toml"))
 
 
+def _tuned_for(learner: str, scenario: Scenario, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Layer the tables of settings.toml for an SB3 learner, in the recipe that the learner or the user selects."""
+    tuned, own = _tuned(), _tuned()["learner"].get(learner, {})
+    is_regret = (own | dict(overrides)).get("regret", _SHAPED_RECIPE.isdisjoint(overrides))
+    recipe = tuned["regret" if is_regret else "shaped"]
+    values = tuned["common"] | recipe["common"] | recipe[ALGORITHM_OF[learner]]
+    values |= (recipe["hidden-demand"] if scenario.hides_demand else {}) | own
+    return values | (recipe["scenario"].get(scenario.name, {}).get(learner, {}) if is_built_in(scenario) else {})
+
+
 def resolve_settings(learner: str, scenario: Scenario, overrides: Mapping[str, Any]) -> CommonSettings:
-    """Layer SB3's common values, the algorithm's, the learner's, the built-in scenario's, then `overrides`."""
-    tuned, values = _tuned(), {}
-    if check_name("learner", learner, LEARNERS) in ALGORITHM_OF:
-        values = tuned["common"] | {"memory": [0] if scenario.hides_demand else []}
-        values |= tuned["algorithm"][ALGORITHM_OF[learner]]
-    values |= tuned["learner"].get(learner, {})
-    if is_built_in(scenario):
-        values |= tuned["scenario"].get(scenario.name, {}).get(learner, {})
+    """Return a learner's tuned settings for a scenario, with `overrides` on top."""
+    is_sb3 = check_name("learner", learner, LEARNERS) in ALGORITHM_OF
+    values = _tuned_for(learner, scenario, overrides) if is_sb3 else _tuned()["learner"][learner]
     settings = parse_settings(learner, values | dict(overrides), overrides)
     Conditions.of(settings.conditions, scenario)
     return settings

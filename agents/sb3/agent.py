@@ -15,6 +15,7 @@ from ssmpsp_gym.agents.sb3.masked_dqn import MaskedDQNPolicy
 from ssmpsp_gym.agents.shaping.memory import memory_for
 from ssmpsp_gym.agents.torch_threads import one_thread
 from ssmpsp_gym.baselines.policy import BatchPolicy, Situation
+from ssmpsp_gym.envs.observations.batch import BatchObserver
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.scenario import Scenario, check_same_layout
 
@@ -26,16 +27,24 @@ class Agent(BatchPolicy):
         super().__init__(run.scenario)
         self._network = network
         self._memory = memory_for(run.scenario, run.settings)
+        kind = run.settings.observation
+        self._observer = None if kind == "plain" else BatchObserver(run.scenario, kind)
         self._rng = np.random.default_rng(run.seed)
 
     def _first_memory(self) -> np.ndarray | None:
+        if self._observer:
+            return self._observer.first_memory
         return self._memory.empty if self._memory.width else None
 
+    def _inputs(self, situation: Situation, memory: np.ndarray | None) -> np.ndarray:
+        if self._observer:
+            return situation.observed(self._observer, memory)
+        return situation.observations if memory is None else self._memory.extend(situation.observations, memory)
+
     def _decide(self, situation: Situation, memory: np.ndarray | None, deterministic: bool) -> np.ndarray:
-        observations = situation.observations
         network = self._network
         with torch.no_grad(), one_thread():
-            inputs = torch.tensor(observations if memory is None else self._memory.extend(observations, memory))
+            inputs = torch.tensor(self._inputs(situation, memory))
             if isinstance(network, MaskedDQNPolicy):
                 return situation.best(network.q_net(inputs).numpy())
             logits = network.action_net(network.mlp_extractor.forward_actor(network.features_extractor(inputs)))

@@ -19,7 +19,7 @@ from ssmpsp_gym.agents.features import ScreeningFeatures
 from ssmpsp_gym.agents.runs.record import Run
 from ssmpsp_gym.agents.runs.settings import ALGORITHM_OF, Settings
 from ssmpsp_gym.agents.sb3.adversarial import AdversarialEpisodes, in_one_of
-from ssmpsp_gym.agents.sb3.masked_dqn import MaskedDQN, MaskedDQNPolicy
+from ssmpsp_gym.agents.sb3.masked_dqn import MaskedDQN, MaskedDQNPolicy, read_masks
 from ssmpsp_gym.agents.shaping.count_memory import MemoryAlone
 from ssmpsp_gym.agents.shaping.memory import WithMemory, memory_for, widened
 from ssmpsp_gym.agents.shaping.reward import ShapedReward
@@ -47,7 +47,8 @@ def _make_env(run: Run, adversary: AdversarialEpisodes | None) -> VecEnv:
         settings.num_envs,
         stagger=settings.stagger,
         skip_empty=settings.skip_empty,
-        reward="gain" if settings.gain_reward else "security",
+        reward="regret" if settings.regret else "gain" if settings.gain_reward else "security",
+        observation=settings.observation,
         conditions=adversary or settings.conditions,
         order="random" if adversary else order,
     )
@@ -83,7 +84,7 @@ def _policy_arguments(run: Run) -> dict[str, Any]:
         arguments["features_extractor_class"] = MemoryAlone
         arguments["features_extractor_kwargs"] = {"hidden": 2 + len(run.scenario.devices)}
     if ALGORITHM_OF[run.learner] == "DQN":
-        arguments["scenario"] = run.scenario
+        arguments["read_masks"] = partial(read_masks, run.scenario, run.settings.observation)
     if run.settings.twins:
         arguments["devices"] = len(run.scenario.devices)
     return arguments
@@ -120,11 +121,12 @@ def make_model(run: Run, adversary: AdversarialEpisodes | None = None) -> BaseAl
 
 def make_network(run: Run) -> BasePolicy:
     """Return the model's policy alone, leaving the caller's random state as it was."""
-    observation_space, action_space = make_spaces(run.scenario)
-    extended = widened(observation_space, memory_for(run.scenario, run.settings))
+    observation_space, action_space = make_spaces(run.scenario, run.settings.observation)
+    if (memory := memory_for(run.scenario, run.settings)).width:
+        observation_space = widened(observation_space, memory)
     if run.settings.twins:
-        extended = with_leads(extended, run.scenario)
+        observation_space = with_leads(observation_space, run.scenario)
     # Building an optimiser takes seconds of imports, and playing needs none.
     arguments = _policy_arguments(run) | {"optimizer_class": lambda *_, **__: None}
     with torch.random.fork_rng(devices=[]):
-        return _policy_class(run)(extended, action_space, lambda _: 0.0, **arguments)
+        return _policy_class(run)(observation_space, action_space, lambda _: 0.0, **arguments)

@@ -1,43 +1,53 @@
 """SB3's DQN with action masks, which it lacks: in its exploration, its targets and its predictions."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 import torch
 from stable_baselines3 import DQN
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
-from ssmpsp_gym.model.rules import masks_from_observations
+from ssmpsp_gym.envs.observations.rules import has_units_entries
+from ssmpsp_gym.model.rules import classes_with_units, masks_from_observations
 from ssmpsp_gym.model.scenario import Scenario
 
+ReadMasks = Callable[[np.ndarray], np.ndarray]
 
-def _masks(scenario: Scenario, observations: np.ndarray) -> np.ndarray:
-    return masks_from_observations(scenario, observations[:, : 2 + len(scenario.devices)])
+
+def read_masks(scenario: Scenario, kind: str, observations: np.ndarray) -> np.ndarray:
+    """Return the masks that a batch of observations shows.
+
+    A scaled observation does not tell an empty stage apart, which is harmless: any action is accepted there.
+    """
+    if kind == "plain":
+        return masks_from_observations(scenario, observations[:, : 2 + len(scenario.devices)])
+    return classes_with_units(scenario, observations[:, has_units_entries(scenario)])
 
 
 class _MaskedQNetwork(QNetwork):
     """Masked actions have no value, so neither a target's maximum nor a greedy choice can take one."""
 
-    scenario: Scenario
+    read_masks: ReadMasks
 
     def forward(self, obs: Any) -> torch.Tensor:
-        allowed = torch.from_numpy(_masks(self.scenario, obs.numpy()))
+        allowed = torch.from_numpy(self.read_masks(obs.numpy()))
         return super().forward(obs).masked_fill(~allowed, -1e8)
 
 
 class MaskedDQNPolicy(DQNPolicy):
     """Derives masks from observations, so the replay buffer need not store them."""
 
-    scenario: Scenario
+    read_masks: ReadMasks
 
-    def __init__(self, *args: Any, scenario: Scenario, **kwargs: Any) -> None:
-        self.__dict__["scenario"] = scenario  # `make_q_net` needs it before torch allows attributes
+    def __init__(self, *args: Any, read_masks: ReadMasks, **kwargs: Any) -> None:
+        self.__dict__["read_masks"] = read_masks  # `make_q_net` needs it before torch allows attributes
         super().__init__(*args, **kwargs)
 
     def make_q_net(self) -> QNetwork:
         """Build the online or the target network."""
         network = _MaskedQNetwork(**self._update_features_extractor(self.net_args, features_extractor=None))
-        network.scenario = self.scenario
+        network.read_masks = self.read_masks
         return network
 
 
@@ -49,7 +59,7 @@ class MaskedDQN(DQN):
     ) -> tuple[np.ndarray, np.ndarray]:
         assert isinstance(self._last_obs, np.ndarray)
         greedy, _ = self.policy.predict(self._last_obs, deterministic=True)
-        masks = _masks(self.policy.scenario, self._last_obs)  # type: ignore[arg-type]
+        masks = cast(MaskedDQNPolicy, self.policy).read_masks(self._last_obs)
         rng = self.action_space.np_random
         rate = 1.0 if self.num_timesteps < learning_starts else self.exploration_rate
         actions = np.where(rng.random(n_envs) < rate, (masks * (1 + rng.random(masks.shape))).argmax(axis=1), greedy)

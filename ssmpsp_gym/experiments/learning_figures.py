@@ -68,7 +68,7 @@ def _thresholds_met(agent: Policy, scenario: Scenario, levels: np.ndarray) -> tu
             below = (given[..., None] < levels).mean(axis=1)
             stages.append(stage + 1)
             thresholds.append(np.where(below < 1, top * below, np.nan))
-        action, state = agent.predict(observation, state)
+        action, state = agent.predict(observation, state) if observation[0] else (scenario.base_class, state)
         observation, *_ = env.step(action)
     return np.array(stages), np.array(thresholds)
 

@@ -25,10 +25,14 @@ def consume(uses: Any, capacity_left: Any) -> bool:
     return ran_out
 
 
+def classes_with_units(scenario: Scenario, units_left: np.ndarray) -> np.ndarray:
+    """Return for each row which classes could take a passenger. Only the sign of `units_left` matters."""
+    return (units_left <= 0).astype(np.float32) @ scenario.uses.T.astype(np.float32) == 0
+
+
 def masks_from_observations(scenario: Scenario, observations: np.ndarray) -> np.ndarray:
-    """Return the envs' action masks for a batch of observations, as booleans."""
-    masks = (observations[:, 2:] <= 0).astype(np.float32) @ scenario.uses.T.astype(np.float32) == 0
-    masks &= observations[:, :1] > 0
+    """Return the envs' action masks for a batch of plain observations, as booleans."""
+    masks = classes_with_units(scenario, observations[:, 2:]) & (observations[:, :1] > 0)
     masks[:, scenario.base_class] = True
     return masks
 

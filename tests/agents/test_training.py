@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import pickle
+import re
 import shutil
 import signal
 import subprocess
@@ -8,14 +9,15 @@ import sys
 import time
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from support import tiny
+from support import FIXTURES, tiny
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from ssmpsp_gym import InputError, load_scenario
-from ssmpsp_gym.agents import resume, train
+from ssmpsp_gym.agents import ScreeningVecEnv, resume, train
 from ssmpsp_gym.agents.runs.record import Run, read_run
 from ssmpsp_gym.agents.runs.settings import ALGORITHM_OF
 from ssmpsp_gym.agents.sb3.building import make_model
@@ -72,28 +74,84 @@ def test_the_record_and_the_logs(folder):
         train("coupled", folder, settings=QUICK)
 
 
-def test_dqn_masks_exploration_and_targets():
+@pytest.mark.parametrize(
+    ("regret", "units", "only_c_left"),
+    [(False, np.s_[2:], [0.5, 0.5, 0, 0, 1.0]), (True, np.s_[4::2], [0, 0, 0, 0, -1, 0, -1, 0, 1.0])],
+)
+def test_dqn_masks_exploration_and_targets(regret, units, only_c_left):
     scenario = load_scenario("coupled")
-    model = make_model(Run.plan(scenario, "dqn", 0, QUICK_DQN))
+    model = make_model(Run.plan(scenario, "dqn", 0, QUICK_DQN | {"regret": regret}))
     model.learn(2000)
     stored = model.replay_buffer
-    exhausted = stored.observations[: stored.pos, :, 2:] == 0
+    exhausted = stored.observations[: stored.pos, :, units] <= 0
     assert exhausted.any() and not (scenario.uses[stored.actions[: stored.pos, :, 0]] * exhausted).any()
     with torch.no_grad():
-        values = model.q_net_target(torch.tensor([[0.5, 0.5, 0, 0, 1.0]]))[0]
+        values = model.q_net_target(torch.tensor([only_c_left]))[0]
     assert (values > -1e6).tolist() == [set(each.devices) <= {"C"} for each in scenario.classes]
 
 
 def test_memory_in_state_equals_memory_in_training(tmp_path):
     scenario = tiny(stages=30, arrival_probability=0.4, demand_factors=[0.5, 2])
-    envs = make_model(Run.plan(scenario, "maskable-ppo", 0, QUICK | {"stagger": False, "skip_empty": False})).env
-    agent = make_policy(train(scenario, tmp_path, settings=QUICK), scenario)
+    shaped = QUICK | {"regret": False}
+    envs = make_model(Run.plan(scenario, "maskable-ppo", 0, shaped | {"stagger": False, "skip_empty": False})).env
+    agent = make_policy(train(scenario, tmp_path, settings=shaped), scenario)
     observations, state, starts = envs.reset(), None, None
     for _ in range(70):
         actions, state = agent.predict(observations[:, :4], state, starts)
         assert state[0] / 30 == pytest.approx(observations[:, 4:])
         observations, _, starts, _ = envs.step(actions)
     assert state[0].max() > 3
+
+
+def test_an_agent_plays_the_plain_env_as_its_network_plays_the_history_env(tmp_path):
+    scenario = tiny(stages=30, arrival_probability=0.4, demand_factors=[0.5, 2])
+    agent = make_policy(train(scenario, tmp_path, settings=QUICK), scenario)
+    plain, dense = (ScreeningVecEnv(scenario, 8, observation=kind) for kind in ("plain", "history"))
+    plain.seed(0), dense.seed(0)
+    observations, histories, state, starts, taken = plain.reset(), dense.reset(), None, None, set()
+    for _ in range(70):
+        actions, state = agent.predict(observations, state, starts)
+        expected, _ = agent._network.predict(histories, deterministic=True, action_masks=dense.action_masks())
+        assert np.array_equal(actions, expected)
+        (observations, _, starts, _), histories = plain.step(actions), dense.step(actions)[0]
+        taken |= set(actions.tolist())
+    assert len(taken) > 2
+
+
+@pytest.mark.parametrize("learner", ["maskable-ppo", "ppo", "a2c", "dqn"])
+def test_learners_train_on_the_dense_env_by_default(learner):
+    envs = make_model(Run.plan("small", learner, 0, quick(learner))).env
+    assert envs.get_attr("spec", 0)[0].kwargs.items() >= gym.spec("SSMPSPDense-v0").kwargs.items()
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [{"curvature": 0.3}, {"potential": False}, {"baseline": True}, {"features": False}, {"memory": [0.5]}],
+    ids=str,
+)
+def test_a_setting_of_the_shaped_reward_selects_it_with_its_tuned_values(asked):
+    stored = read_run(FIXTURES / "release-08f16c5" / "unfinished-run")
+    overrides = {name: getattr(stored.settings, name) for name in re.findall(r"--set '?(\w+)=", stored.command)}
+    planned = Run.plan(stored.scenario, stored.learner, stored.seed, overrides | asked).settings
+    assert planned == planned.model_validate(stored.settings.model_dump() | asked) and not planned.regret
+
+
+@pytest.mark.parametrize(
+    ("asked", "cause"),
+    [
+        ({"regret": True, "potential": True}, "regret replaces the reward"),
+        ({"regret": True, "twins": True}, "twins=true needs .* regret=false"),
+        ({"observation": "history", "curvature": 0.3}, 'observation="history" needs regret=true'),
+    ],
+)
+def test_settings_of_both_recipes_name_the_conflict(asked, cause):
+    with pytest.raises(InputError, match=cause):
+        Run.plan("small", "maskable-ppo", 0, asked)
+
+
+def test_regret_goes_with_the_features_of_the_plain_observation():
+    settings = Run.plan("small", "ppo", 0, {"regret": True, "features": True}).settings
+    assert (settings.regret, settings.features, settings.observation) == (True, True, "plain")
 
 
 @pytest.mark.parametrize("learner", ["maskable-ppo", "dqn"])
@@ -208,5 +266,5 @@ def test_a_run_keeps_its_conditions_and_validates_under_them(ssmpsp):
 
 def test_a_run_stays_the_same_job_when_tuned_settings_change():
     run = Run.plan("coupled", "ppo", 0, {"steps": 100})
-    earlier = dataclasses.replace(run, settings=run.settings.model_copy(update={"gamma": 0.5}))
+    earlier = dataclasses.replace(run, settings=run.settings.model_copy(update={"gamma": 0.123}))
     assert run.is_same_job(earlier) and not run.is_same_job(Run.plan("coupled", "ppo", 0, {"steps": 101}))

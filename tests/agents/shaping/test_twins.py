@@ -66,5 +66,5 @@ def test_twins_learn_from_reward_alone(tmp_path):
 def test_a_tuned_ingredient_gives_way_to_the_user_unless_asked_for_too(asked, ingredient):
     tuned = getattr(plan("maskable-ppo-robust").settings, ingredient)
     assert tuned and not getattr(plan("maskable-ppo-robust", **asked).settings, ingredient)
-    with pytest.raises(InputError, match=f"{ingredient} need"):
+    with pytest.raises(InputError, match=f"{ingredient}=.* needs"):
         plan("maskable-ppo-robust", **asked, **{ingredient: tuned})
