@@ -1,14 +1,15 @@
 """Running tasks in local processes or on Ray. Sweeps and benchmarks share this."""
 
 import multiprocessing
-import multiprocessing.connection
 import os
 import signal
 import threading
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -39,7 +40,7 @@ def _run_task(pickled: bytes) -> bytes:
     with warnings.catch_warnings(record=True) as caught:
         try:
             answer = (cloudpickle.loads(pickled)(), None)
-        except Exception as error:  # a user's own class of exception may not exist on the other side
+        except (Exception, SystemExit) as error:  # a user's own class of exception may not exist on the other side
             answer = (None, error if isinstance(error, InputError) else RuntimeError(describe(error)))
     return cloudpickle.dumps((*answer, [str(each.message) for each in caught if each.category is UserWarning]))
 
@@ -73,12 +74,14 @@ def _end_with_parent() -> None:
     os._exit(1)
 
 
-def _serve(pipe: multiprocessing.connection.Connection) -> None:
+def _prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent stops its workers
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    with suppress(EOFError, ConnectionError):
-        while True:
-            pipe.send_bytes(_run_task(pipe.recv_bytes()))
+
+
+def usable_cores() -> int:
+    """Return the number of cores that this process may use. A cluster may allow fewer than the machine has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
@@ -87,7 +90,7 @@ def _sharing_cores(count: int) -> Iterator[None]:
     unset = [
         name for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS") if name not in os.environ
     ]
-    os.environ.update(dict.fromkeys(unset, str(max(1, (os.cpu_count() or 1) // count))))
+    os.environ.update(dict.fromkeys(unset, str(max(1, usable_cores() // count))))
     try:
         yield
     finally:
@@ -95,47 +98,60 @@ def _sharing_cores(count: int) -> Iterator[None]:
             del os.environ[name]
 
 
+class _Worker:
+    """A pool of one process. In a larger pool, a process that died would fail the tasks of all."""
+
+    def __init__(self) -> None:
+        others = set(multiprocessing.active_children())
+        self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare_worker)
+        self._pool.submit(int)  # the process starts with its first task
+        self._process = (set(multiprocessing.active_children()) - others).pop()
+
+    def submit(self, task: Task) -> Future[bytes]:
+        try:
+            return self._pool.submit(_run_task, cloudpickle.dumps(task))
+        except BrokenProcessPool as error:  # it died while it had no task
+            failed = Future[bytes]()
+            failed.set_exception(error)
+            return failed
+
+    def stop(self) -> int | None:
+        """End the process, and return its exit code."""
+        self._process.terminate()
+        self._pool.shutdown()
+        return self._process.exitcode
+
+
 class _Processes(Workers):
-    """A process that dies fails its own task alone, and is replaced. The standard pools would fail them all."""
+    """A process that dies fails its own task alone, and is replaced."""
 
     def __init__(self, count: int) -> None:
         self._count = count
-        self._processes: dict[Any, Any] = {}
-
-    def _start(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        ours, theirs = context.Pipe()
-        self._processes[ours] = context.Process(target=_serve, args=(theirs,), daemon=True)
-        with _sharing_cores(self._count):
-            self._processes[ours].start()
-        theirs.close()
+        self._workers: list[_Worker] = []
 
     def run(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
-        waiting, running = list(enumerate(tasks))[::-1], dict[Any, int]()
+        waiting, idle = list(enumerate(tasks))[::-1], self._workers.copy()
+        running: dict[Future[bytes], tuple[int, _Worker]] = {}
         while waiting or running:
-            while len(self._processes) < min(self._count, len(waiting) + len(running)):
-                self._start()
-            for pipe in [pipe for pipe in self._processes if pipe not in running][: len(waiting)]:
-                running[pipe], task = waiting.pop()
-                with suppress(ConnectionError):  # its death shows below
-                    pipe.send_bytes(cloudpickle.dumps(task))
-            ready: Any = multiprocessing.connection.wait(list(running))[0]
-            try:
-                answer = ready.recv_bytes()
-            except (EOFError, ConnectionError):
-                (process := self._processes.pop(ready)).join()
-                ready.close()
-                yield Outcome(
-                    running.pop(ready), None, RuntimeError(f"its process died with exit code {process.exitcode}")
-                )
+            while len(self._workers) < min(self._count, len(waiting) + len(running)):
+                with _sharing_cores(self._count):
+                    self._workers.append(_Worker())
+                idle.append(self._workers[-1])
+            while waiting and idle:
+                (position, task), worker = waiting.pop(), idle.pop()
+                running[worker.submit(task)] = (position, worker)
+            ready = wait(running, return_when=FIRST_COMPLETED).done.pop()
+            position, worker = running.pop(ready)
+            if isinstance(ready.exception(), BrokenProcessPool):
+                self._workers.remove(worker)
+                yield Outcome(position, None, RuntimeError(f"its process died with exit code {worker.stop()}"))
             else:
-                yield _outcome(running.pop(ready), answer)
+                idle.append(worker)
+                yield _outcome(position, ready.result())
 
     def close(self) -> None:
-        for pipe, process in self._processes.items():
-            process.terminate()
-            process.join()
-            pipe.close()
+        for worker in self._workers:
+            worker.stop()
 
 
 class _Ray(Workers):

@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -58,7 +59,19 @@ def test_ray_on_two_nodes_of_which_one_ends(ssmpsp):
 
 def test_workers_share_the_cores(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS")
-    monkeypatch.setattr(os, "cpu_count", lambda: 6)
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(6), raising=False)
     with open_workers(2) as workers:
         assert [outcome.result for outcome in workers.run([lambda: os.environ["OMP_NUM_THREADS"]])] == ["3"]
     assert "OMP_NUM_THREADS" not in os.environ
+
+
+def test_a_task_may_start_a_process():
+    def start_one():
+        process = multiprocessing.get_context("spawn").Process(target=os._exit, args=(7,))
+        process.start()
+        process.join()
+        return process.exitcode
+
+    with open_workers(1) as workers:
+        assert [outcome.result for outcome in workers.run([start_one])] == [7]

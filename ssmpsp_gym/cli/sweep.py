@@ -1,6 +1,5 @@
 """ssmpsp sweep"""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,7 @@ from ssmpsp_gym.agents.runs.record import read_run
 from ssmpsp_gym.cli.output import JsonFlag, RayOption, emit, say
 from ssmpsp_gym.display.progress import progress_bar
 from ssmpsp_gym.files import check_free_folder, file_name
-from ssmpsp_gym.workers import check_count, open_workers
+from ssmpsp_gym.workers import check_count, open_workers, usable_cores
 
 
 def command(
@@ -29,7 +28,7 @@ def command(
     folder = output or Path("runs") / file_name(file.stem)
     check_free_folder(folder, overwrite=True)
     jobs, episodes = sweep.read_sweep(file, folder)
-    processes = check_count((os.cpu_count() or 1) if workers is None else workers)
+    processes = check_count(usable_cores() if workers is None else workers)
     waiting = [job for job in jobs if not job.is_finished()]
     say(f"{len(jobs)} runs in {folder}: {len(jobs) - len(waiting)} finished, {len(waiting)} to train")
 
