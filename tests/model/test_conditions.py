@@ -121,3 +121,28 @@ def test_bad_conditions_name_the_cause(conditions, cause):
 def test_demand_that_does_not_fit_gets_a_warning():
     with pytest.warns(match="fewer passengers than asked"):
         gym.make("SSMPSP-v0", conditions="demand:5")
+
+
+@pytest.mark.parametrize(
+    ("condition", "cause"),
+    [
+        ("two-groups:20:5", "share '20' must lie between 0 and 1"),
+        ("ambush:15:0.7", "share '15'"),
+        ("ambush:0", "share '0'"),
+        ("ambush:0.15:70", "'70' is a share"),
+        ("imitate:2:1:50", "'50' is a share"),
+        ("shape:2+late+tiers:3", "shape:2 and tiers:3 each set"),
+    ],
+)
+def test_a_condition_that_would_do_nothing_is_refused(condition, cause):
+    with pytest.raises(InputError, match=cause):
+        gym.make("SSMPSP-v0", conditions=condition)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_order_that_a_later_one_undoes_gets_a_warning():
+    for condition in ("increasing+early", "streaks:0.01+clumps:8", "increasing+ambush:0.1:0"):
+        gym.make("SSMPSP-v0", conditions=condition)
+    for condition, lost in (("increasing+risk:2+decreasing", "increasing"), ("early+late", "early")):
+        with pytest.warns(match=f"undoes {lost}"):
+            gym.make("SSMPSP-v0", conditions=condition)

@@ -27,17 +27,24 @@ _LARGEST_NUMBER = 1000
 _MAY_BE_ZERO = ("demand", "demand-drift", "ambush")
 # Keeps these draws apart from those of orders (1) and of the search (2).
 _STREAM = 3
+_EPISODES_COMPARED = 3
 
 
 def _in_order(order: Order, scenario: Scenario, rng: np.random.Generator) -> World:
     return World(orders=(order,))
 
 
-def _number(text: str, name: str, whole: str) -> float:
+def _number(text: str, name: str, slot: str, whole: str) -> float:
     try:
         number = float(text)
     except ValueError:
         number = math.nan
+    if slot in ("place", "longest") and not 0 <= number <= 1:
+        raise InputError(f"in the condition {whole!r}, {text!r} is a share of the queue, and must be from 0 to 1")
+    if slot == "share" and not 0 < number < 1:
+        raise InputError(
+            f"in the condition {whole!r}, the share {text!r} must lie between 0 and 1, as 0.2 does for 20%"
+        )
     if not 0 <= number <= _LARGEST_NUMBER or (number == 0 and name not in _MAY_BE_ZERO):
         raise InputError(f"in the condition {whole!r}, {text!r} must be a number above 0, up to {_LARGEST_NUMBER}")
     return number
@@ -51,7 +58,9 @@ def _part(text: str) -> Part:
     if not sum(slot.default is slot.empty for slot in slots) <= len(numbers) <= len(slots):
         form = "".join(f":{s.name.upper()}" if s.default is s.empty else f"[:{s.name.upper()}]" for s in slots)
         raise InputError(f"the condition {text!r} must have the form {name}{form}")
-    return partial(KINDS[name], **{slot.name: _number(n, name, text) for slot, n in zip(slots, numbers, strict=False)})
+    return partial(
+        KINDS[name], **{slot.name: _number(n, name, slot.name, text) for slot, n in zip(slots, numbers, strict=False)}
+    )
 
 
 def _from_function(function: Callable, scenario: Scenario, rng: np.random.Generator) -> World:
@@ -65,14 +74,37 @@ def _from_function(function: Callable, scenario: Scenario, rng: np.random.Genera
     return World(demand=0.0, orders=(lambda nobody, rng: risks,))
 
 
+def _check_none_is_lost(condition: str, texts: list[str], worlds: list[World], scenario: Scenario) -> None:
+    """A later part can undo an earlier one, if both give the distribution of risk or both sort the same thing."""
+    shapes = [text for text, world in zip(texts, worlds, strict=True) if world.shape]
+    if len(shapes) > 1:
+        raise InputError(
+            f"in the condition {condition!r}, {' and '.join(shapes)} each set the distribution of risk; keep one"
+        )
+
+    def episodes(parts: list[World]) -> list[list[float]]:
+        whole = sum(parts, World())
+        return [
+            whole.draw(scenario, seed, 0, np.random.default_rng(seed)).tolist() for seed in range(_EPISODES_COMPARED)
+        ]
+
+    for index in [index for index, world in enumerate(worlds) if world.orders][:-1]:
+        if episodes(worlds[:index] + worlds[index + 1 :]) == episodes(worlds) and episodes([worlds[index]]) != episodes(
+            []
+        ):
+            warnings.warn(f"in the condition {condition!r}, a later order undoes {texts[index]}", stacklevel=2)
+
+
 def _parts(condition: Condition, scenario: Scenario) -> tuple[Part, ...]:
     if callable(condition):
         return (partial(_from_function, condition),)
     if not isinstance(condition, str):
         raise InputError(f"a condition is a name or a function (scenario, rng) -> risks, not {condition!r}")
     texts = [text.strip() for text in condition.split("+")]
-    named = [_part(text) for text in texts if text != "training"]
-    demand = math.prod(part(scenario, np.random.default_rng(0)).demand for part in named)
+    named = [text for text in texts if text not in ("training", "random")]
+    worlds = [_part(text)(scenario, np.random.default_rng(0)) for text in named]
+    _check_none_is_lost(condition, named, worlds, scenario)
+    demand = math.prod(world.demand for world in worlds)
     if np.max(demand * scenario.probabilities) * max(scenario.demand_factors) > 1 + 1e-12:
         warnings.warn(
             f"under {condition!r}, {scenario.name} gets fewer passengers than asked for: a stage holds one at most",
