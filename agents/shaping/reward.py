@@ -14,6 +14,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 
 from ssmpsp_gym.agents.shaping.terms import DevicePrices, PassengerWorth, UsableStock
 from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 # The estimates average over about this many recent steps, and are refreshed at this interval.
@@ -62,6 +63,20 @@ def _starts_plain(space: spaces.Space, width: int) -> bool:
     return not is_stack and space.low[:width].tolist() == [0] * width and space.high[:width].tolist() == [1] * width
 
 
+def _check_scenario(venv: VecEnv, given: Scenario) -> None:
+    """Observations are shares, so the shaping counts units and stages by the scenario. Its forecast may differ."""
+
+    def size(scenario: Scenario) -> str:
+        return f"{scenario.stages:,} stages and the capacities {scenario.capacities}"
+
+    actual = venv.get_attr("scenario") if venv.has_attr("scenario") else [given]
+    if size(given) not in map(size, actual):
+        raise InputError(
+            f"ShapedReward is given {given.name}, with {size(given)}, but the envs play {actual[0].name}, with "
+            f"{size(actual[0])}"
+        )
+
+
 class ShapedReward(VecEnvWrapper):
     """Shape the reward of a `VecEnv` with `reward="gain"`, leaving the best policy the same for gamma 1.
 
@@ -100,6 +115,7 @@ class ShapedReward(VecEnvWrapper):
                 f"ShapedReward needs envs with the plain observations of {loaded.name}, not {found}; "
                 "to stack or scale them, use SB3's wrappers of the whole VecEnv"
             )
+        _check_scenario(venv, loaded)
         super().__init__(venv)
         self._raw = _RawObservations(venv.unwrapped)
         self._normaliser = unwrap_vec_normalize(self.venv)

@@ -115,3 +115,8 @@ def test_an_evaluation_env_with_the_same_wrappers_can_be_synchronised():
     sync_envs_normalization(training, evaluation)
     assert training.venv.venv is inner[0]
     assert evaluation.obs_rms.count == training.obs_rms.count > 1
+
+
+def test_the_scenario_must_have_the_envs_stages_and_capacities():
+    with pytest.raises(InputError, match=r"given small, with 360 stages .* play paper-6, with 3,600"):
+        ShapedReward(ScreeningVecEnv("paper-6", 2, reward="gain"), "small")
