@@ -113,8 +113,9 @@ class Decoys(gym.Wrapper, gym.utils.RecordConstructorArgs):
         scenario = self._core.scenario
         assignments = self._core.snapshot().assignments
         real = {stage: (risk, chosen) for stage, risk, chosen in assignments if stage not in self._decoy_stages}
+        real.setdefault(self._target_stage, (0.0, scenario.base_class))  # after `redraw`, it may not have come
         risks, classes = (np.array(column) for column in zip(*real.values(), strict=True))
-        counts = np.bincount(classes, minlength=len(scenario.classes))
+        counts = np.bincount(classes[risks > 0], minlength=len(scenario.classes))
         return episode_summary(scenario, scenario.security[classes] @ risks, risks.sum(), counts) | {
             "target_security": scenario.security[real[self._target_stage][1]],
             "decoys": len(self._decoy_stages),

@@ -12,9 +12,14 @@ from ssmpsp_gym.envs.observations.single import EpisodeObserver
 from ssmpsp_gym.envs.regret.single import episode_regret
 from ssmpsp_gym.envs.rendering import Viewer
 from ssmpsp_gym.envs.snapshot import Snapshot
+from ssmpsp_gym.errors import check_whole
 from ssmpsp_gym.model import rules
 from ssmpsp_gym.model.episodes import arrange, check_risks
+from ssmpsp_gym.model.stream import draw_passengers
 from ssmpsp_gym.scenarios.loading import ScenarioLike
+
+# `redraw` takes this episode of its seed, which no run of `reset` ever reaches.
+_REDRAWN_EPISODE = 2**63
 
 
 class ScreeningEnv(gym.Env):
@@ -89,12 +94,10 @@ class ScreeningEnv(gym.Env):
             risks = self.options.conditions.draw(self._seed, self._episode)
         risks = arrange(risks, (*self.options.orders, *options.get(shared.EDITS, ())), self._seed, self._episode)
 
-        last = self.scenario.stages - 1
-        steps = np.flatnonzero(risks) if self.options.skip_empty else np.arange(last + 1)
-        steps = steps[::-1] if steps.size else np.array([last])
-        self._stages_to_come: list[int] = [last + 1, *steps.tolist()]
-        self._risks_to_come: list[float] = [0.0, *risks[steps].tolist()]
-
+        self._queue_steps(risks, first_stage=0)
+        if self.options.skip_empty and not risks.any():  # an episode with nobody has one empty step
+            self._stages_to_come.append(self.scenario.stages - 1)
+            self._risks_to_come.append(0.0)
         self._capacity_left: list[int] = self.scenario.capacity.tolist()
         self._observation = np.array([0, 0, *(self.scenario.capacity > 0)], dtype=np.float32)
         self._assignments: list[tuple[int, float, int]] = []
@@ -133,6 +136,26 @@ class ScreeningEnv(gym.Env):
             info.update(self._summary())
         return observation, reward, terminated, False, info
 
+    def redraw(self, seed: int) -> None:
+        """Draw new passengers for the stages after this one, from the scenario as told.
+
+        A copy of the env holds the passengers who will really come. A planner that simulates in a copy must call this
+        first, or it sees the future. Orders, conditions and the episode's hidden demand play no part in the new draw.
+
+        Args:
+            seed: Any whole number from 0. It shares no draw with `reset(seed=seed)`.
+        """
+        seed = check_whole("seed", seed, 0)
+        if self._stage == self.scenario.stages:
+            raise ResetNeeded("no episode is running: call reset() before redraw()")
+        risks = draw_passengers(self.scenario, seed, _REDRAWN_EPISODE)
+        risks[: self._stage], risks[self._stage] = 0, self._risk
+        self._queue_steps(risks, first_stage=self._stage + 1)
+        if self._regret:
+            self._regret.start(risks[risks > 0], self._capacity_left)
+            if self._risk:
+                self._regret.look(self._risk, self._capacity_left, self._feasible)
+
     def action_masks(self) -> np.ndarray:
         """Return which classes can take the current passenger. MaskablePPO looks for this method."""
         return self._mask().astype(bool)
@@ -150,6 +173,14 @@ class ScreeningEnv(gym.Env):
     def close(self) -> None:
         """Close the window, if there is one."""
         self._viewer.close()
+
+    def _queue_steps(self, risks: np.ndarray, first_stage: int) -> None:
+        """List the steps from a stage on, the last first, and below them the episode's end."""
+        stages = self.scenario.stages
+        steps = (np.flatnonzero(risks) if self.options.skip_empty else np.arange(stages))[::-1]
+        steps = steps[steps >= first_stage]
+        self._stages_to_come: list[int] = [stages, *steps.tolist()]
+        self._risks_to_come: list[float] = [0.0, *risks[steps].tolist()]
 
     def _screen(self, chosen: int) -> None:
         self._assignments.append((self._stage, self._risk, chosen))
