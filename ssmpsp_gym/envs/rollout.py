@@ -1,12 +1,18 @@
-"""Play a policy on given passengers, through `predict` alone."""
+"""Plays a policy on given passengers, through `predict` alone.
+
+A score is defined by `play_alone`, the loop over the single env that a user would write. `play` gives the same result
+much faster, by asking about all episodes at once, provided that the policy treats each row of a batch by itself.
+"""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
+from ssmpsp_gym.envs.single import ScreeningEnv
 from ssmpsp_gym.errors import InputError, check_whole, users_code
 from ssmpsp_gym.model import rules
 from ssmpsp_gym.model.scenario import Scenario
@@ -111,26 +117,72 @@ class _Episodes:
             self._refresh_feasible()
 
 
+def checked_answer(answer: Any, call: str) -> tuple[Any, Any]:
+    """Return what `predict` gave, if it is a pair."""
+    if not isinstance(answer, tuple) or len(answer) != 2:
+        raise InputError(f"{call} must return a pair (actions, state)")
+    return answer
+
+
+class _Conversation:
+    """The calls of `predict` for one batch of episodes. It carries the state, and words the policy's mistakes."""
+
+    def __init__(self, policy: Policy, size: int) -> None:
+        self._policy, self._size, self._wants_masks = policy, size, takes_masks(policy)
+        self._call = f"{getattr(policy, '__name__', type(policy).__name__)}.predict, given a batch of {size},"
+        self._state, self._is_start = None, True
+
+    @contextmanager
+    def actions(self, observations: np.ndarray, masks: np.ndarray) -> Iterator[Any]:
+        """Yield the policy's actions. An `InputError` in applying them is blamed on the policy."""
+        keywords, starts = {"action_masks": masks} if self._wants_masks else {}, np.full(self._size, self._is_start)
+        with users_code(self._policy, self._call):
+            answer = self._policy.predict(observations, self._state, starts, deterministic=True, **keywords)
+        (actions, self._state), self._is_start = checked_answer(answer, self._call), False
+        try:
+            yield actions
+        except InputError as error:
+            raise InputError(f"{self._call} gave a wrong answer: {error}") from None
+
+
+def _skips_empty_stages(policy: Policy, asked: bool) -> bool:
+    """A policy that brings its env is shown the stages that this env would show, whatever the benchmark was asked."""
+    own = getattr(policy, "skips_empty_stages", None)
+    return (asked if own is None else own) and not getattr(policy, "needs_lockstep", False)
+
+
+def play_alone(
+    policy: Policy, scenario: Scenario, risks: np.ndarray, skip_empty: bool = True, progress: ShareDone | None = None
+) -> Rollout:
+    """Play one episode for each row of `risks`, one after another in the single env."""
+    env = ScreeningEnv(scenario, skip_empty=_skips_empty_stages(policy, skip_empty), reward="gain")
+    rollout = Rollout.empty(scenario, len(risks))
+    for row, passengers in enumerate(risks):
+        observation, _ = env.reset(seed=0, options={"risks": passengers})
+        conversation, is_over = _Conversation(policy, 1), False
+        while not is_over:
+            with conversation.actions(observation[None], env.action_masks()[None]) as actions:
+                observation, gain, is_over, _, info = env.step(rules.check_actions(actions, 1).item())
+            rollout.gain[row] += gain
+            rollout.masked_actions[row] += info["invalid_action"]
+        for stage, _, chosen in env.snapshot().assignments:
+            rollout.classes[row, stage] = chosen
+        if progress:
+            progress((row + 1) / len(risks))
+    return rollout
+
+
 def play(
     policy: Policy, scenario: Scenario, risks: np.ndarray, skip_empty: bool = True, progress: ShareDone | None = None
 ) -> Rollout:
-    """Play one episode for each row of `risks`, with deterministic actions."""
-    size = len(risks)
-    episodes = _Episodes(scenario, risks, skip_empty and not getattr(policy, "needs_lockstep", False))
-    wants_masks, state = takes_masks(policy), None
-    call = f"{getattr(policy, '__name__', type(policy).__name__)}.predict, given a batch of {size},"
+    """Play one episode for each row of `risks`: all together, unless the policy is marked as one that `plays_alone`."""
+    if getattr(policy, "plays_alone", False):
+        return play_alone(policy, scenario, risks, skip_empty, progress)
+    episodes = _Episodes(scenario, risks, _skips_empty_stages(policy, skip_empty))
+    conversation = _Conversation(policy, len(risks))
     for step in range(episodes.steps):
-        observations, masks = episodes.observe(step)
-        keywords = {"action_masks": masks} if wants_masks else {}
-        with users_code(policy, call):
-            answer = policy.predict(observations, state, np.full(size, step == 0), deterministic=True, **keywords)
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise InputError(f"{call} must return a pair (actions, state)")
-        try:
-            episodes.screen(step, answer[0])
-        except InputError as error:
-            raise InputError(f"{call} gave a wrong answer: {error}") from None
-        state = answer[1]
+        with conversation.actions(*episodes.observe(step)) as actions:
+            episodes.screen(step, actions)
         if progress:
             progress((step + 1) / episodes.steps)
     return episodes.rollout

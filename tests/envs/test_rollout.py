@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from support import EDGE_CASES
 
-from ssmpsp_gym.envs.rollout import play
+from ssmpsp_gym.envs.rollout import play, play_alone
 from ssmpsp_gym.model.episodes import first_episodes
 
 
@@ -36,3 +36,20 @@ def test_a_rollout_shows_and_does_what_the_single_env_does(case, skip_empty):
                 gain, masked = gain + reward, masked + info["invalid_action"]
             np.testing.assert_equal((observations[seed], masks[seed]), shown)
         assert done and (played.gain[seed], played.masked_actions[seed]) == (gain, masked)
+
+
+class ByTheClock:
+    def __init__(self, classes):
+        self.classes = classes
+
+    def predict(self, observations, state, episode_start, deterministic):
+        steps = 1 + (0 if state is None else state)
+        return (steps + (observations[:, 0] > 0.4)) % self.classes, steps
+
+
+@pytest.mark.parametrize("case", EDGE_CASES)
+@pytest.mark.parametrize("skip_empty", [False, True])
+def test_episodes_go_alike_together_and_alone(case, skip_empty):
+    scenario = EDGE_CASES[case]
+    arguments = (ByTheClock(len(scenario.classes)), scenario, first_episodes(scenario, range(20)), skip_empty)
+    np.testing.assert_equal(vars(play(*arguments)), vars(play_alone(*arguments)))
