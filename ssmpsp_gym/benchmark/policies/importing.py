@@ -1,16 +1,19 @@
 """Imports a user's object from a reference such as "mine:Policy" or "v2/policy.py:Policy".
 
 Users often compare versions of a policy that lie in different folders and import helpers of the same name. Python keeps
-one module for each name, so this module swaps the right ones in whenever a policy's folder is entered.
+one module for each name, so this module swaps the right ones in whenever a policy's folder is entered. It also imports
+a policy again after its files have been edited, as happens between the cells of a notebook.
 """
 
 import importlib
 import importlib.util
 import inspect
 import sys
+import sysconfig
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -21,7 +24,30 @@ from ssmpsp_gym.errors import InputError, unknown_name
 
 # For each folder that was entered, its modules whose names another folder's now hold.
 _shelved: dict[Path, dict[str, ModuleType]] = defaultdict(dict)
+# For each folder, the modules that were imported for its policies, with what their files held at the time.
+_imported: dict[Path, dict[str, tuple[Path, bytes | None]]] = defaultdict(dict)
 _INSTALLED = {"site-packages", "dist-packages"}
+_OURS = str(__package__).partition(".")[0]
+
+
+def is_instance(value: object, module: str, name: str) -> bool:
+    """`isinstance` that imports nothing: no object of a library that was never loaded can exist."""
+    return sys.modules.get(module) is not None and isinstance(value, getattr(sys.modules[module], name))
+
+
+@cache
+def is_users_file(file: str) -> bool:
+    """Whether a source file is none of Python's, an installed library's or this package's."""
+    path, package = Path(file).resolve(), Path(__file__).parents[2]
+    # In a checkout, `agents` and `baselines` lie beside the package.
+    others = [Path(sysconfig.get_path("stdlib")), package, *map(package.with_name, ["agents", "baselines"])]
+    is_library = _INSTALLED.intersection(path.parts) or any(path.is_relative_to(each.resolve()) for each in others)
+    return not (is_library or file.startswith("<frozen"))
+
+
+def is_users_class(kind: type) -> bool:
+    """Whether a class was written by the user, in a file or in a notebook."""
+    return is_users_file(getattr(sys.modules.get(kind.__module__), "__file__", None) or "<notebook>")
 
 
 def is_reference(text: object) -> bool:
@@ -82,13 +108,49 @@ def _import_file(file: Path) -> ModuleType:
     return sys.modules[name]
 
 
-def enter_folder_of(reference: str) -> None:
-    """Let imports find the neighbours of a reference's module. On another machine there may be no such folder."""
+def _folder_of(reference: str) -> Path:
     source = reference.rpartition(":")[0]
     # A console script does not look in the working folder by itself.
-    folder = Path(source).expanduser().resolve().parent if source.endswith(".py") else Path.cwd()
-    if folder.is_dir():
+    return Path(source).expanduser().resolve().parent if source.endswith(".py") else Path.cwd()
+
+
+def enter_folder_of(reference: str) -> None:
+    """Let imports find the neighbours of a reference's module. On another machine there may be no such folder."""
+    if (folder := _folder_of(reference)).is_dir():
         _enter(folder)
+
+
+def _content(file: Path) -> bytes | None:
+    return file.read_bytes() if file.is_file() else None
+
+
+def _watch(folder: Path, names: Iterable[str]) -> None:
+    """Note the present content of those modules that are the user's."""
+    for name in set(names) - _imported[folder].keys() - {"__main__"}:
+        file = getattr(sys.modules.get(name), "__dict__", {}).get("__file__") or ""
+        if file.endswith(".py") and is_users_file(file):
+            _imported[folder][name] = (Path(file), _content(Path(file)))
+
+
+@contextmanager
+def watching_imports(reference: str | None) -> Iterator[None]:
+    """Count whatever of the user's is imported meanwhile as part of a reference's policy."""
+    before = set(sys.modules)
+    try:
+        yield
+    finally:
+        if reference:
+            _watch(_folder_of(reference), sys.modules.keys() - before)
+
+
+def _forget_if_edited(folder: Path) -> None:
+    """After an edit all of a folder's modules are dropped, since the unchanged ones may hold parts of the others."""
+    if all(_content(file) == content for file, content in _imported[folder].values()):
+        return
+    for name, (file, _) in _imported.pop(folder).items():
+        sys.modules.pop(name, None)
+        with suppress(OSError):  # Python's own cache misses an edit that keeps the size and falls in the same second
+            Path(importlib.util.cache_from_source(str(file))).unlink()
 
 
 def _is_plain_file(name: str) -> bool:
@@ -101,11 +163,10 @@ def users_modules_by_value() -> Iterator[None]:
     """Pickle the code of modules beside users' policies and scripts, as a worker may not have those files."""
     script = Path(getattr(sys.modules["__main__"], "__file__", None) or "script").absolute()
     folders = {*_shelved, script.parent, Path.cwd()}
-    ours = str(__package__).partition(".")[0]
     names = [
         name
         for name in list(sys.modules)
-        if "." not in name and name != ours and _is_plain_file(name) and _home(name) in folders
+        if "." not in name and name != _OURS and _is_plain_file(name) and _home(name) in folders
     ]
     added = [sys.modules[name] for name in names if name not in cloudpickle.list_registry_pickle_by_value()]
     for module in added:
@@ -118,14 +179,17 @@ def users_modules_by_value() -> Iterator[None]:
 
 
 def import_object(reference: str) -> Any:
-    """Return the object, importing its module once. A file is known by its path, never by its name alone."""
+    """Return the object, importing its module once for each edit. A file is known by its path, not by its name."""
     source, _, attributes = reference.rpartition(":")
     file = Path(source).expanduser().resolve() if source.endswith(".py") else None
     if file and not file.is_file():
         raise InputError(f"cannot import {source!r}: there is no such file")
     try:
         enter_folder_of(reference)
-        found = _import_file(file) if file else importlib.import_module(source)
+        _forget_if_edited(_folder_of(reference))
+        with watching_imports(reference):
+            found = _import_file(file) if file else importlib.import_module(source)
+        _watch(_folder_of(reference), [found.__name__])  # the user may have imported it before
     except Exception as error:
         raise InputError(f"cannot import {source!r}: {type(error).__name__}: {error}") from error
     for attribute in attributes.split("."):
