@@ -45,9 +45,9 @@ class ScreeningVecEnv(VecEnv):
         **options: Any,
     ) -> None:
         self._batch = Batch(Options.of(scenario, **options), num_envs)
-        self.scenario, self._stagger = self._batch.scenario, stagger
+        self.options, self.scenario, self._stagger = self._batch.options, self._batch.scenario, stagger
         self._single_env = gym.make("SSMPSP-v0", scenario=self.scenario, **options)
-        super().__init__(self._batch.size, *make_spaces(self.scenario, self._batch.options.observation))
+        super().__init__(self._batch.size, *make_spaces(self.scenario, self.options.observation))
         self._cut_at = np.full(self.num_envs, np.inf)
 
     def reset(self) -> np.ndarray:

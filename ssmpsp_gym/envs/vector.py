@@ -46,9 +46,9 @@ class ScreeningVectorEnv(VectorEnv):
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
         self.render_mode = shared.check_render_mode(render_mode)
         self._batch = Batch(shared.Options.of(scenario, **options), num_envs)
-        self.scenario, self.num_envs = self._batch.scenario, self._batch.size
+        self.options, self.scenario, self.num_envs = self._batch.options, self._batch.scenario, self._batch.size
         self.single_observation_space, self.single_action_space = shared.make_spaces(
-            self.scenario, self._batch.options.observation
+            self.scenario, self.options.observation
         )
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
