@@ -59,7 +59,7 @@ def takes_scenario(builder: Callable) -> bool:
     return _slot_for_scenario(builder) is not None
 
 
-def build(builder: Callable, name: str, scenario: Scenario) -> Any:
+def build(builder: Callable, name: str, scenario: Scenario, advice: str = AS_POLICY_ADVICE) -> Any:
     """Call a class or a function. An argument with a default gets the scenario only if it looks meant for one."""
     slot = _slot_for_scenario(builder)
     if slot and slot.default is not slot.empty and not _is_for_scenario(slot):
@@ -74,6 +74,6 @@ def build(builder: Callable, name: str, scenario: Scenario) -> Any:
         with users_code(builder, f"building {name} from the scenario"):
             return builder(*positional, **keywords)
     except InputError as error:
-        if inspect.isclass(builder):
+        if inspect.isclass(builder) or not advice:
             raise
-        raise InputError(f"{error}; {AS_POLICY_ADVICE}") from error.__cause__
+        raise InputError(f"{error}; {advice}") from error.__cause__

@@ -1,8 +1,10 @@
-"""`make_policy`, which turns a name, a run folder, a saved model, a class or an object into a policy."""
+"""`make_policy` and `as_policy`, which turn whatever a user gives into a policy."""
 
 import inspect
 import os
 import re
+import warnings
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,10 +14,11 @@ from ssmpsp_gym.agents.forecaster.policy import load_forecaster
 from ssmpsp_gym.agents.runs.record import RECORD, read_run, shipped_folders, train_command
 from ssmpsp_gym.agents.runs.settings import FORECASTER, LEARNERS
 from ssmpsp_gym.baselines.policy import BatchPolicy
-from ssmpsp_gym.benchmark.policies.adapters import is_instance
+from ssmpsp_gym.benchmark.policies.adapted import Adapted, innermost
+from ssmpsp_gym.benchmark.policies.adapters import FunctionPolicy, LogitsPolicy
 from ssmpsp_gym.benchmark.policies.building import AS_POLICY_ADVICE, build, takes_scenario
-from ssmpsp_gym.benchmark.policies.importing import import_object, is_reference
-from ssmpsp_gym.benchmark.policies.observing import Observing
+from ssmpsp_gym.benchmark.policies.env_view import EnvView, has_blank_statistics
+from ssmpsp_gym.benchmark.policies.importing import import_object, is_instance, is_reference
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.errors import InputError, check_name, unknown_name
 from ssmpsp_gym.files import PathLike
@@ -60,22 +63,114 @@ def make_policy(policy: PolicyLike, scenario: ScenarioLike) -> Policy:
         5
     """
     loaded = load_scenario(scenario)
-    if not isinstance(policy, str | os.PathLike):
-        return _from_object(policy, loaded)
-    if isinstance(policy, str) and policy in BASELINES:
-        return BASELINES[policy](loaded)
-    if isinstance(policy, str) and _SHIPPED_NAME.fullmatch(policy):
-        return _from_run(_shipped(policy, loaded), loaded)
-    path = Path(policy).expanduser()
+    return _for_scenario(_load(policy, loaded), loaded)
+
+
+def as_policy(function: Any, *, env: Any = None, masks: bool = True, deterministic: bool = True) -> Policy:
+    """Make a policy of a function or a torch module, or say how a model is to be played. It can be a decorator.
+
+    Args:
+        function: A function of one observation that returns a class index, or a torch module that maps a batch of
+            observations to logits. Either also gets the bool mask if it has a second, required argument, or one
+            named `mask`. It may also be an object with `predict`, such as an SB3 model, or with `env` its zip file.
+        env: The env that it was trained on: a single or a vector env, with its wrappers. The policy then sees what
+            that env would show it. Each episode has its own copy of the wrappers, with running statistics frozen.
+            The benchmark still decides who arrives, and the env itself is not changed.
+        masks: By default a module takes its best feasible class. False withholds the mask, so that a network trained
+            without masks takes its best class of all, and gets the env's fallback if that class is used up.
+        deterministic: False lets a module or a model draw its actions, with a fixed seed.
+
+    Returns:
+        An object with Stable-Baselines3's `predict`, which takes plain observations. It is named as the function is.
+
+    Example:
+        >>> @as_policy
+        ... def top_if_risky(observation, mask):
+        ...     return 5 if observation[0] > 0.1 and mask[5] else 0
+        >>> from ssmpsp_gym.benchmark import evaluate
+        >>> evaluate(top_if_risky, "small").policies
+        ['top_if_risky', 'ssah', 'optimal']
+    """
+    view = None if env is None else EnvView.of(env)
+    if view and isinstance(function, str | os.PathLike):
+        named = import_object(str(function)) if is_reference(function) else None
+        policy = _with_predict(named) if _is_module(named) else _load(function, view.scenario)
+    else:
+        policy = _with_predict(function)
+    changes = {"view": view} if view else dict[str, Any]()
+    changes |= ({} if masks else {"masks": False}) | ({} if deterministic else {"samples": True})
+    if not changes:
+        return policy
+    adapted = Adapted.of(_load(policy, view.scenario) if view else _wrap_model(policy), **changes)
+    if view and is_model(adapted):
+        _sb3_models().check_env(adapted.inner, env)
+    if view and has_blank_statistics(env):
+        warnings.warn(
+            "env normalises observations, but its statistics have seen none yet; pass the env that was trained on, "
+            "or restore the wrapper's obs_rms",
+            stacklevel=2,
+        )
+    return _for_scenario(adapted, view.scenario) if view else adapted
+
+
+def _with_predict(given: Any) -> Policy:
+    if hasattr(given, "predict") and not inspect.isclass(given) and (_is_sb3(given) or not _is_module(given)):
+        return given
+    if inspect.isclass(given) or not callable(given):
+        raise InputError(f"as_policy takes a function, a torch module or a model, or with env= a file, not {given!r}")
+    return LogitsPolicy(given) if _is_module(given) else FunctionPolicy(given)
+
+
+def is_built_in(policy: PolicyLike) -> bool:
+    """Whether this is the name of a baseline or of a shipped agent."""
+    return isinstance(policy, str) and bool(policy in BASELINES or _SHIPPED_NAME.fullmatch(policy))
+
+
+def saved_model_files(text: PathLike) -> tuple[Path, Path | None] | None:
+    """Return the files that "model.zip" or "model.zip+normaliser.pkl" names. As in SB3, ".zip" may be left out."""
+    path = Path(text).expanduser()
     if not path.is_dir() and (files := _SAVED_MODEL.fullmatch(str(path))):
-        return _from_saved_model(Path(files[1]), Path(files[2]).expanduser() if files[2] else None, loaded)
+        return Path(files[1]), Path(files[2]).expanduser() if files[2] else None
+    for name, _, normaliser in ((str(path), "", ""), str(path).rpartition("+")):
+        # `model.save("ppo_0.1")` takes ".1" for a suffix, and adds none.
+        for file in (Path(f"{name}.zip"), Path(name)):
+            if not (path / RECORD).exists() and zipfile.is_zipfile(file):
+                return file, Path(normaliser).expanduser() if normaliser else None
+    return None
+
+
+def _load(policy: PolicyLike, scenario: Scenario) -> Policy:
+    if not isinstance(policy, str | os.PathLike):
+        return _from_object(policy, scenario)
+    path = Path(policy).expanduser()
+    if isinstance(policy, str) and is_built_in(policy):
+        for own in [policy] * (path / RECORD).exists() + [f"{policy}.zip"] * Path(f"{policy}.zip").exists():
+            warnings.warn(
+                f"{policy} means the built-in policy; to play the one saved here, name it ./{own}", stacklevel=3
+            )
+        return BASELINES[policy](scenario) if policy in BASELINES else _from_run(_shipped(policy, scenario), scenario)
+    if files := saved_model_files(path):
+        return _sb3_models().load_model(*files)
     if path.exists():
-        return _from_run(path, loaded)
+        return _from_run(path, scenario)
     if is_reference(policy):
-        return _from_object(import_object(str(policy)), loaded)
-    if len(path.parts) > 1 or not isinstance(policy, str):
-        raise InputError(f"there is no run folder {path}")
+        return _from_object(import_object(str(policy)), scenario)
+    if len(path.parts) > 1 or not isinstance(policy, str) or policy.startswith("./"):
+        raise InputError(f"there is no run folder {path}, and no saved model {path}.zip")
     raise unknown_name("policy", policy, [*BASELINES, *LEARNERS])
+
+
+def _for_scenario(policy: Policy, scenario: Scenario) -> Policy:
+    """Check a policy against the scenario, and let it see what its env would show there."""
+    name, inner = policy_name(policy), innermost(policy)
+    if is_model(policy):
+        policy = _sb3_models().complete(Adapted.of(policy), scenario)
+    if isinstance(inner, BatchPolicy):
+        check_same_layout(inner.scenario, scenario, name)
+    if isinstance(policy, Adapted) and policy.view and policy.view.scenario != scenario:
+        check_same_layout(policy.view.scenario, scenario, name)
+        return Adapted.of(policy, view=policy.view.on(scenario))
+    return policy
 
 
 def policy_name(policy: PolicyLike) -> str:
@@ -93,7 +188,7 @@ def builder_of(policy: PolicyLike) -> Callable[..., Policy] | None:
 
 def is_built_for_scenario(policy: PolicyLike) -> bool:
     """Whether `make_policy` makes it for the scenario given, and does not just hand over what exists."""
-    if isinstance(policy, str) and (policy in BASELINES or _SHIPPED_NAME.fullmatch(policy)):
+    if is_built_in(policy):
         return True
     if isinstance(policy, str | os.PathLike) and (path := Path(policy).expanduser()).exists():
         return (path / RECORD).exists() and read_run(path).learner == FORECASTER
@@ -120,36 +215,43 @@ def _from_run(folder: Path, scenario: Scenario) -> Policy:
     return load_agent(folder, scenario)
 
 
-def _from_saved_model(file: Path, normaliser: Path | None, scenario: Scenario) -> Policy:
+def _sb3_models() -> Any:
+    """Import that module only when it is needed, as it loads torch."""
     agents._require_extra()
-    from ssmpsp_gym.benchmark.policies.sb3_models import load_model
+    from ssmpsp_gym.benchmark.policies import sb3_models
 
-    return load_model(file, normaliser, scenario)
+    return sb3_models
 
 
-def is_our_own(policy: object) -> bool:
-    """Whether this is a `BatchPolicy`, as all built-in policies are, or one of our adapters."""
-    return isinstance(policy, BatchPolicy | Observing) or is_instance(
-        policy, f"{__package__}.sb3_models", "ModelPolicy"
-    )
+def is_model(policy: Policy) -> bool:
+    """Whether `make_policy` made this of a user's SB3 model."""
+    return is_instance(innermost(policy), f"{__package__}.sb3_models", "ModelPolicy")
+
+
+def _is_sb3(candidate: Any) -> bool:
+    return any(is_instance(candidate, f"stable_baselines3.common.{module}", name) for module, name in _SB3_BASES)
+
+
+def _is_module(candidate: Any) -> bool:
+    return is_instance(candidate, "torch.nn", "Module")
 
 
 def _is_builder(candidate: Any) -> bool:
-    is_policy = hasattr(candidate, "predict") or is_instance(candidate, "torch.nn", "Module")
+    is_policy = hasattr(candidate, "predict") or _is_module(candidate)
     return inspect.isclass(candidate) or (callable(candidate) and not is_policy)
+
+
+def _wrap_model(candidate: Any) -> Policy:
+    return _sb3_models().ModelPolicy(candidate) if _is_sb3(candidate) else candidate
 
 
 def _from_object(candidate: Any, scenario: Scenario) -> Policy:
     if _is_builder(candidate):
         candidate = build(candidate, policy_name(candidate), scenario)
     if not callable(getattr(candidate, "predict", None)):
+        if _is_module(candidate):
+            LogitsPolicy(candidate)  # which has better advice for a module that as_policy would refuse too
         raise InputError(
             f"a policy needs a predict method, and {type(candidate).__name__} has none; {AS_POLICY_ADVICE}"
         )
-    if any(is_instance(candidate, f"stable_baselines3.common.{module}", name) for module, name in _SB3_BASES):
-        from ssmpsp_gym.benchmark.policies.sb3_models import adapt_model
-
-        return adapt_model(candidate, scenario)
-    if is_our_own(candidate):
-        check_same_layout(candidate.scenario, scenario, policy_name(candidate))
-    return candidate
+    return _wrap_model(candidate)

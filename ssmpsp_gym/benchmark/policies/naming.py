@@ -14,7 +14,9 @@ def named(kind: str, given: Any, name_of: Callable[[Any], str]) -> dict[str, Any
     if isinstance(given, Mapping):
         return {str(name): item for name, item in given.items()}
     by_name: dict[str, Any] = {}
-    is_several = isinstance(given, Iterable) and not isinstance(given, str) and not hasattr(given, "predict")
+    # A torch `Sequential` can be iterated too, but is one thing.
+    is_one = isinstance(given, str) or hasattr(given, "predict") or callable(given)
+    is_several = isinstance(given, Iterable) and not is_one
     for item in given if is_several else [given]:
         if by_name.setdefault(name_of(item), item) != item:
             raise InputError(f"more than one {kind} is called {name_of(item)!r}; pass a dict to name them")
