@@ -11,7 +11,8 @@ import numpy as np
 
 from ssmpsp_gym.attacks.decoys import DecoyPlan
 from ssmpsp_gym.baselines.compiled import play
-from ssmpsp_gym.benchmark.policies.loading import PolicyLike, make_policy
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
+from ssmpsp_gym.benchmark.policies.loading import PolicyLike
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.statistics import Estimate, bounded_mean
 from ssmpsp_gym.display.progress import Advance, in_shares
@@ -65,7 +66,9 @@ def decoy_attack(
     loaded = load_scenario(scenario)
     plan = DecoyPlan.of(loaded, budget, decoy_risk, target_risk, target_time)
     sample = Sample(loaded, seed, episodes, risks)
-    return play_decoys(make_policy(policy, loaded), sample, plan, skip_empty, lambda _: None)
+    factory = PolicyFactory(policy, loaded)
+    factory.try_out(sample.conditions, len(sample.seeds), skip_empty)
+    return play_decoys(factory.original(), sample, plan, skip_empty, lambda _: None)
 
 
 def play_decoys(policy: Policy, sample: Sample, plan: DecoyPlan, skip_empty: bool, advance: Advance) -> DecoyOutcome:

@@ -11,6 +11,7 @@ from typing import Any
 
 from ssmpsp_gym.attacks.decoys import DecoyPlan
 from ssmpsp_gym.benchmark.cells import Cell, Search, play_cells
+from ssmpsp_gym.benchmark.policies.factory import notes_on
 from ssmpsp_gym.benchmark.policies.loading import policy_name
 from ssmpsp_gym.benchmark.policies.naming import Policies, named
 from ssmpsp_gym.benchmark.references import (
@@ -49,6 +50,7 @@ def evaluate(
     workers: int = 1,
     ray: str | None = None,
     conditions: ConditionsLike = None,
+    deterministic: bool = True,
 ) -> Results:
     """Play policies on the same passengers. SSAH joins them, and so does the optimum where it takes seconds.
 
@@ -62,12 +64,13 @@ def evaluate(
         decoys: Adds a `decoy_attack` with each of these budgets.
         planned_for: Builds the policies, but not the optimum, for this other scenario.
         risks: Episodes to replay instead of drawing them, with a risk for each stage.
-        skip_empty: Whether to ask the policies only when somebody arrives.
+        skip_empty: Whether to ask the policies only when somebody arrives. One that brings its env follows that env.
         progress: Called with the episodes played so far and the episodes in all.
         search_references: Whether the search also attacks SSAH and the optimum when they were not asked for.
         workers: The number of local processes. A script that uses several needs `if __name__ == "__main__":`.
         ray: The address of a Ray cluster to play on instead. Results depend on neither.
         conditions: As the env takes them: the passengers differ from the scenario, and no policy is told.
+        deterministic: False lets networks draw their actions, for policies that are meant to sample.
 
     Returns:
         Every episode's outcome. Print it for the tables.
@@ -88,12 +91,14 @@ def evaluate(
     plans = [DecoyPlan.of(actual, budget) for budget in decoys]
     arrangements = _arrangements(orders)
     sources = named("policy", policies, policy_name)
-    factories = factories_with_references(sources, actual, believed)
+    factories = factories_with_references(sources, actual, believed, deterministic)
+    for factory in factories.values():
+        factory.try_out(sample.conditions, len(sample.seeds) * max(search_budget, 1), skip_empty)
 
     trials: dict[Any, Order | Search | DecoyPlan] = {**arrangements, **dict(enumerate(plans))}
     searched = [name for name in factories if search_budget and (search_references or name in sources)]
     first_order = next(iter(arrangements))
-    own = {id(factory.original()): name for name, factory in factories.items()}.values()  # one name for each object
+    own = {factory.identity: name for name, factory in factories.items()}.values()  # one name for each object
     cells = {
         (name, label): Cell(factory, sample, trial, skip_empty, label == first_order and name in own)
         for name, factory in factories.items()
@@ -123,6 +128,7 @@ def evaluate(
         replayed=sample.replayed,
         conditions=list(sample.conditions.names),
         **totals._asdict(),
+        notes=notes_on(factories),
         played=played,
         worst_found=worst_found,
         decoys={name: [outcomes[name, index] for index in range(len(plans))] for name in factories if plans},

@@ -25,7 +25,7 @@ HEURISTIC, OPTIMAL, KNOWN_DEMAND = "ssah", "optimal", "known-demand bound"
 
 
 def factories_with_references(
-    sources: Mapping[str, PolicyLike], actual: Scenario, believed: Scenario
+    sources: Mapping[str, PolicyLike], actual: Scenario, believed: Scenario, deterministic: bool = True
 ) -> dict[str, PolicyFactory]:
     """Build the user's policies and then the references. One that nobody asked for is left out if it is too large."""
     for name in (HEURISTIC, OPTIMAL, KNOWN_DEMAND):
@@ -33,7 +33,7 @@ def factories_with_references(
             raise InputError(f"the name {name!r} is kept for the benchmark's own reference; choose another")
 
     def factory_of(source: PolicyLike) -> PolicyFactory:
-        return PolicyFactory(source, actual if source == OPTIMAL else believed)
+        return PolicyFactory(source, actual if source == OPTIMAL else believed, deterministic)
 
     factories = {name: factory_of(source) for name, source in sources.items()}
     for name in (HEURISTIC, OPTIMAL):

@@ -61,6 +61,8 @@ class Scores:
     """For each policy, the outcome of each decoy budget."""
     conditions: list[str] = dataclasses.field(default_factory=list)
     """The names of those from which each episode drew one."""
+    notes: list[str] = dataclasses.field(default_factory=list)
+    """What a reader should know about how some policies were played."""
 
     @property
     def is_as_told(self) -> bool:

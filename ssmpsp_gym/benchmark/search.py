@@ -80,6 +80,7 @@ def worst_order(
     if output is not None:
         check_free(Path(output))
     factory = PolicyFactory(policy, loaded)
+    factory.try_out(sample.conditions, budget, skip_empty)
     with progress_bar("Searching") as progress:
         _, found = play_worst_found(factory, factory.fresh(), sample, budget, skip_empty, counter(progress, budget))
     if output is not None:

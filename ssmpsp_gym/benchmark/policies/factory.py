@@ -1,4 +1,4 @@
-"""Supplies fresh instances of one policy.
+"""Supplies fresh instances of one policy, each ready to be played in the way that suits it.
 
 A benchmark plays the same passengers many times. A policy that learns or remembers could then see the future, so each
 cell gets an instance that has played nothing.
@@ -8,37 +8,50 @@ import warnings
 from functools import lru_cache
 from typing import Any
 
-from ssmpsp_gym.benchmark.policies.copying import faithful_copy, mend
-from ssmpsp_gym.benchmark.policies.importing import enter_folder_of, is_reference
-from ssmpsp_gym.benchmark.policies.loading import (
-    BASELINES,
-    PolicyLike,
-    builder_of,
-    is_our_own,
-    make_policy,
-    policy_name,
-)
+from ssmpsp_gym.baselines.policy import BatchPolicy
+from ssmpsp_gym.benchmark.policies.adapted import Adapted, innermost
+from ssmpsp_gym.benchmark.policies.copying import Copier, faithful_copy, mend
+from ssmpsp_gym.benchmark.policies.importing import enter_folder_of, is_reference, watching_imports
+from ssmpsp_gym.benchmark.policies.loading import BASELINES, PolicyLike, builder_of, is_model, make_policy, policy_name
+from ssmpsp_gym.benchmark.policies.trial import try_out
 from ssmpsp_gym.envs.rollout import Policy
+from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.scenario import Scenario
 
 _latest_baseline = lru_cache(maxsize=1)(make_policy)
 
 
+def _runs_users_code(policy: Policy) -> bool:
+    """This package's policies and SB3's own networks are known to treat each row of a batch by itself."""
+    inner = innermost(policy)
+    if isinstance(policy, Adapted) and policy.view and policy.view.chain:
+        return True
+    if is_model(policy):
+        return inner.has_users_code
+    return not isinstance(inner, BatchPolicy) or not type(inner).__module__.startswith("ssmpsp_gym.")
+
+
 class PolicyFactory:
     """Makes instances of a policy: by calling the user's class or function again, or else by copying the object."""
 
-    def __init__(self, source: PolicyLike, scenario: Scenario) -> None:
+    def __init__(self, source: PolicyLike, scenario: Scenario, deterministic: bool = True) -> None:
         self.name, self._scenario = policy_name(source), scenario
-        self._policy = make_policy(source, scenario)
         self._is_baseline = isinstance(source, str) and source in BASELINES
         self._reference = str(source) if is_reference(source) else None
-        is_ours = is_our_own(self._policy) and type(self._policy).__module__.startswith("ssmpsp_gym.")
-        self._builder = None if is_ours else builder_of(source)
+        with watching_imports(self._reference):
+            self._policy = make_policy(source, scenario)
+        self._builder = builder_of(source) if _runs_users_code(self._policy) and not is_model(self._policy) else None
         self._untouched, self._copy_error = self._policy, ""
         try:
             self._untouched = faithful_copy(self._policy)
         except Exception as error:  # a lock, an open file, a compiled session
             self._copy_error = str(error) or type(error).__name__
+        self._manner: dict[str, bool] = {} if deterministic or self._is_baseline else {"samples": True}
+        """The fields of `Adapted` that every instance gets."""
+        played = Adapted.of(self._policy, **self._manner)
+        self.notes = [*played.notes, *["it drew its actions at random, with a fixed seed."] * played.samples]
+        """Sentences that a reader of its score should see."""
+        self._was_tried = False
 
     def __getstate__(self) -> dict[str, Any]:
         """What can be built again is not sent to a worker."""
@@ -59,27 +72,58 @@ class PolicyFactory:
         if self._reference:
             enter_folder_of(self._reference)
 
+    def try_out(self, conditions: Conditions, episodes: int, skip_empty: bool) -> None:
+        """Find out whether a user's policy can be played in batches of up to `episodes`, and add to the `notes`."""
+        is_random = Adapted.of(self._policy, **self._manner).samples
+        if is_random or self._manner.get("plays_alone") or not _runs_users_code(self._policy):
+            return
+        make = self.original if self._copy_error and not self._builder else self.copy_for_attacker
+        with watching_imports(self._reference):  # `predict` may import more
+            findings = try_out(make, conditions, episodes, skip_empty)
+        if findings.must_play_alone:
+            self._manner["plays_alone"] = True
+            warnings.warn(f"{self.name}: {findings.notes[0]}", stacklevel=3)
+        if findings.must_play_alone or not self._was_tried:
+            self.notes += [note for note in findings.notes if note not in self.notes]
+        self._was_tried = True
+
+    def ready(self, policy: Policy) -> Policy:
+        """Mark an instance with how it is to be played."""
+        if self._manner.get("plays_alone"):  # it may remember in a closure or a global, which ordinary copies share
+            policy = Copier().copy(policy)
+        return Adapted.of(policy, **self._manner) if self._manner else policy
+
+    @property
+    def identity(self) -> int:
+        """The same for two factories that were given one object."""
+        return id(innermost(self._policy))
+
     def original(self) -> Policy:
         """Return the policy itself, which may be the user's own object."""
         self._enter_folder()
-        return self._policy
+        return self.ready(self._policy)
 
     def fresh(self) -> Policy:
         """Return a policy to score. Building is preferred, as a copy's closures still belong to the original."""
         self._enter_folder()
         built = make_policy(self._builder, self._scenario) if self._builder else self._policy
-        if built is not self._policy:
-            return built
+        if innermost(built) is not innermost(self._policy):
+            return self.ready(built)
         if not self._copy_error:
-            return faithful_copy(self._untouched)
+            return self.ready(faithful_copy(self._untouched))
         warnings.warn(
             f"{self.name} cannot be copied ({self._copy_error}), so one object meets the same passengers "
             "again, and must remember nothing of them; pass a class or a function that builds it",
             stacklevel=2,
         )
-        return built
+        return self.ready(built)
 
     def copy_for_attacker(self) -> Policy:
         """Return an instance for one of an attacker's many trials. It is a copy, as building may be slow."""
         self._enter_folder()
-        return self.fresh() if self._copy_error else faithful_copy(self._untouched)
+        return self.fresh() if self._copy_error else self.ready(faithful_copy(self._untouched))
+
+
+def notes_on(factories: dict[str, PolicyFactory]) -> list[str]:
+    """Return every policy's notes, each under the name that it is reported by."""
+    return [f"{name}: {note}" for name, factory in factories.items() for note in factory.notes]

@@ -3,16 +3,17 @@
 import csv
 import dataclasses
 import io
+import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from ssmpsp_gym.benchmark.decoys import DecoyOutcome
 from ssmpsp_gym.benchmark.played import Played
 from ssmpsp_gym.benchmark.reports.tables import result_tables
 from ssmpsp_gym.benchmark.scores import Scores
-from ssmpsp_gym.benchmark.statistics import Estimate
 from ssmpsp_gym.display.formats import as_latex, as_markdown, printable
 from ssmpsp_gym.display.plain import to_plain
 from ssmpsp_gym.errors import InputError
@@ -91,25 +92,30 @@ def _episodes_csv(results: Scores) -> str:
     return text.getvalue()
 
 
+def _numbers(values: Any) -> np.ndarray:
+    array = np.array(values)
+    if array.dtype.kind not in "iuf":
+        raise ValueError("a figure is missing, or is not a number")
+    return array
+
+
 def read_fields(path: PathLike) -> dict[str, Any]:
     """Return the fields of `Scores` from a folder that `save_results` wrote, or its results.json."""
     file = Path(path) / RECORD if Path(path).is_dir() else Path(path)
     record = read_mapping(file, limit=None)
-    record.setdefault("conditions", [])  # older files lack this key
+    record = {"conditions": [], "notes": []} | record  # older files lack these keys
     check_version(record.get("version"), FORMAT_VERSION, file)
     try:
         values = {field.name: record[field.name] for field in dataclasses.fields(Scores)}
-        values |= {name: np.array(values[name]) for name in (*_ARRAYS, "replayed") if values[name] is not None}
+        values |= {name: _numbers(values[name]) for name in [*_ARRAYS, *["replayed"] * bool(values["replayed"])]}
         values |= {name: load_scenario(dict(values[name])) for name in ("scenario", "planned_for") if values[name]}
         values["decoys"] = {
-            policy: [
-                DecoyOutcome(**kept | {"target_security": Estimate(**kept["target_security"])}) for kept in outcomes
-            ]
+            policy: [TypeAdapter(DecoyOutcome).validate_json(json.dumps(kept), strict=True) for kept in outcomes]
             for policy, outcomes in values["decoys"].items()
         }
-        values["worst_found"] = {policy: np.array(risks) for policy, risks in values["worst_found"].items()}
+        values["worst_found"] = {policy: _numbers(risks) for policy, risks in values["worst_found"].items()}
         values["played"] = {
-            policy: {order: Played(**{k: np.array(v) for k, v in kept.items()}) for order, kept in orders.items()}
+            policy: {order: Played(**{k: _numbers(v) for k, v in kept.items()}) for order, kept in orders.items()}
             for policy, orders in values["played"].items()
         }
     except (KeyError, TypeError, AttributeError, ValueError) as error:

@@ -104,4 +104,5 @@ def _caveat(results: Scores) -> str:
         OPTIMAL: " 'optimal' is optimal only for the scenario as told, in random order.",
         KNOWN_DEMAND: " The bound holds in random order only.",
     }
-    return "" if is_modelled else "".join(text for name, text in caveats.items() if name in results.played)
+    caveat = "" if is_modelled else "".join(text for name, text in caveats.items() if name in results.played)
+    return caveat + "".join(f" {note}" for note in results.notes)

@@ -1,11 +1,12 @@
 """`run_suite`, which plays policies through the suite, and the `Scorecard` that it returns."""
 
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ssmpsp_gym.baselines.solvers.ceiling import increasing_order_ceiling
-from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory, notes_on
 from ssmpsp_gym.benchmark.policies.loading import PolicyLike, policy_name
 from ssmpsp_gym.benchmark.policies.naming import Policies, named
 from ssmpsp_gym.benchmark.suite import cases, report, stored, tracks
@@ -15,6 +16,7 @@ from ssmpsp_gym.display.formats import as_html, as_latex, as_markdown, as_text
 from ssmpsp_gym.display.progress import Progress, counter
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import PathLike, staged_folder, write_atomically, write_json
+from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
@@ -22,6 +24,9 @@ from ssmpsp_gym.version import library_versions
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# A policy might read the other rows of a batch only to notice a wrong forecast, so it is also tried under one.
+_TRIAL_CONDITIONS = (None, "risk:0.5+demand:1.3")
 
 
 class Scorecard(SuiteScores):
@@ -93,6 +98,7 @@ def run_suite(
     *,
     skip_empty: bool = True,
     progress: Progress | None = None,
+    deterministic: bool = True,
 ) -> Scorecard:
     """Score policies on every track of the suite. On paper-6, the built-in policies' stored rows join them.
 
@@ -102,6 +108,7 @@ def run_suite(
         quick: Play fewer episodes, a weaker search and fewer unseen scenarios. Not for publication.
         skip_empty: Whether to ask the policies only when somebody arrives.
         progress: Called with the episodes played so far and the episodes in all.
+        deterministic: False lets networks draw their actions, for policies that are meant to sample.
 
     Returns:
         The scorecard.
@@ -122,7 +129,8 @@ def run_suite(
 
     size = cases.QUICK if quick else cases.FULL
     episodes = len(sources) * (tracks.episodes_on(loaded, size) + unseen_episodes(size))
-    played, notes = _play(sources, loaded, tracks.PlayOptions(size, bool(skip_empty), counter(progress, episodes)))
+    options = tracks.PlayOptions(size, bool(skip_empty), counter(progress, episodes))
+    played, notes = _play(sources, loaded, options, deterministic)
     kept = {name: row for name, row in kept.items() if name not in played}
     return Scorecard(
         suite_version=cases.VERSION,
@@ -138,15 +146,17 @@ def run_suite(
 
 
 def _play(
-    sources: Mapping[str, PolicyLike], scenario: Scenario, options: tracks.PlayOptions
+    sources: Mapping[str, PolicyLike], scenario: Scenario, options: tracks.PlayOptions, deterministic: bool
 ) -> tuple[stored.Rows, list[str]]:
-    factories = {name: PolicyFactory(source, scenario) for name, source in sources.items()}
+    factories = {name: PolicyFactory(source, scenario, deterministic) for name, source in sources.items()}
+    for factory, condition in itertools.product(factories.values(), _TRIAL_CONDITIONS):
+        factory.try_out(Conditions.of(condition, scenario), options.size.case.episodes(scenario), options.skip_empty)
     by_track = {track: tracks.play_conditions(track, factories, scenario, options) for track in cases.CONDITIONS}
     for track, play in (("search", tracks.play_search), ("decoys", tracks.play_decoy_track)):
         by_track[track] = {name: play(factory, scenario, options) for name, factory in factories.items()}
-    by_track["unseen"], reasons = play_unseen(sources, options)
+    by_track["unseen"], reasons = play_unseen(sources, factories, options)
     rows = {
         name: {track: Track.of(scores[name]) for track, scores in by_track.items() if scores.get(name)}
         for name in sources
     }
-    return rows, [f"unseen is left out for {name}: {reason}." for name, reason in reasons.items()]
+    return rows, notes_on(factories) + [f"unseen is left out for {name}: {reason}." for name, reason in reasons.items()]

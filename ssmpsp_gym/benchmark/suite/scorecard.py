@@ -1,12 +1,15 @@
 """What the suite measured, and its file format."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic import TypeAdapter, ValidationError
+
 from ssmpsp_gym.benchmark.statistics import lowest_of, mean_of
 from ssmpsp_gym.display.plain import to_plain
-from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.errors import InputError, first_problem
 from ssmpsp_gym.files import check_version, read_mapping
 
 FORMAT_VERSION = 1
@@ -64,13 +67,6 @@ def read_fields(file: Path) -> dict[str, Any]:
     record = read_mapping(file)
     check_version(record.pop("version", None), FORMAT_VERSION, file)
     try:
-        record["policies"] = {
-            name: {
-                track: Track(**kept | {"cases": {label: Case(**case) for label, case in kept["cases"].items()}})
-                for track, kept in tracks.items()
-            }
-            for name, tracks in record["policies"].items()
-        }
-        return vars(SuiteScores(**record))
-    except (KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"{file} is not a scorecard, or is damaged: {error!r}") from None
+        return vars(TypeAdapter(SuiteScores).validate_json(json.dumps(record), strict=True))
+    except ValidationError as error:
+        raise InputError(f"{file} is not a scorecard, or is damaged: {first_problem(error, [])}") from None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.loading import PolicyLike, is_built_for_scenario, make_policy
 from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.tracks import Cases, PlayOptions, play_cases, samples_under
@@ -21,7 +22,9 @@ def unseen_episodes(size: cases.Size) -> int:
     return sum(len(cases.unseen_conditions(n)) * size.unseen.episodes(each) for n, each in _scenarios(size).items())
 
 
-def play_unseen(sources: Mapping[str, PolicyLike], options: PlayOptions) -> tuple[dict[str, Cases], dict[str, str]]:
+def play_unseen(
+    sources: Mapping[str, PolicyLike], factories: Mapping[str, PolicyFactory], options: PlayOptions
+) -> tuple[dict[str, Cases], dict[str, str]]:
     """Return the cases of the policies that played every scenario, and for each other policy the reason."""
     reasons = {name: _NOT_BUILT for name, source in sources.items() if not is_built_for_scenario(source)}
     scores: dict[str, Cases] = {name: {} for name in sources if name not in reasons}
@@ -30,7 +33,7 @@ def play_unseen(sources: Mapping[str, PolicyLike], options: PlayOptions) -> tupl
         samples = samples_under(scenario, conditions, "unseen", episodes, number * len(conditions))
         for name in list(scores):
             try:
-                played = play_cases(make_policy(sources[name], scenario), samples, options)
+                played = play_cases(factories[name].ready(make_policy(sources[name], scenario)), samples, options)
                 scores[name] |= {f"{scenario.name} {condition}": case for condition, case in played.items()}
             except InputError as error:
                 reasons[name] = f"on {scenario.name}, {error}"

@@ -6,6 +6,8 @@ from support import tiny
 
 from ssmpsp_gym import InputError
 from ssmpsp_gym.benchmark import evaluate, load_results, save_results
+from ssmpsp_gym.benchmark.reports import saved
+from ssmpsp_gym.display.plain import to_plain
 
 AWKWARD = ["=1+1", "a,b", "x|y", r"$\bad$", "_under_", "[bold]x[/bold]"]
 
@@ -46,3 +48,15 @@ def test_the_record_is_enough_to_repeat_the_run(tmp_path):
     (tmp_path / "results.json").write_text(json.dumps(record | {"version": 2}))
     with pytest.raises(InputError, match="upgrade"):
         load_results(tmp_path)
+
+
+@pytest.mark.parametrize("figure", [None, "0.5"])
+def test_results_whose_figure_is_no_number_are_refused(figure, tmp_path):
+    results = evaluate([], "coupled", episodes=2, decoys=[1])
+    records = [saved.summary(results) | to_plain(results) for _ in range(3)]
+    records[0]["hindsight_gain"][0] = records[1]["played"]["ssah"]["random"]["gain"][0] = figure
+    records[2]["decoys"]["ssah"][0]["target_security"]["value"] = figure
+    for record in records:
+        (tmp_path / "results.json").write_text(json.dumps(record))
+        with pytest.raises(InputError, match="damaged"):
+            load_results(tmp_path)

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import gymnasium as gym
@@ -114,4 +115,15 @@ def test_mistakes_name_the_cause(arguments, cause):
 def test_a_damaged_scorecard_is_refused(tmp_path):
     (tmp_path / "suite.json").write_text('{"version": 1, "policies": {"a": 1}}')
     with pytest.raises(InputError, match="damaged"):
+        Scorecard.load(tmp_path)
+
+
+@pytest.mark.parametrize("figure", [None, "0.5", [0.5]])
+@pytest.mark.parametrize("key", ["mean", "score"])
+def test_a_scorecard_whose_figure_is_no_number_is_refused(key, figure, tmp_path):
+    record = run_suite(quick=True).to_dict()
+    track = record["policies"]["ssah"]["nominal"]
+    (track if key == "mean" else track["cases"]["random"])[key] = figure
+    (tmp_path / "suite.json").write_text(json.dumps(record))
+    with pytest.raises(InputError, match=f"damaged: policies.ssah.nominal.*{key}: must be a valid number"):
         Scorecard.load(tmp_path)
