@@ -16,7 +16,7 @@ from ssmpsp_gym.cli.output import (
     emit,
     say,
 )
-from ssmpsp_gym.cli.policy_options import POLICY_HELP, SkipEmptyFlag, named_policies
+from ssmpsp_gym.cli.policy_options import POLICY_HELP, DeterministicFlag, EnvOption, SkipEmptyFlag, named_policies
 from ssmpsp_gym.display.progress import progress_bar
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import check_free_folder
@@ -40,7 +40,9 @@ def command(
     decoys: Annotated[list[str] | None, typer.Option(help="Also attack with these numbers of decoys.")] = None,
     planned_for: Annotated[str | None, typer.Option(help="Build the policies for this other scenario.")] = None,
     replay: Annotated[Path | None, typer.Option(help="Play this list of risks, one for each stage.")] = None,
+    env: EnvOption = None,
     skip_empty: SkipEmptyFlag = True,
+    deterministic: DeterministicFlag = True,
     workers: Annotated[int, typer.Option(help="Local processes.")] = 1,
     ray: RayOption = None,
     output: Annotated[Path | None, typer.Option(help="Write CSV, JSON, tables and figures to this folder.")] = None,
@@ -60,7 +62,7 @@ def command(
         raise InputError(f"{replay} has {len(risks)} risks for {loaded.stages} stages; write 0 where nobody comes")
     with progress_bar("Playing") as progress:
         results = evaluate(
-            named_policies(policy or _DEFAULT_POLICIES),
+            named_policies(policy or _DEFAULT_POLICIES, env, loaded),
             loaded,
             episodes=episodes,
             seed=seed,
@@ -77,6 +79,7 @@ def command(
             workers=workers,
             ray=ray,
             conditions=comma_list(conditions) or None,
+            deterministic=deterministic,
         )
     try:
         if output:

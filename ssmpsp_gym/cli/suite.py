@@ -6,16 +6,19 @@ from typing import Annotated
 import typer
 
 from ssmpsp_gym.cli.output import JsonFlag, OverwriteFlag, ScenarioArgument, emit, say
-from ssmpsp_gym.cli.policy_options import POLICY_HELP, SkipEmptyFlag, named_policies
+from ssmpsp_gym.cli.policy_options import POLICY_HELP, DeterministicFlag, EnvOption, SkipEmptyFlag, named_policies
 from ssmpsp_gym.display.progress import progress_bar
 from ssmpsp_gym.files import check_free_folder
+from ssmpsp_gym.scenarios.loading import load_scenario
 
 
 def command(
     scenario: ScenarioArgument = "paper-6",
     policy: Annotated[list[str] | None, typer.Option("--policy", "-p", help=POLICY_HELP)] = None,
     quick: Annotated[bool, typer.Option("--quick", help="A smaller suite, for work in progress.")] = False,
+    env: EnvOption = None,
     skip_empty: SkipEmptyFlag = True,
+    deterministic: DeterministicFlag = True,
     output: Annotated[Path | None, typer.Option(help="Write JSON, tables and a picture to this folder.")] = None,
     overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
@@ -26,8 +29,10 @@ def command(
 
     if output:
         check_free_folder(output, overwrite)
+    loaded = load_scenario(scenario)
+    policies = named_policies(policy or [], env, loaded)
     with progress_bar("Playing the suite") as progress:
-        card = run_suite(named_policies(policy or []), scenario, quick, skip_empty=skip_empty, progress=progress)
+        card = run_suite(policies, loaded, quick, skip_empty=skip_empty, progress=progress, deterministic=deterministic)
     try:
         if output:
             card.save(output, overwrite=overwrite)

@@ -56,9 +56,16 @@ def command(
         with progress_bar(f"Training {run.learner} on {run.scenario.name}") as progress:
             training.resume(folder, progress=progress)
     except KeyboardInterrupt:
-        say(f"Stopped. Continue from the last checkpoint with: ssmpsp train --resume --output {folder}")
+        words = ["ssmpsp", "train", "--resume", "--output", _as_path(folder)]
+        say(f"Stopped. Continue from the last checkpoint with: {shlex.join(words)}")
         raise
     _report(folder, scenario, as_json)
+
+
+def _as_path(folder: Path) -> str:
+    """Spell a folder so that no command takes it for a built-in policy's name, or for an option."""
+    is_ambiguous = len(folder.parts) == 1 or str(folder).startswith(("-", "~"))
+    return f"./{folder}" if is_ambiguous and not folder.is_absolute() else str(folder)
 
 
 def _parse_setting(text: str) -> tuple[str, Any]:
@@ -90,6 +97,6 @@ def _report(folder: Path, given: str | None, as_json: bool) -> None:
         "seconds": run.seconds,
     }
     rows = [[name.replace("_", " "), str(value)] for name, value in content.items()]
-    words = ["ssmpsp", "benchmark", given or scenario_argument(run.scenario), "--policy", str(folder)]
+    words = ["ssmpsp", "benchmark", given or scenario_argument(run.scenario), "--policy", _as_path(folder)]
     note = f"Play it with: {shlex.join(words)}"
     emit(as_json, content | {"curve": run.curve}, [Table("Trained", rows[0], rows[1:], note, labels=2)])
