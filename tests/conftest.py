@@ -25,7 +25,9 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 MISSING = [name for name in ("torch", "stable_baselines3", "sb3_contrib") if not importlib.util.find_spec(name)]
-collect_ignore = ["agents", "benchmark/policies/test_sb3_models.py"] if MISSING else []
+collect_ignore = (
+    ["agents", *(f"benchmark/policies/test_{name}.py" for name in ("sb3_models", "env_view"))] if MISSING else []
+)
 
 
 class Command:

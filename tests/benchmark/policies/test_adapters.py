@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support import Always, classes, tiny
 
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.benchmark import as_policy, evaluate
@@ -55,3 +56,43 @@ def test_a_module_plays_its_best_allowed_class_in_evaluation_mode():
 def test_mistakes_name_the_cause(policy, cause):
     with pytest.raises(InputError, match=cause):
         gains({"wrong": policy})
+
+
+def prefers_later_classes(inputs=5):
+    torch = pytest.importorskip("torch")
+    module = torch.nn.Linear(inputs, 6)
+    module.weight.data.zero_()
+    module.bias.data = torch.arange(6.0)
+    return module
+
+
+def test_without_masks_a_module_meets_the_envs_fallback():
+    results = evaluate(
+        {"plain": as_policy(prefers_later_classes(), masks=False), "top": Always(5)}, "small", episodes=5
+    )
+    assert results.row("plain").score == results.row("top").score
+    assert results.row("plain").masked_actions == results.row("top").masked_actions > 0 == len(results.notes)
+
+
+def test_results_say_how_often_the_mask_changed_the_choice():
+    # The first passenger takes the last class, which uses up A. The second gets B's last unit, and the rest no choice.
+    menu = classes((0.5, ""), (0.6, "A"), (0.6, "A"), (0.7, "B"), (0.8, "A"), (0.9, "AB"))
+    results = evaluate(as_policy(prefers_later_classes(4)), tiny(arrival_probability=1, classes=menu), episodes=5)
+    assert "the mask changed 4 of the network's 8 choices in 4 trial" in results.notes[0]
+
+
+def test_a_module_that_samples_follows_its_softmax():
+    policy, softmax = as_policy(prefers_later_classes(), deterministic=False), np.exp(range(6)) / np.exp(range(6)).sum()
+    actions, _ = policy.predict(np.ones((20_000, 5)), deterministic=True)
+    assert np.bincount(actions) / len(actions) == pytest.approx(softmax, abs=0.01)
+
+
+def test_bare_networks_get_advice():
+    torch = pytest.importorskip("torch")
+    with pytest.raises(InputError, match=r"Sequential has none.*as_policy"):
+        evaluate(torch.nn.Sequential(torch.nn.Linear(5, 5), torch.nn.Linear(5, 6)), "small")
+    agent = torch.nn.Module()  # as CleanRL's, which has no forward
+    agent.critic, agent.actor = torch.nn.Linear(5, 1), torch.nn.Linear(5, 6)
+    for use in (as_policy, evaluate):
+        with pytest.raises(InputError, match=r"as_policy\(agent.actor\)"):
+            use(agent)

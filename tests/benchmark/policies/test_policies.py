@@ -1,3 +1,4 @@
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -101,3 +102,29 @@ def test_a_policy_made_for_another_size_is_played_with_a_warning(change):
         evaluate([], actual, planned_for="small", episodes=2)
     with pytest.warns(match="not robustness"):
         make_policy(SSAH("small"), actual)
+
+
+EDITED = """
+import numpy as np
+from early_{0} import ACTION
+
+class P:
+    def predict(self, observation, *_, **__):
+        import late_{0}
+        return np.full(len(observation), ACTION + late_{0}.ACTION + {1}), None
+"""
+
+
+@pytest.mark.parametrize("form", ["edited_{}.py:P", "edited_{}:P"])
+@pytest.mark.parametrize("part", ["edited", "early", "late"])
+def test_a_policy_is_imported_again_after_an_edit(ssmpsp, form, part, monkeypatch):
+    monkeypatch.setattr(sys, "dont_write_bytecode", False)
+    tag = f"{part}_{len(form)}"
+    for action in (0, 5, 0):  # in files of the same size, within a second
+        for kind in ("edited", "early", "late"):
+            number = action * (kind == part)
+            Path(f"{kind}_{tag}.py").write_text(
+                EDITED.format(tag, number) if kind == "edited" else f"ACTION = {number}"
+            )
+        results = evaluate({"mine": form.format(tag), "fixed": Always(action)}, "coupled", episodes=3)
+        assert results.row("mine").score == results.row("fixed").score

@@ -1,3 +1,5 @@
+import json
+import zipfile
 from pathlib import Path
 
 import gymnasium as gym
@@ -6,12 +8,12 @@ import torch
 from sb3_contrib import ARS, QRDQN, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNormalize
 from support import tiny
 
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.agents import ScreeningFeatures, ScreeningVecEnv
-from ssmpsp_gym.benchmark import evaluate, load_results, make_policy
+from ssmpsp_gym.benchmark import as_policy, evaluate, load_results, make_policy
 
 EPISODES = 3
 
@@ -117,8 +119,8 @@ def test_files_that_are_no_model_name_the_cause(ssmpsp):
 
 def test_a_model_for_other_spaces_or_classes_is_refused():
     model, coupled = PPO("MlpPolicy", ScreeningVecEnv("paper-6", 2)), load_scenario("coupled")
-    for policy in (model, model.policy, PPO("MlpPolicy", VecFrameStack(make_envs(), 2))):
-        with pytest.raises(InputError, match=r"made for observations in .* but coupled has"):
+    for policy in (model, model.policy, PPO("MlpPolicy", VecFrameStack(make_envs(), 2)).policy):
+        with pytest.raises(InputError, match=r"made for .* but coupled has"):
             make_policy(policy, "coupled")
     with pytest.raises(InputError, match="made for coupled, with classes"):
         make_policy(PPO("MlpPolicy", make_envs()), coupled.replace(classes=coupled.classes[::-1]))
@@ -148,3 +150,67 @@ def test_a_saved_model_is_checked_against_the_scenario_of_its_features(tmp_path)
     PPO("MlpPolicy", make_envs(), policy_kwargs=told).save(tmp_path / "model.zip")
     with pytest.raises(InputError, match="made for coupled, with classes"):
         make_policy(tmp_path / "model.zip", coupled.replace(classes=coupled.classes[::-1]))
+
+
+def test_a_recurrent_model_loaded_with_another_env_is_played_as_it_was_trained(tmp_path):
+    small_network = {"lstm_hidden_size": 32, "net_arch": []}
+    envs = make_envs(skip_empty=True)
+    model = RecurrentPPO("MlpLstmPolicy", envs, n_epochs=1, n_steps=64, policy_kwargs=small_network, seed=1)
+    scrambled(model.learn(128)).save(tmp_path / "model.zip")
+    with pytest.warns(match="trained with skip_empty=True"):
+        played = benchmarked(RecurrentPPO.load(tmp_path / "model.zip", make_envs()))
+    assert played == by_hand(model, skip_empty=True) != by_hand(model).expected
+
+
+def test_results_say_that_a_zip_cannot_show_its_wrappers(ssmpsp):
+    model = PPO("MlpPolicy", make_envs())
+    model.save("mine")
+    assert "does not show the wrappers" in ssmpsp("benchmark", "coupled", "--episodes", 2, "-p", "mine")
+    for known in (model, as_policy("mine.zip", env=make_envs())):
+        assert not evaluate(known, "coupled", episodes=2).notes
+
+
+def rewritten(path, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    change(members)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+def test_zips_of_older_versions_and_of_sbx(tmp_path):
+    layers = {"pi": [8], "vf": [4]}
+    model = scrambled(PPO("MlpPolicy", make_envs(), policy_kwargs={"net_arch": layers}))
+    model.save(tmp_path / "model.zip")
+
+    def as_in_version_1(members):
+        members["data"] = json.dumps(
+            json.loads(members["data"]) | {"policy_kwargs": {"net_arch": [layers], "device": "cuda"}}
+        )
+
+    assert benchmarked(rewritten(tmp_path / "model.zip", as_in_version_1)) == by_hand(model)
+    with pytest.raises(InputError, match=r"no torch weights.*SBX"):
+        benchmarked(rewritten(tmp_path / "model.zip", lambda members: members.pop("policy.pth")))
+
+
+def test_wrappers_in_other_processes_are_named():
+    def make():
+        return gym.wrappers.TransformObservation(gym.make("ssmpsp_gym:SSMPSP-v0", scenario="coupled"), abs, None)
+
+    envs = SubprocVecEnv([make], "spawn")
+    model = scrambled(PPO("MlpPolicy", envs))
+    with pytest.warns(match="without TransformObservation, which"):
+        make_policy(model, "coupled")
+    envs.close()
+    assert benchmarked(model) == by_hand(model)
+
+
+def test_a_model_that_samples_repeats_its_score_and_leaves_torchs_generator():
+    model = PPO("MlpPolicy", make_envs(), seed=0)
+    before = torch.get_rng_state()
+    results = evaluate({"model": model}, "coupled", episodes=EPISODES, deterministic=False)
+    assert torch.equal(torch.get_rng_state(), before) and "at random" in results.notes[0]
+    sampled = results.played["model"]["random"].gain.tolist()
+    assert sampled == benchmarked(as_policy(model, deterministic=False)) != benchmarked(model)
