@@ -2,7 +2,8 @@
 
 from ssmpsp_gym.benchmark.decoys import decoy_attack
 from ssmpsp_gym.benchmark.evaluation import evaluate
-from ssmpsp_gym.benchmark.policies.loading import as_policy, make_policy
+from ssmpsp_gym.benchmark.policies.declaring import as_policy
+from ssmpsp_gym.benchmark.policies.loading import make_policy
 from ssmpsp_gym.benchmark.reports.saved import save_results
 from ssmpsp_gym.benchmark.results import Results, load_results
 from ssmpsp_gym.benchmark.search import worst_order

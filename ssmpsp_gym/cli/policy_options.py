@@ -33,8 +33,11 @@ def _names_a_policy(text: str) -> bool:
 
     if is_reference(text) and re.fullmatch(r"[\w.]+", module := text.rpartition(":")[0]) and not module.endswith(".py"):
         return True
-    files = saved_model_files(text) or [Path(text.rpartition(":")[0] if is_reference(text) else text).expanduser()]
-    return bool(text) and (is_built_in(text) or all(file.exists() for file in files if file))
+    try:
+        files = saved_model_files(text) or [Path(text.rpartition(":")[0] if is_reference(text) else text).expanduser()]
+        return bool(text) and (is_built_in(text) or all(file.exists() for file in files if file))
+    except OSError:  # a long list is too long for a file's name
+        return False
 
 
 def _as_item(text: str) -> tuple[str, str] | None:

@@ -17,6 +17,7 @@ from ssmpsp_gym.cli.policy_options import named_policies
         ("lr=0.001/model.zip", {"lr=0.001/model.zip": "lr=0.001/model.zip"}),
         ("lr=0.1=greedy", {"lr=0.1": "greedy"}),
         ("PPO, tuned=lr=0.001", {"PPO, tuned": "lr=0.001"}),
+        ("greedy," * 50 + "robust", {"greedy": "greedy", "robust": "robust"}),
         ("a,b", {"a,b": "a,b"}),
         ("x=a,b,greedy", {"x": "a,b", "greedy": "greedy"}),
         ("a=greedy,b=gredy", {"a": "greedy", "b": "gredy"}),

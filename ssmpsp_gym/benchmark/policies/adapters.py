@@ -72,19 +72,24 @@ class FunctionPolicy:
         return np.array([int(answer) for answer in answers], dtype=np.int64)
 
 
+def check_forward(module: Any) -> None:
+    """Refuse a torch module that only holds networks, as CleanRL's `Agent` does."""
+    import torch
+
+    if type(module).forward is torch.nn.Module.forward and "forward" not in vars(module):
+        parts = [name for name, _ in module.named_children()]
+        example = "actor" if "actor" in parts or not parts else parts[0]
+        raise InputError(
+            f"{type(module).__name__} has no forward method; pass the part of it that gives the logits, as in "
+            f"as_policy(agent.{example}), with masks=False if it was trained without masks, as CleanRL's agents are"
+        )
+
+
 class LogitsPolicy(FunctionPolicy):
     """Asks a torch module about a whole batch, in evaluation mode, and takes the best allowed class."""
 
     def __init__(self, module: Any) -> None:
-        import torch
-
-        if type(module).forward is torch.nn.Module.forward and "forward" not in vars(module):
-            parts = [name for name, _ in module.named_children()]
-            example = "actor" if "actor" in parts or not parts else parts[0]
-            raise InputError(
-                f"{type(module).__name__} has no forward method; pass the part of it that gives the logits, as in "
-                f"as_policy(agent.{example}), with masks=False if it was trained without masks, as CleanRL's agents are"
-            )
+        check_forward(module)
         super().__init__(module, module.forward)
         self.choices = self.overruled = 0
         """The decisions so far with more than one allowed class, and those of them whose best class was masked."""

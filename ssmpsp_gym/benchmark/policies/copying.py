@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import gymnasium as gym
 import numpy as np
 
-from ssmpsp_gym.benchmark.policies.importing import is_instance, is_users_file
+from ssmpsp_gym.benchmark.policies.origins import is_instance, is_users_file
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.scipy_risk import mend_copy
 

@@ -74,8 +74,7 @@ class PolicyFactory:
 
     def try_out(self, conditions: Conditions, episodes: int, skip_empty: bool) -> None:
         """Find out whether a user's policy can be played in batches of up to `episodes`, and add to the `notes`."""
-        is_random = Adapted.of(self._policy, **self._manner).samples
-        if is_random or self._manner.get("plays_alone") or not _runs_users_code(self._policy):
+        if self._manner.get("plays_alone") or not _runs_users_code(self._policy):
             return
         make = self.original if self._copy_error and not self._builder else self.copy_for_attacker
         with watching_imports(self._reference):  # `predict` may import more

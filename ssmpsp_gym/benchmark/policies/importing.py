@@ -9,45 +9,22 @@ import importlib
 import importlib.util
 import inspect
 import sys
-import sysconfig
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
+from ssmpsp_gym.benchmark.policies.origins import INSTALLED, OUR_PACKAGE, is_users_file
 from ssmpsp_gym.errors import InputError, unknown_name
 
 # For each folder that was entered, its modules whose names another folder's now hold.
 _shelved: dict[Path, dict[str, ModuleType]] = defaultdict(dict)
 # For each folder, the modules that were imported for its policies, with what their files held at the time.
 _imported: dict[Path, dict[str, tuple[Path, bytes | None]]] = defaultdict(dict)
-_INSTALLED = {"site-packages", "dist-packages"}
-_OURS = str(__package__).partition(".")[0]
-
-
-def is_instance(value: object, module: str, name: str) -> bool:
-    """`isinstance` that imports nothing: no object of a library that was never loaded can exist."""
-    return sys.modules.get(module) is not None and isinstance(value, getattr(sys.modules[module], name))
-
-
-@cache
-def is_users_file(file: str) -> bool:
-    """Whether a source file is none of Python's, an installed library's or this package's."""
-    path, package = Path(file).resolve(), Path(__file__).parents[2]
-    # In a checkout, `agents` and `baselines` lie beside the package.
-    others = [Path(sysconfig.get_path("stdlib")), package, *map(package.with_name, ["agents", "baselines"])]
-    is_library = _INSTALLED.intersection(path.parts) or any(path.is_relative_to(each.resolve()) for each in others)
-    return not (is_library or file.startswith("<frozen"))
-
-
-def is_users_class(kind: type) -> bool:
-    """Whether a class was written by the user, in a file or in a notebook."""
-    return is_users_file(getattr(sys.modules.get(kind.__module__), "__file__", None) or "<notebook>")
 
 
 def is_reference(text: object) -> bool:
@@ -64,7 +41,7 @@ def _home(name: str) -> Path | None:
 
 def _owner(place: Path) -> Path | None:
     """Return the nearest entered folder that holds a place. Installed packages belong to none."""
-    if _INSTALLED.intersection(place.parts):
+    if INSTALLED.intersection(place.parts):
         return None
     return next((folder for folder in (place, *place.parents) if folder in _shelved), None)
 
@@ -166,7 +143,7 @@ def users_modules_by_value() -> Iterator[None]:
     names = [
         name
         for name in list(sys.modules)
-        if "." not in name and name != _OURS and _is_plain_file(name) and _home(name) in folders
+        if "." not in name and name != OUR_PACKAGE and _is_plain_file(name) and _home(name) in folders
     ]
     added = [sys.modules[name] for name in names if name not in cloudpickle.list_registry_pickle_by_value()]
     for module in added:

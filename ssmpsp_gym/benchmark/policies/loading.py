@@ -1,4 +1,4 @@
-"""`make_policy` and `as_policy`, which turn whatever a user gives into a policy."""
+"""`make_policy`, which turns a name, a run folder, a saved model, a class or an object into a policy."""
 
 import inspect
 import os
@@ -15,10 +15,10 @@ from ssmpsp_gym.agents.runs.record import RECORD, read_run, shipped_folders, tra
 from ssmpsp_gym.agents.runs.settings import FORECASTER, LEARNERS
 from ssmpsp_gym.baselines.policy import BatchPolicy
 from ssmpsp_gym.benchmark.policies.adapted import Adapted, innermost
-from ssmpsp_gym.benchmark.policies.adapters import FunctionPolicy, LogitsPolicy
+from ssmpsp_gym.benchmark.policies.adapters import check_forward
 from ssmpsp_gym.benchmark.policies.building import AS_POLICY_ADVICE, build, takes_scenario
-from ssmpsp_gym.benchmark.policies.env_view import EnvView, has_blank_statistics
-from ssmpsp_gym.benchmark.policies.importing import import_object, is_instance, is_reference
+from ssmpsp_gym.benchmark.policies.importing import import_object, is_reference
+from ssmpsp_gym.benchmark.policies.origins import is_instance, is_sb3_model, is_torch_module
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.errors import InputError, check_name, unknown_name
 from ssmpsp_gym.files import PathLike
@@ -42,7 +42,6 @@ BASELINES: dict[str, Callable[[Scenario], Policy]] = {
 }
 _SHIPPED_NAME = re.compile(f"({'|'.join(LEARNERS)})(@[0-9]+)?")
 _SAVED_MODEL = re.compile(r"(.+?\.zip)(?:\+(.+))?", re.IGNORECASE)
-_SB3_BASES = (("base_class", "BaseAlgorithm"), ("policies", "BasePolicy"))
 
 
 def make_policy(policy: PolicyLike, scenario: ScenarioLike) -> Policy:
@@ -63,62 +62,7 @@ def make_policy(policy: PolicyLike, scenario: ScenarioLike) -> Policy:
         5
     """
     loaded = load_scenario(scenario)
-    return _for_scenario(_load(policy, loaded), loaded)
-
-
-def as_policy(function: Any, *, env: Any = None, masks: bool = True, deterministic: bool = True) -> Policy:
-    """Make a policy of a function or a torch module, or say how a model is to be played. It can be a decorator.
-
-    Args:
-        function: A function of one observation that returns a class index, or a torch module that maps a batch of
-            observations to logits. Either also gets the bool mask if it has a second, required argument, or one
-            named `mask`. It may also be an object with `predict`, such as an SB3 model, or with `env` its zip file.
-        env: The env that it was trained on: a single or a vector env, with its wrappers. The policy then sees what
-            that env would show it. Each episode has its own copy of the wrappers, with running statistics frozen.
-            The benchmark still decides who arrives, and the env itself is not changed.
-        masks: By default a module takes its best feasible class. False withholds the mask, so that a network trained
-            without masks takes its best class of all, and gets the env's fallback if that class is used up.
-        deterministic: False lets a module or a model draw its actions, with a fixed seed.
-
-    Returns:
-        An object with Stable-Baselines3's `predict`, which takes plain observations. It is named as the function is.
-
-    Example:
-        >>> @as_policy
-        ... def top_if_risky(observation, mask):
-        ...     return 5 if observation[0] > 0.1 and mask[5] else 0
-        >>> from ssmpsp_gym.benchmark import evaluate
-        >>> evaluate(top_if_risky, "small").policies
-        ['top_if_risky', 'ssah', 'optimal']
-    """
-    view = None if env is None else EnvView.of(env)
-    if view and isinstance(function, str | os.PathLike):
-        named = import_object(str(function)) if is_reference(function) else None
-        policy = _with_predict(named) if _is_module(named) else _load(function, view.scenario)
-    else:
-        policy = _with_predict(function)
-    changes = {"view": view} if view else dict[str, Any]()
-    changes |= ({} if masks else {"masks": False}) | ({} if deterministic else {"samples": True})
-    if not changes:
-        return policy
-    adapted = Adapted.of(_load(policy, view.scenario) if view else _wrap_model(policy), **changes)
-    if view and is_model(adapted):
-        _sb3_models().check_env(adapted.inner, env)
-    if view and has_blank_statistics(env):
-        warnings.warn(
-            "env normalises observations, but its statistics have seen none yet; pass the env that was trained on, "
-            "or restore the wrapper's obs_rms",
-            stacklevel=2,
-        )
-    return _for_scenario(adapted, view.scenario) if view else adapted
-
-
-def _with_predict(given: Any) -> Policy:
-    if hasattr(given, "predict") and not inspect.isclass(given) and (_is_sb3(given) or not _is_module(given)):
-        return given
-    if inspect.isclass(given) or not callable(given):
-        raise InputError(f"as_policy takes a function, a torch module or a model, or with env= a file, not {given!r}")
-    return LogitsPolicy(given) if _is_module(given) else FunctionPolicy(given)
+    return _for_scenario(load(policy, loaded), loaded)
 
 
 def is_built_in(policy: PolicyLike) -> bool:
@@ -139,18 +83,22 @@ def saved_model_files(text: PathLike) -> tuple[Path, Path | None] | None:
     return None
 
 
-def _load(policy: PolicyLike, scenario: Scenario) -> Policy:
+def load(policy: PolicyLike, scenario: Scenario) -> Policy:
+    """Find or build a policy. Unlike `make_policy`, this does not yet decide what it is shown."""
     if not isinstance(policy, str | os.PathLike):
         return _from_object(policy, scenario)
     path = Path(policy).expanduser()
     if isinstance(policy, str) and is_built_in(policy):
-        for own in [policy] * (path / RECORD).exists() + [f"{policy}.zip"] * Path(f"{policy}.zip").exists():
+        if (path / RECORD).exists() or saved_model_files(path):
             warnings.warn(
-                f"{policy} means the built-in policy; to play the one saved here, name it ./{own}", stacklevel=3
+                f"{policy} means the built-in policy; to play the one saved here, name it ./{policy}", stacklevel=3
             )
         return BASELINES[policy](scenario) if policy in BASELINES else _from_run(_shipped(policy, scenario), scenario)
     if files := saved_model_files(path):
-        return _sb3_models().load_model(*files)
+        agents._require_extra()
+        from ssmpsp_gym.benchmark.policies.sb3_models import load_model
+
+        return load_model(*files)
     if path.exists():
         return _from_run(path, scenario)
     if is_reference(policy):
@@ -164,7 +112,9 @@ def _for_scenario(policy: Policy, scenario: Scenario) -> Policy:
     """Check a policy against the scenario, and let it see what its env would show there."""
     name, inner = policy_name(policy), innermost(policy)
     if is_model(policy):
-        policy = _sb3_models().complete(Adapted.of(policy), scenario)
+        from ssmpsp_gym.benchmark.policies.sb3_views import complete
+
+        policy = complete(Adapted.of(policy), scenario)
     if isinstance(inner, BatchPolicy):
         check_same_layout(inner.scenario, scenario, name)
     if isinstance(policy, Adapted) and policy.view and policy.view.scenario != scenario:
@@ -215,43 +165,32 @@ def _from_run(folder: Path, scenario: Scenario) -> Policy:
     return load_agent(folder, scenario)
 
 
-def _sb3_models() -> Any:
-    """Import that module only when it is needed, as it loads torch."""
-    agents._require_extra()
-    from ssmpsp_gym.benchmark.policies import sb3_models
-
-    return sb3_models
-
-
 def is_model(policy: Policy) -> bool:
     """Whether `make_policy` made this of a user's SB3 model."""
     return is_instance(innermost(policy), f"{__package__}.sb3_models", "ModelPolicy")
 
 
-def _is_sb3(candidate: Any) -> bool:
-    return any(is_instance(candidate, f"stable_baselines3.common.{module}", name) for module, name in _SB3_BASES)
-
-
-def _is_module(candidate: Any) -> bool:
-    return is_instance(candidate, "torch.nn", "Module")
-
-
 def _is_builder(candidate: Any) -> bool:
-    is_policy = hasattr(candidate, "predict") or _is_module(candidate)
+    is_policy = hasattr(candidate, "predict") or is_torch_module(candidate)
     return inspect.isclass(candidate) or (callable(candidate) and not is_policy)
 
 
-def _wrap_model(candidate: Any) -> Policy:
-    return _sb3_models().ModelPolicy(candidate) if _is_sb3(candidate) else candidate
+def wrap_model(candidate: Any) -> Policy:
+    """Put an SB3 model into our adapter, and return any other policy as it is."""
+    if not is_sb3_model(candidate):
+        return candidate
+    from ssmpsp_gym.benchmark.policies.sb3_models import ModelPolicy
+
+    return ModelPolicy(candidate)
 
 
 def _from_object(candidate: Any, scenario: Scenario) -> Policy:
     if _is_builder(candidate):
         candidate = build(candidate, policy_name(candidate), scenario)
     if not callable(getattr(candidate, "predict", None)):
-        if _is_module(candidate):
-            LogitsPolicy(candidate)  # which has better advice for a module that as_policy would refuse too
+        if is_torch_module(candidate):
+            check_forward(candidate)
         raise InputError(
             f"a policy needs a predict method, and {type(candidate).__name__} has none; {AS_POLICY_ADVICE}"
         )
-    return _wrap_model(candidate)
+    return wrap_model(candidate)

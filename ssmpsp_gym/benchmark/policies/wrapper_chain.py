@@ -16,7 +16,7 @@ from ssmpsp_gym import wrappers as ours
 from ssmpsp_gym.baselines.policy import Situation
 from ssmpsp_gym.benchmark.policies.batches import has_nan, stack
 from ssmpsp_gym.benchmark.policies.copying import Copier
-from ssmpsp_gym.benchmark.policies.importing import is_instance
+from ssmpsp_gym.benchmark.policies.origins import is_instance
 from ssmpsp_gym.envs.options import Options, make_spaces
 from ssmpsp_gym.envs.snapshot import Snapshot
 from ssmpsp_gym.errors import InputError, users_code
