@@ -27,8 +27,8 @@ def test_a_scaled_observation_worked_by_hand():
     second = observed(scenario, "scaled", options={"risks": [0.25, 0.75, 0, 0]})[1]
     # The first passenger took B. One more is expected after this stage, out of two in all.
     share_to_come = (1 + 1) / (2 + 1)
-    expected = [(0.75 - 0.5) * math.sqrt(12), 2 * 3 / 4 - 1, 2 / math.sqrt(1 + 1)]
-    expected += [math.log(1.5 / 1.5 / share_to_come), 1, math.log(1.5 / 2.5 / share_to_come), 1]
+    expected = [2 * (0.75 - 0.5) * math.sqrt(12), 2 * 3 / 4 - 1, 2 / math.sqrt(1 + 1)]
+    expected += [2 * math.log(1.5 / 1.5 / share_to_come), 1, 2 * math.log(1.5 / 2.5 / share_to_come), 1]
     assert second == pytest.approx(expected, abs=1e-6)
 
 

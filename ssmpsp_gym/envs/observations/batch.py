@@ -10,7 +10,7 @@ from ssmpsp_gym.model.forecast import count_above, first_level_below
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.records import as_records, count_numbers
 
-for _function in (count_above, first_level_below, rules.log_ratio, rules.between):
+for _function in (count_above, first_level_below, rules.compressed, rules.log_ratio, rules.between):
     shared(_function)
 for _rule in (rules.write_scaled, rules.remember, rules.write_history):
     shared(_rule)

@@ -21,8 +21,9 @@ BOUND = 16.0
 # A scaled observation has these entries, and then PACE and HAS_UNITS for each device.
 RISK, TIME_LEFT, END_IS_NEAR, FIRST_DEVICE = range(4)
 PACE, HAS_UNITS, PER_DEVICE = range(3)
-# Beyond this many spreads from the mean, a risk is compressed by a logarithm.
-_LINEAR_RANGE = 3.0
+# A decision turns sharply on the risk and the paces. With these entries magnified, a network needs smaller weights for
+# that, which learners with small default steps reach sooner. Beyond the linear range they grow as a logarithm.
+_MAGNIFICATION, _LINEAR_RANGE = 2.0, 6.0
 # The spread is the standard deviation, kept between this share of the mean and the mean itself.
 _LEAST_SPREAD = 0.05
 
@@ -70,12 +71,12 @@ class Scales(NamedTuple):
     time_per_stage: float
     passengers: float
     mean_risk: float
-    spread: float
+    risk_unit: float
     to_come: Any
     """(stages + 1,): the passengers expected after the current stage, by the stages left."""
     end_is_near: Any
     log_share_to_come: Any
-    """These two are functions of `to_come`, tabulated for speed."""
+    """These two are functions of `to_come`, tabulated for speed. The logarithms here are magnified."""
     log_units: Any
     """The logarithm of each number of units, plus a half."""
     capacity: Any
@@ -93,15 +94,16 @@ class Scales(NamedTuple):
         quantiles = risk.draw(1 - _SHARES_ABOVE_CUTS[1:]).astype(np.float32)  # rounded as plain observations are
         cuts, to_come = np.append(1.0, quantiles), passengers_to_come(scenario)
         capacity = scenario.capacity * scenario.scarce
+        spread = np.clip(population(risk).std(dtype=float), _LEAST_SPREAD * risk.expected, risk.expected)
         return cls(
             time_per_stage=2 / scenario.stages,
             passengers=passengers,
             mean_risk=risk.expected,
-            spread=float(np.clip(population(risk).std(dtype=float), _LEAST_SPREAD * risk.expected, risk.expected)),
+            risk_unit=float(spread) / _MAGNIFICATION,
             to_come=to_come,
             end_is_near=2 / np.sqrt(to_come + 1),
-            log_share_to_come=np.log((to_come + 1) / (passengers + 1)),
-            log_units=np.log(np.arange(capacity.max(initial=0) + 1) + 0.5),
+            log_share_to_come=_MAGNIFICATION * np.log((to_come + 1) / (passengers + 1)),
+            log_units=_MAGNIFICATION * np.log(np.arange(capacity.max(initial=0) + 1) + 0.5),
             capacity=capacity,
             cuts=cuts,
             shares_above=shares_above(risk, cuts),
@@ -109,18 +111,22 @@ class Scales(NamedTuple):
         )
 
 
+def compressed(entry: float) -> float:
+    """Shrink an entry that lies beyond the linear range."""
+    return math.copysign(min(_LINEAR_RANGE + math.log1p(abs(entry) - _LINEAR_RANGE), BOUND), entry)
+
+
 def write_scaled(scales: Scales, risk: float, stages_left: int, capacity_left: Any, entries: Any) -> None:
     """Fill in a scaled observation. `risk` is that of the plain observation, and 0 for nobody."""
-    standard = (risk - scales.mean_risk) / scales.spread
-    if abs(standard) > _LINEAR_RANGE:
-        standard = math.copysign(min(_LINEAR_RANGE + math.log1p(abs(standard) - _LINEAR_RANGE), BOUND), standard)
-    entries[RISK] = standard
+    excess = (risk - scales.mean_risk) / scales.risk_unit
+    entries[RISK] = excess if -_LINEAR_RANGE <= excess <= _LINEAR_RANGE else compressed(excess)
     entries[TIME_LEFT] = stages_left * scales.time_per_stage - 1.0
     entries[END_IS_NEAR] = scales.end_is_near[stages_left]
     log_units, log_share_to_come, slot = scales.log_units, scales.log_share_to_come[stages_left], FIRST_DEVICE
     for device, capacity in enumerate(scales.capacity):
         left = capacity_left[device]
-        entries[slot + PACE] = log_units[left] - log_units[capacity] - log_share_to_come if capacity else 0.0
+        pace = log_units[left] - log_units[capacity] - log_share_to_come if capacity else 0.0
+        entries[slot + PACE] = pace if -_LINEAR_RANGE <= pace <= _LINEAR_RANGE else compressed(pace)
         entries[slot + HAS_UNITS] = 1.0 if left else -1.0
         slot += PER_DEVICE
 
