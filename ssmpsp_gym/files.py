@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+import tempfile
 import tomllib
 import uuid
 import warnings
@@ -160,6 +161,26 @@ def check_free_folder(path: Path, overwrite: bool = False) -> None:
     _check_unused(path, overwrite)
 
 
+def _swap_in(scratch: Path, path: Path, outdated: Sequence[str]) -> None:
+    """Replace all of the old files or none. On Windows, one that is open in a spreadsheet cannot be moved."""
+    new = list(scratch.iterdir())
+    old = {path / file.name for file in new}.union(*map(path.glob, outdated))
+    with tempfile.TemporaryDirectory(_PARTIAL, ".", path) as aside:
+        try:
+            for file in sorted(filter(Path.is_file, old)):
+                file.replace(Path(aside, file.name))
+        except OSError as error:
+            for moved in Path(aside).iterdir():
+                moved.replace(path / moved.name)
+            kept = scratch.rename(path / f"new-{scratch.stem.strip('.')}")
+            raise InputError(
+                f"cannot replace {file}: {error.strerror}; it may be open in another program. "
+                f"The old files are unchanged, and the new ones are in {kept}"
+            ) from None
+        for file in new:
+            file.replace(path / file.name)
+
+
 @contextmanager
 def staged_folder(path: Path, overwrite: bool = False, outdated: Sequence[str] = ()) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `path` once all of them are written.
@@ -173,10 +194,7 @@ def staged_folder(path: Path, overwrite: bool = False, outdated: Sequence[str] =
     try:
         yield scratch
         if path.exists():
-            for file in [file for pattern in outdated for file in path.glob(pattern)]:
-                file.unlink()
-            for file in scratch.iterdir():
-                file.replace(path / file.name)
+            _swap_in(scratch, path, outdated)
         else:
             scratch.rename(path)
     finally:

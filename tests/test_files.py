@@ -49,3 +49,22 @@ def test_checking_leaves_no_trace_and_refuses_a_folder_for_a_file(tmp_path):
     assert not list(tmp_path.iterdir())
     with pytest.raises(InputError, match="is a folder"):
         check_free(tmp_path, overwrite=True)
+
+
+def test_a_file_that_cannot_be_replaced_loses_neither_the_old_results_nor_the_new(tmp_path, monkeypatch):
+    def save(text):
+        with staged_folder(tmp_path, overwrite=True) as scratch:
+            for name in ("a.json", "b.csv", "c.md"):
+                (scratch / name).write_text(text)
+
+    def replace_unless_open(source, target, replace=Path.replace):  # as Windows does
+        if tmp_path / "b.csv" in (source, target):
+            raise PermissionError(13, "Permission denied")
+        return replace(source, target)
+
+    save("old")
+    monkeypatch.setattr(Path, "replace", replace_unless_open)
+    with pytest.raises(InputError, match=r"cannot replace .*b.csv.* the new ones are in"):
+        save("new")
+    assert [file.read_text() for file in tmp_path.glob("*.*")] == ["old"] * 3
+    assert [file.read_text() for file in tmp_path.glob("new-*/*")] == ["new"] * 3

@@ -160,7 +160,10 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         lock.acquire()
     except filelock.Timeout:
-        raise InputError(f"another process is training in {folder}; wait for it, or stop it") from None
+        # On a file system without locks, a marker file stands in, which a killed process leaves behind.
+        raise InputError(
+            f"another process is training in {folder}; wait for it, or stop it. If none is, delete {folder / LOCK}"
+        ) from None
     try:
         yield
     finally:
