@@ -82,15 +82,23 @@ def _view_of_own_env(policy: ModelPolicy) -> EnvView | None:
             warnings.warn(f"{policy.label} is played without its env's wrappers: {error}", stacklevel=2)
         return None
     # `load(path, env=...)` forgets the last observation, and may have attached another env than that of training.
-    skipped = _skipped_in_training(policy, view.scenario) if policy.record.get("_last_obs") is None else None
-    if skipped not in (None, view.skip_empty) and (policy.is_recurrent or view.may_remember):
+    is_attached_later = policy.record.get("num_timesteps") and policy.record.get("_last_obs") is None
+    if not is_attached_later or not (policy.is_recurrent or view.may_remember):
+        return view
+    skipped = _skipped_in_training(policy, view.scenario)
+    if skipped is None:
         warnings.warn(
-            f"{policy.label} was trained with skip_empty={skipped}, unlike the env that it has now, and is played as "
-            "it was trained",
+            f"nothing shows whether {policy.label}, which has a memory, was trained with empty stages; it is played "
+            f"with skip_empty={view.skip_empty}, as in the env that it was loaded with",
             stacklevel=2,
         )
-        return replace(view, skip_empty=skipped)
-    return view
+    elif skipped != view.skip_empty:
+        warnings.warn(
+            f"{policy.label} was trained with skip_empty={skipped}, unlike the env that it was loaded with, and is "
+            "played as it was trained",
+            stacklevel=2,
+        )
+    return view if skipped is None else replace(view, skip_empty=skipped)
 
 
 def _view_without_env(policy: ModelPolicy, scenario: Scenario) -> EnvView:
