@@ -1,20 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+LEARNERS_INSTALLED := .venv/.learners-installed
 QUICK := 'not packaging and not libraries'
 
-.PHONY: install demo test lint docs package-test libraries-test core-test lowest-test bench results stored-rows
+.PHONY: install demo test lint docs package-test libraries-test libraries-results core-test lowest-test bench results stored-rows
 
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[agents,ray,docs,dev]'
+	touch $@ $(LEARNERS_INSTALLED)
+
+$(LEARNERS_INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[agents]'
 	touch $@
 
-demo: install
-	$(BIN)/ssmpsp train small --output runs/demo --resume
-	$(BIN)/ssmpsp benchmark small --episodes 1000 --policy random,greedy --policy agent=runs/demo
+demo: $(LEARNERS_INSTALLED)
+	$(BIN)/ssmpsp train paper-6 --output runs/demo-paper-6 --resume
+	$(BIN)/ssmpsp benchmark paper-6 --policy random,greedy --policy agent=runs/demo-paper-6
 
 test: install
 	$(BIN)/pytest -q -n auto --maxprocesses 4 -m $(QUICK)
@@ -33,12 +39,18 @@ package-test: install
 	$(BIN)/pytest -q -m packaging
 
 # In a venv of their own, as Tianshou holds back pandas and others.
-libraries-test:
+build/libraries/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv build/libraries
 	build/libraries/bin/python -m pip install --quiet -c constraints.txt --editable . pytest hypothesis \
 		torch 'torchrl>=0.15' 'tianshou>=2.1' 'minari[create,hdf5]>=0.5.4'
 	build/libraries/bin/python -c 'import minari, tianshou, torchrl'
+	touch $@
+
+libraries-test: build/libraries/.installed
 	build/libraries/bin/pytest -q tests/test_libraries.py
+
+libraries-results: build/libraries/.installed
+	build/libraries/bin/python scripts/libraries_page.py
 
 core-test:
 	$(PYTHON) -m venv --clear build/core
@@ -58,7 +70,7 @@ results: install
 	$(BIN)/python scripts/learners_page.py training
 	$(BIN)/python scripts/forecaster_page.py training
 	$(BIN)/python scripts/stored_rows.py
-	$(BIN)/python scripts/learners_page.py true_model ingredients in_the_suite
+	$(BIN)/python scripts/learners_page.py defaults true_model in_the_suite
 	$(BIN)/python scripts/forecaster_page.py figures trade_off
 	for page in results attacks paper suite leaderboard; do $(BIN)/python scripts/$${page}_page.py || exit; done
 

@@ -16,7 +16,7 @@ from ssmpsp_gym import load_scenario
 from ssmpsp_gym.experiments.sweep import read_sweep
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-SHORT_RUNS = {"stock_maskable_ppo.py": ["2048"], "masked_learner.py": ["3"]}
+SHORT_RUNS = {"learn_from_regrets.py": ["1"]}
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
@@ -31,7 +31,7 @@ def test_the_notebook(tmp_path, monkeypatch):
     pytest.importorskip("sb3_contrib")
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     text = (ROOT / "examples" / "tour.ipynb").read_text(encoding="utf-8")
-    notebook = nbformat.reads(text.replace("3_000_000", "100_000"), as_version=4)
+    notebook = nbformat.reads(text.replace("600_000", "50_000"), as_version=4)
     nbclient.execute(notebook, cwd=tmp_path)
     shown = [output.data for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output]
     assert any("image/png" in data for data in shown)
