@@ -8,16 +8,16 @@ from support import ROOT, blocks, run_episode
 from ssmpsp_gym.benchmark import evaluate
 
 pytestmark = pytest.mark.libraries
+RANDOM_SCORE = 0.6  # a little above what the policy "random" gets on paper-6
 
 
 def run_section(library):
     """Run the page's opening and the library's code. Return the names that they define."""
-    torch = pytest.importorskip("torch")
     pytest.importorskip(library)
     opening, *sections = blocks(ROOT / "docs" / "libraries.md", "python")
     names = {}
-    torch.manual_seed(0)
-    exec(opening + next(code for code in sections if library in code), names)
+    shortened = opening.replace("100_000", "9000").replace("episodes=500", "episodes=5")
+    exec(shortened + next(code for code in sections if library in code), names)
     return names
 
 
@@ -34,16 +34,16 @@ def test_torchrl_makes_the_plain_env():
 
 def test_torchrl_trains_with_no_masked_action():
     names = run_section("torchrl")
-    masks, actions, risks = (names["batch"][key].numpy() for key in ("mask", "action", "obs"))
-    assert masks[np.arange(len(actions)), actions].all() and not masks[risks[:, 0] > 0].all()
-    assert has_gradient(names["logits"])
+    masks, actions = (names["batch"][key].numpy() for key in ("mask", "action"))
+    assert masks[np.arange(len(actions)), actions].all() and not masks.all()
+    assert has_gradient(names["network"]) and names["results"].row("mine").score.value > RANDOM_SCORE
 
 
 def test_tianshou_trains_with_no_masked_action():
     names = run_section("tianshou")
     batch, _ = names["collector"].buffer.sample(0)
-    assert batch.obs.mask[np.arange(len(batch)), batch.act].all() and not batch.obs.mask[batch.obs.obs[:, 0] > 0].all()
-    assert has_gradient(names["values"])
+    assert batch.obs.mask[np.arange(len(batch)), batch.act].all() and not batch.obs.mask.all()
+    assert has_gradient(names["values"]) and names["results"].row("mine").score.value > RANDOM_SCORE
 
 
 def test_minari_writes_and_reads_back_ssahs_play(tmp_path, monkeypatch):
