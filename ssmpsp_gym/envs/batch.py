@@ -12,6 +12,7 @@ from ssmpsp_gym.envs.observations.batch import BatchObserver
 from ssmpsp_gym.envs.observations.rules import HISTORY
 from ssmpsp_gym.envs.options import Options, episode_summary
 from ssmpsp_gym.envs.regret.batch import BatchRegret
+from ssmpsp_gym.envs.regret.queue import ARRIVAL, PASSENGER
 from ssmpsp_gym.errors import InputError, TooLargeError, check_whole
 from ssmpsp_gym.model import rules
 from ssmpsp_gym.model.episodes import arrange
@@ -77,11 +78,11 @@ class Batch:
 
     def _check_memory(self, with_tape: bool) -> None:
         classes, devices = self.scenario.uses.shape
-        tapes = with_tape + 2 * (self.options.reward == "regret")  # regret sorts the passengers, with two indices
+        per_stage = 8 * with_tape + (PASSENGER.itemsize + ARRIVAL.itemsize) * (self.options.reward == "regret")
         history = HISTORY.itemsize * (self.options.observation == "history")
-        needed = self.size * (100 + 16 * (classes + devices) + history + 8 * self.scenario.stages * tapes)
+        needed = self.size * (100 + 16 * (classes + devices) + history + self.scenario.stages * per_stage)
         if needed > MAX_BYTES:
-            cause = ", as an order, a condition, a replay or regret stores every stage" if tapes else ""
+            cause = ", as an order, a condition, a replay or regret stores every stage" if per_stage else ""
             raise TooLargeError(
                 f"{self.size:,} sub-envs need {needed / 2**30:,.1f} GB{cause}; "
                 f"the limit is {MAX_BYTES >> 30} GB, so use fewer"

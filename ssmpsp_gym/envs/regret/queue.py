@@ -13,6 +13,7 @@ from ssmpsp_gym.records import record_type
 
 # A passenger's turn says when they come, counting arrivals from 0.
 PASSENGER = record_type(risk=(), turn=np.dtype(np.int32))
+ARRIVAL = record_type(risk=(), position=np.dtype(np.int32))
 PROGRESS = record_type(np.int64, arrived=(), total=())
 # Of the sorted passengers before `position`, `to_come` have not yet arrived.
 CURSOR = record_type(np.int64, position=(), to_come=())
@@ -23,8 +24,8 @@ class Queues(NamedTuple):
 
     ranked: np.ndarray
     """(sub-envs, stages): `PASSENGER` records, from the riskiest down."""
-    positions: np.ndarray
-    """(sub-envs, stages): where each arrival stands in `ranked`."""
+    arrivals: np.ndarray
+    """(sub-envs, stages): `ARRIVAL` records by turn, with each one's position in `ranked`."""
     progress: np.ndarray
     """(sub-envs,): `PROGRESS` records."""
     cursors: np.ndarray
@@ -35,7 +36,7 @@ class Queues(NamedTuple):
         """Allocate the arrays."""
         return cls(
             ranked=np.zeros((size, stages), PASSENGER),
-            positions=np.zeros((size, stages), np.int32),
+            arrivals=np.zeros((size, stages), ARRIVAL),
             progress=np.zeros(size, PROGRESS),
             cursors=np.zeros((size, readers), CURSOR),
         )
@@ -51,7 +52,7 @@ def _store(queue_fields: Any, env: int, risks: np.ndarray, ascending: np.ndarray
     for position in range(len(risks)):
         turn = ascending[len(risks) - 1 - position]
         queues.ranked[env, position].risk, queues.ranked[env, position].turn = risks[turn], turn
-        queues.positions[env, turn] = position
+        queues.arrivals[env, turn].risk, queues.arrivals[env, turn].position = risks[turn], position
     queues.progress[env].arrived, queues.progress[env].total = 0, len(risks)
     for cursor in queues.cursors[env]:
         cursor.position = cursor.to_come = 0
@@ -61,12 +62,12 @@ def _store(queue_fields: Any, env: int, risks: np.ndarray, ascending: np.ndarray
 def arrive(queues: Queues, env: int) -> float:
     """Take the next passenger out of those to come, and return their risk."""
     progress = queues.progress[env]
-    position = queues.positions[env, progress.arrived]
+    arrival = queues.arrivals[env, progress.arrived]
     for reader in range(queues.cursors.shape[1]):
         cursor = queues.cursors[env, reader]
-        cursor.to_come -= position < cursor.position
+        cursor.to_come -= arrival.position < cursor.position
     progress.arrived += 1
-    return queues.ranked[env, position].risk
+    return arrival.risk
 
 
 @shared
