@@ -16,8 +16,8 @@ HEADLINE = {
     "ssah": "the paper's heuristic",
     "robust": "a planner for any order",
     "guarded": "a planner against decoys",
-    "maskable-ppo-stock": "RL, out of the box",
-    "maskable-ppo": "RL, shaped reward",
+    "maskable-ppo-stock": "RL on the plain env",
+    "maskable-ppo": "RL on the dense env",
     "maskable-ppo-robust": "RL against the search",
     "maskable-ppo-wary": "RL under wrong forecasts",
     "forecaster": "a network in a planner",
@@ -26,6 +26,7 @@ CROWDED_LABELS = {
     "bid-price": ((-7, -3), "right"),
     "maskable-ppo-robust": ((0, -16), "center"),
     "guarded": ((-7, -3), "right"),
+    "ssah": ((0, -16), "center"),
 }
 
 

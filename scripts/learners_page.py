@@ -3,6 +3,7 @@
 `in_the_suite` reads the suite's stored rows, so `make stored-rows` comes between it and `training`.
 """
 
+import default_learners
 from pages import PICTURES, put, run_sections
 from shipping import ship, train_sweep
 from suite_figures import on_paper_6, training_costs
@@ -18,16 +19,11 @@ PAGE, PAPER = "docs/results-learners.md", load_scenario("paper-6")
 SEEDS = (0, 1, 2)
 
 
-def _put_runs(name: str, groups: list[sweep.Group], *labels: str) -> None:
+def _table_of_runs(groups: list[sweep.Group]) -> Table:
     rows = [
-        [
-            *(getattr(group, label).removeprefix("maskable-ppo ") for label in labels),
-            *map(cell, [group.mean, *group.runs.values()]),
-        ]
-        for group in groups
+        [group.scenario, group.learner, *map(cell, [group.mean, *group.runs.values(), group.ssah])] for group in groups
     ]
-    header = [*labels, "mean", *(f"seed {seed}" for seed in SEEDS)]
-    put(PAGE, name, Table("", header, rows, labels=len(labels)))
+    return Table("", ["scenario", "learner", "mean", *(f"seed {seed}" for seed in SEEDS), "ssah"], rows, labels=2)
 
 
 def training() -> None:
@@ -42,15 +38,16 @@ def training() -> None:
 def true_model() -> None:
     jobs, episodes = train_sweep("learners")
     groups = sweep.score(jobs, episodes) + sweep.score(*train_sweep("scenarios"))
-    _put_runs("true_model", groups, "scenario", "learner")
+    put(PAGE, "true_model", _table_of_runs(groups))
     runs = {label: [read_run(job.folder) for job in alike] for label, alike in sweep.comparable(jobs)[-1].items()}
     learning_figures.learning_curves(runs, PICTURES / "learning-curves.png")
     learning_figures.thresholds(make_policy("maskable-ppo", PAPER), PAPER, PICTURES / "thresholds.png")
 
 
-def ingredients() -> None:
-    stock = [job for job in train_sweep("suite")[0] if job.run.learner == "maskable-ppo-stock"]
-    _put_runs("ingredients", sweep.score(stock + train_sweep("ingredients")[0], None), "learner")
+def defaults() -> None:
+    default_learners.finish_all()
+    put(PAGE, "defaults", default_learners.table())
+    default_learners.draw()
 
 
 def in_the_suite() -> None:
@@ -65,4 +62,4 @@ def in_the_suite() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(PAGE, [training, true_model, ingredients, in_the_suite])
+    run_sections(PAGE, [training, defaults, true_model, in_the_suite])

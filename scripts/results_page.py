@@ -36,7 +36,7 @@ def hidden_demand() -> None:
 
 def large() -> None:
     scenario = load_scenario("large")
-    results = evaluate(["bid-price", "robust", "adaptive"], scenario, episodes=500)
+    results = evaluate(["bid-price", "robust", "adaptive", "maskable-ppo"], scenario, episodes=500)
     rows = [
         [row.policy, cell(row.score), cell(None if row.policy == "ssah" else row.score_minus_ssah, sign="+")]
         for row in results.rows()

@@ -76,17 +76,18 @@ def against_peers() -> Table:
         rates = [f"{count / taken / 1e6:.2f} M {unit}/s" for taken in times]
         rows.append([work, peer, *rates, f"{times[1] / times[0]:.1f}×"])
 
-    names = ("SSMPSP-v0", "CartPole-v1")
-    add("single env", "CartPole-v1", 72_000, "steps", *(single_env(name, 72_000) for name in names))
-    for size, options in ((256, {}), (4096, {}), (4096, {"skip_empty": True})):
-        works = vector_env(names[0], size, 3601, **options), vector_env(names[1], size, 3601)
-        add(
-            f"{size} sub-envs{', skip_empty' * bool(options)}",
-            "NumPy vector CartPole",
-            size * 3601,
-            "steps",
-            *works,
-        )
+    plain, dense, peer = "SSMPSP-v0", "SSMPSPDense-v0", "CartPole-v1"
+    for name in (plain, dense):
+        add(f"{name}, single", peer, 72_000, "steps", single_env(name, 72_000), single_env(peer, 72_000))
+    for name, size, options in (
+        (plain, 256, {}),
+        (dense, 256, {}),
+        (plain, 4096, {}),
+        (plain, 4096, {"skip_empty": True}),
+    ):
+        works = vector_env(name, size, 3601, **options), vector_env(peer, size, 3601)
+        work = f"{name}, {size} sub-envs{', skip_empty' * bool(options)}"
+        add(work, "NumPy vector CartPole", size * 3601, "steps", *works)
 
     # Few enough stages to repeat, and enough arrivals that capacity binds and the envelope has all its lines.
     short = PAPER.replace(stages=300, arrival_probability=0.9, capacities={"D2": 60, "D3": 80, "D5": 100})
@@ -107,30 +108,29 @@ def decide_one_by_one(policy: Adaptive, scenario: Scenario) -> float:
     return statistics.mean(times)
 
 
-def env_share_of_training() -> tuple[float, float]:
-    """Return the env's share of a tuned MaskablePPO's time, without and with the reward shaping."""
-    from ssmpsp_gym.agents import ScreeningVecEnv, ShapedReward, train
+def env_share_of_training() -> float:
+    """Return the share of a tuned MaskablePPO's time that goes to the dense env's steps and masks."""
+    from ssmpsp_gym.agents import ScreeningVecEnv, train
     from ssmpsp_gym.agents.runs.record import read_run
 
-    spent = {"env": 0.0, "shaped": 0.0, "masks": 0.0}
+    spent = []
 
-    def watch(account: str, owner: type, name: str) -> None:
-        method = getattr(owner, name)
+    def watch(name: str) -> None:
+        method = getattr(ScreeningVecEnv, name)
 
         def timed(*arguments: object, **keywords: object) -> object:
             start = time.perf_counter()
             result = method(*arguments, **keywords)
-            spent[account] += time.perf_counter() - start
+            spent.append(time.perf_counter() - start)
             return result
 
-        setattr(owner, name, timed)
+        setattr(ScreeningVecEnv, name, timed)
 
-    watch("env", ScreeningVecEnv, "step_wait")
-    watch("masks", ScreeningVecEnv, "env_method")
-    watch("shaped", ShapedReward, "step_wait")
+    watch("step_wait")
+    watch("env_method")
     with tempfile.TemporaryDirectory() as folder:
-        total = read_run(train(PAPER, folder, settings={"steps": 1_000_000, "checkpoints": 1})).seconds
-    return (spent["env"] + spent["masks"]) / total, (spent["shaped"] + spent["masks"]) / total
+        total = read_run(train(PAPER, folder, settings={"checkpoints": 1})).seconds
+    return sum(spent) / total
 
 
 def alone() -> Table:
@@ -155,12 +155,7 @@ def alone() -> Table:
     )
     times["import and gym.make, beyond importing gymnasium"] = ours - bare
     rows = [[work, f"{1000 * taken:.3g} ms" if taken < 0.1 else f"{taken:.2f} s"] for work, taken in times.items()]
-    rows.append(
-        [
-            "the env's share of MaskablePPO's training (with shaping), one run",
-            "{:.1%} ({:.1%})".format(*env_share_of_training()),
-        ]
-    )
+    rows.append(["the env's share of maskable-ppo's training, one run", f"{env_share_of_training():.0%}"])
     return Table("", ["work", "time"], rows)
 
 

@@ -33,7 +33,7 @@ def test_the_shipped_robust_agent_holds_in_every_order():
 def test_shipped_agents_are_small_and_their_commands_give_their_settings():
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*")) < 10 * 2**20
     runs = [read_run(path) for path in SHIPPED.iterdir()]
-    assert len(runs) == 17
+    assert len(runs) == 18
     for run in runs:
         planned = Run.plan(
             run.scenario.name, run.learner, run.seed, {"generated": 1} if run.learner == "forecaster" else {}
