@@ -61,6 +61,11 @@ def _is_shared(part: object) -> bool:
     )
 
 
+def _is_whole(part: object) -> bool:
+    """Whether there is no need to look inside: it is shared, or it copies itself."""
+    return _is_shared(part) or hasattr(type(part), "__deepcopy__")
+
+
 def _global_names(code: CodeType) -> set[str]:
     return set(code.co_names).union(*(_global_names(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
 
@@ -80,12 +85,14 @@ class Copier:
         if id(value) in self._copies or value is None or isinstance(value, int | float | str) or _is_shared(value):
             return self._copies.get(id(value), value)
         before = dict(self._copies)
-        parts = list(_parts(value, before, _is_shared))
+        parts = list(_parts(value, before, _is_whole))
         shared = {id(part): part for part in parts if _is_shared(part)}
         functions = [part for part in parts if type(part) is FunctionType and is_users_file(part.__code__.co_filename)]
         self._copies |= shared | {id(function): self._empty_copy(function) for function in functions}
         try:
-            copied = mend(copy.deepcopy(value, self._copies), [*shared, *map(id, before.values())])
+            copied = mend(
+                copy.deepcopy(value, self._copies), [*map(id, filter(_is_whole, parts)), *map(id, before.values())]
+            )
         except Exception:  # copying can raise anything
             self._copies.clear()
             self._copies |= before

@@ -21,9 +21,9 @@ from ssmpsp_gym.model.scenario import Scenario
 # Apart from the seeds of validation (2**40), of training (2**62) and of every reported episode.
 _FIRST_SEED = 2**41
 # The batch has this share of the run's episodes, within these limits.
-_SHARE_IN_BATCH, _FEWEST_IN_BATCH, _MOST_IN_BATCH = 1 / 8, 4, 64
+_SHARE_IN_BATCH, _FEWEST_IN_BATCH, _MOST_IN_BATCH = 1 / 32, 4, 32
 # Episodes with about this many passengers in all are played alone, within these limits.
-_PASSENGERS_ALONE, _FEWEST_ALONE, _MOST_ALONE = 1000, 2, 8
+_PASSENGERS_ALONE, _FEWEST_ALONE, _MOST_ALONE = 800, 1, 8
 # A network rounds a batch and a single row differently, which can tip a near tie. So one episode proves nothing.
 _DIFFERENCES_NEEDED = 2
 
@@ -93,6 +93,6 @@ def try_out(make: Callable[[], Policy], conditions: Conditions, episodes: int, s
     if trial.overruled:
         notes.append(
             f"the mask changed {trial.overruled:,} of the network's {trial.choices:,} choices in {trial.played_alone} "
-            "trial episodes. If it was trained without masks, score it with as_policy(network, masks=False)."
+            f"trial episode{'s' * (trial.played_alone > 1)}. If it was trained without masks, score it with as_policy(network, masks=False)."
         )
     return Findings(must_play_alone, tuple(notes))
