@@ -91,8 +91,9 @@ def try_out(make: Callable[[], Policy], conditions: Conditions, episodes: int, s
         "or reads other rows of the batch. It is therefore scored one episode at a time, which is slower."
     ] * must_play_alone
     if trial.overruled:
+        where = f"{trial.played_alone} trial episode{'s' * (trial.played_alone > 1)}"
         notes.append(
-            f"the mask changed {trial.overruled:,} of the network's {trial.choices:,} choices in {trial.played_alone} "
-            f"trial episode{'s' * (trial.played_alone > 1)}. If it was trained without masks, score it with as_policy(network, masks=False)."
+            f"the mask changed {trial.overruled:,} of the network's {trial.choices:,} choices in {where}. If it was "
+            "trained without masks, score it with as_policy(network, masks=False)."
         )
     return Findings(must_play_alone, tuple(notes))
