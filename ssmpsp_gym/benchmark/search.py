@@ -62,7 +62,7 @@ def worst_order(
     Args:
         policy: Anything that `make_policy` takes.
         scenario: Anything that `load_scenario` takes.
-        budget: The most orders to try, up to a million.
+        budget: The most orders to try, up to a million. A user's policy first plays a few other episodes, as a check.
         seed: The seed of the passengers and of the search.
         risks: The passengers, in place of the seed's.
         output: A CSV file to write the order to, for `read_risks`.

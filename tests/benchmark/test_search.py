@@ -26,12 +26,13 @@ def test_search_keeps_its_budget_and_saves_an_order_that_replays(tmp_path):
 
     class Counted:
         def predict(self, observations, state, episode_start, deterministic):
-            episodes.append(episode_start.sum())
+            episodes.extend(observations[episode_start, 0])
             return ssah.predict(observations, state, episode_start)
 
     ssah = SSAH(scenario)
     found = worst_order(Counted(), scenario, budget=75, seed=2, output=tmp_path / "worst.csv")
-    assert sum(episodes) == 75 + 1
+    is_searched = np.isin(episodes, found.risks.astype(np.float32))  # the others are the policy's trial
+    assert is_searched.sum() == 75 + 1 and (~is_searched).sum() < 10
     env = gym.make("SSMPSP-v0", scenario=scenario, reward="gain")
     observations, rewards, _ = run_episode(env, ssah, options={"risks": read_risks(tmp_path / "worst.csv")})
     assert rewards.sum() == pytest.approx(found.gain, abs=1e-12) and 0 < found.score < 0.5
