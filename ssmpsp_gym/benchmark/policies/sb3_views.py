@@ -40,6 +40,10 @@ def check_env(policy: ModelPolicy, env: Any) -> None:
         )
     if policy.normaliser and any(isinstance(wrapper, VecNormalize) for wrapper in vector_wrappers(env)[0]):
         raise InputError(f"{policy.label} is given a normaliser twice: in its name and in the env")
+    _check_statistics(policy, env)
+
+
+def _check_statistics(policy: ModelPolicy, env: Any) -> None:
     if policy.record.get("num_timesteps") and has_blank_statistics(env):
         raise InputError(
             f"{policy.label} has a new VecNormalize or NormalizeObservation, without the statistics of its training; "
@@ -57,7 +61,9 @@ def complete(adapted: Adapted, scenario: Scenario) -> Adapted:
     if policy.network.features_extractor_class is ScreeningFeatures:
         told = policy.network.features_extractor_kwargs.get("scenario")
         check_same_layout(load_scenario(told or scenario), scenario, policy.label)
-    if not (view.chain or view.batch_stages or policy.normaliser):
+    if policy.normaliser:
+        _check_statistics(policy, policy.normaliser)
+    elif not (view.chain or view.batch_stages):
         _check_unnormalised(policy, view)
     if not (policy.is_recurrent or policy.has_users_code or view.may_remember):
         view = replace(view, skip_empty=None)  # it acts the same either way, and skipping is quicker

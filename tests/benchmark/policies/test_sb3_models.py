@@ -142,6 +142,9 @@ def test_a_normaliser_that_has_seen_nothing_is_refused(tmp_path):
     PPO("MlpPolicy", VecNormalize(make_envs()), n_steps=32, n_epochs=1).learn(64).save(tmp_path / "model.zip")
     with pytest.raises(InputError, match="new VecNormalize"):
         benchmarked(PPO.load(tmp_path / "model.zip", VecNormalize(make_envs())))
+    VecNormalize(make_envs()).save(tmp_path / "new.pkl")
+    with pytest.raises(InputError, match="new VecNormalize"):
+        benchmarked(f"{tmp_path / 'model.zip'}+{tmp_path / 'new.pkl'}")
 
 
 def test_a_saved_model_is_checked_against_the_scenario_of_its_features(tmp_path):
