@@ -1,5 +1,6 @@
 """Gymnasium wrappers that change who arrives when, or present the env as other libraries want it."""
 
+from collections.abc import Iterator
 from typing import Any, SupportsFloat, cast
 
 import gymnasium as gym
@@ -20,6 +21,13 @@ ORDERS = tuple(_ORDER_TABLE)
 def _check_single(env: object) -> None:
     if not isinstance(env, gym.Env):
         raise InputError('this wrapper takes a single env; give gym.make_vec order=..., or "sync" and wrappers=...')
+
+
+def layers(env: gym.Env) -> Iterator[gym.Wrapper]:
+    """Yield an env's wrappers, the outermost first."""
+    while isinstance(env, gym.Wrapper):
+        yield env
+        env = env.env
 
 
 def _with_edit(options: dict[str, Any] | None, edit: Order) -> dict[str, Any]:
@@ -155,9 +163,8 @@ class SteadyInfo(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.Wrapper.__init__(self, env)
         scenario = cast(ScreeningEnv, env.unwrapped).scenario
         self._blank = episode_summary(scenario, 0, 0, np.zeros(len(scenario.classes))) | {"z": 0.0}
-        while isinstance(env, gym.Wrapper):
-            self._blank |= {"target_security": 0.0, "decoys": 0} if isinstance(env, Decoys) else {}
-            env = env.env
+        if any(isinstance(wrapper, Decoys) for wrapper in layers(env)):
+            self._blank |= {"target_security": 0.0, "decoys": 0}
 
     def _filled(self, info: dict[str, Any]) -> dict[str, Any]:
         return {key: np.array(value)[()] for key, value in (self._blank | info).items()}

@@ -4,7 +4,6 @@ Wrappers can remember things, so each episode gets its own copy of them. Beneath
 the env. It hands on what the benchmark shows in the current step, and so no wrapper can look at the future.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -104,17 +103,10 @@ class StandIn(gym.Env):
         return Snapshot(stage, situation.risk.item(row), situation.capacity_left[row].tolist(), self._assignments)
 
 
-def layers(env: gym.Env) -> Iterator[gym.Wrapper]:
-    """Yield an env's wrappers, the outermost first."""
-    while isinstance(env, gym.Wrapper):
-        yield env
-        env = env.env
-
-
 def active_wrappers(env: gym.Env) -> list[gym.Wrapper]:
     """Return the wrappers that can change what a policy sees or does, the outermost first."""
     active: list[gym.Wrapper] = []
-    for wrapper in layers(env):
+    for wrapper in ours.layers(env):
         is_left_out = type(wrapper) in _LEFT_OUT or is_instance(wrapper, "stable_baselines3.common.monitor", "Monitor")
         if not is_left_out and (active or not isinstance(wrapper, _UNSEEN_BY_POLICY)):
             active.append(wrapper)
@@ -129,7 +121,7 @@ class _Episode:
         self.stand_in.spec, active = env.unwrapped.spec, active_wrappers(env)
         self.outermost: gym.Env = self.stand_in
         replacements: dict[int, Any] = {id(env.unwrapped): self.stand_in}
-        for wrapper in reversed(list(layers(env))):
+        for wrapper in reversed(list(ours.layers(env))):
             self.outermost = object.__new__(type(wrapper)) if wrapper in active else self.outermost
             replacements[id(wrapper)] = self.outermost
         copier = Copier(replacements)
@@ -138,7 +130,7 @@ class _Episode:
             vars(copied).update({name: copier.copy(value) for name, value in vars(wrapper).items()})
             if hasattr(type(copied), "update_running_mean") or "update_running_mean" in vars(copied):
                 copied.update_running_mean = False
-        self._action_wrappers = [each for each in layers(self.outermost) if isinstance(each, gym.ActionWrapper)]
+        self._action_wrappers = [each for each in ours.layers(self.outermost) if isinstance(each, gym.ActionWrapper)]
         self.action_masks = self.outermost.get_wrapper_attr("action_masks")
         self.has_started = False
 

@@ -109,8 +109,9 @@ def read_fields(path: PathLike) -> dict[str, Any]:
         values = {field.name: record[field.name] for field in dataclasses.fields(Scores)}
         values |= {name: _numbers(values[name]) for name in [*_ARRAYS, *["replayed"] * bool(values["replayed"])]}
         values |= {name: load_scenario(dict(values[name])) for name in ("scenario", "planned_for") if values[name]}
+        outcome = TypeAdapter(DecoyOutcome)
         values["decoys"] = {
-            policy: [TypeAdapter(DecoyOutcome).validate_json(json.dumps(kept), strict=True) for kept in outcomes]
+            policy: [outcome.validate_json(json.dumps(kept), strict=True) for kept in outcomes]
             for policy, outcomes in values["decoys"].items()
         }
         values["worst_found"] = {policy: _numbers(risks) for policy, risks in values["worst_found"].items()}

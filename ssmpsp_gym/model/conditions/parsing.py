@@ -88,10 +88,10 @@ def _check_none_is_lost(condition: str, texts: list[str], worlds: list[World], s
             whole.draw(scenario, seed, 0, np.random.default_rng(seed)).tolist() for seed in range(_EPISODES_COMPARED)
         ]
 
-    for index in [index for index, world in enumerate(worlds) if world.orders][:-1]:
-        if episodes(worlds[:index] + worlds[index + 1 :]) == episodes(worlds) and episodes([worlds[index]]) != episodes(
-            []
-        ):
+    orders = [index for index, world in enumerate(worlds) if world.orders]
+    for index in orders[:-1]:
+        is_undone = episodes(worlds[:index] + worlds[index + 1 :]) == episodes(worlds)
+        if is_undone and episodes([worlds[index]]) != episodes([]):
             warnings.warn(f"in the condition {condition!r}, a later order undoes {texts[index]}", stacklevel=2)
 
 
