@@ -41,7 +41,8 @@ class ArrivalOrder(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     Args:
         env: A single env. Vector envs take the argument `order` instead.
-        order: A name from `ORDERS`, or a function `(risks, rng)` that returns the risks rearranged.
+        order: A name from `ORDERS`, an `ArrivalPlan` or its JSON file, or a function `(risks, rng)` that returns the
+            risks rearranged.
 
     Example:
         >>> env = ArrivalOrder(gym.make("SSMPSP-v0", scenario="small"), "early")

@@ -65,10 +65,10 @@ def show(tables: Iterable[Table], console: Console) -> None:
             console.print(Text("\n" + printable(table.note), style="dim"))
 
 
-def as_text(tables: Iterable[Table]) -> str:
+def as_text(tables: Iterable[Table], width: int = 130) -> str:
     """Return tables as plain text."""
     text = io.StringIO()
-    show(tables, Console(file=text, width=130, force_terminal=False, force_jupyter=False))
+    show(tables, Console(file=text, width=width, force_terminal=False, force_jupyter=False))
     return text.getvalue()
 
 

@@ -1,14 +1,18 @@
 """Arrival orders. An order moves an episode's passengers between stages and changes no risk."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, check_name
+from ssmpsp_gym.files import PathLike
+from ssmpsp_gym.model.plans import ArrivalPlan, plan_from_record
 
 Order = Callable[[np.ndarray, np.random.Generator], np.ndarray]
-OrderLike = str | Order
+OrderLike = PathLike | Order
 
 
 def ranks(values: np.ndarray) -> np.ndarray:
@@ -72,11 +76,27 @@ def _checked(order: Order, risks: np.ndarray, rng: np.random.Generator) -> np.nd
 
 def order_name(order: OrderLike) -> str:
     """Return the name under which an order is reported."""
-    return order if isinstance(order, str) else getattr(order, "__name__", type(order).__name__)
+    if isinstance(order, str | os.PathLike):
+        return os.fspath(order)
+    return getattr(order, "__name__", type(order).__name__)
+
+
+def is_plan(order: Any) -> bool:
+    """Whether this is an `ArrivalPlan`, the name of its file, or the mapping that a saved env spec makes of it."""
+    is_file = isinstance(order, os.PathLike) or (isinstance(order, str) and order.lower().endswith(".json"))
+    return is_file or isinstance(order, ArrivalPlan) or (isinstance(order, Mapping) and "shares" in order)
+
+
+def _as_plan(order: Any) -> ArrivalPlan:
+    if isinstance(order, Mapping):
+        return plan_from_record(order, "the order")
+    return order if isinstance(order, ArrivalPlan) else ArrivalPlan.load(order)
 
 
 def make_order(order: OrderLike) -> Order:
-    """Resolve a name such as "late" or "partial:0.8", or guard a user's `order(risks, rng)`."""
+    """Resolve a name such as "late", "partial:0.8" or "plan.json", or guard a user's `order(risks, rng)`."""
+    if is_plan(order):
+        return _as_plan(order)
     if callable(order):
         return partial(_checked, order)
     name, colon, text = str(order).partition(":")

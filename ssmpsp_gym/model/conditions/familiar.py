@@ -5,11 +5,14 @@ from functools import partial
 import numpy as np
 
 from ssmpsp_gym.model.conditions.world import World, clock, quantiles
+from ssmpsp_gym.model.plans import GENES, plan_from_genes
 from ssmpsp_gym.model.scenario import Scenario
 
 Generator = np.random.Generator
 # A riskier world has more in its far tail than an episode can supply, so imitation stops short of this share.
 _FAR_TAIL = 0.1
+# From plans that are close to random order, to those that put most of each band into one period.
+_PLAN_SPREADS = (0.5, 4.0)
 
 
 def risk(scenario: Scenario, rng: Generator, factor: float) -> World:
@@ -67,6 +70,11 @@ def imitation(risks: np.ndarray, rng: Generator, risk: float, demand: float, lon
     return moved
 
 
+def plan(scenario: Scenario, rng: Generator) -> World:
+    """Passengers come by an arrival plan that is drawn at random."""
+    return World(orders=(plan_from_genes(rng.uniform(*_PLAN_SPREADS) * rng.standard_normal(GENES)),))
+
+
 KINDS = {
     "risk": risk,
     "demand": demand,
@@ -74,4 +82,5 @@ KINDS = {
     "demand-drift": demand_drift,
     "shape": shape,
     "imitate": imitate,
+    "plan": plan,
 }

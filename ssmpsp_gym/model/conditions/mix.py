@@ -80,9 +80,10 @@ _WRONG_MODELS: list[tuple[float, Ingredient]] = [
     (0.12, lambda scenario, rng: familiar.shape(scenario, rng, _factor(rng, _SHAPE_RANGE))),
 ]
 _ORDERS: list[tuple[float, Ingredient]] = [
-    (0.55, _built_in_order),
-    (0.17, lambda scenario, rng: World(orders=(_by_curve_of_rank,))),
-    (0.13, lambda scenario, rng: World(orders=(_in_runs,))),
+    (0.35, _built_in_order),
+    (0.3, familiar.plan),
+    (0.11, lambda scenario, rng: World(orders=(_by_curve_of_rank,))),
+    (0.09, lambda scenario, rng: World(orders=(_in_runs,))),
     (0.15, _imitation),
 ]
 _WARP_CHANCE, _WARP_SPREAD = 0.2, 1.5

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ssmpsp_gym.errors import InputError, check_name, users_code
 from ssmpsp_gym.model.conditions import familiar, held_out, mix
 from ssmpsp_gym.model.conditions.world import World
 from ssmpsp_gym.model.episodes import check_risks
-from ssmpsp_gym.model.orders import ORDERS, Order, make_order, order_name
+from ssmpsp_gym.model.orders import ORDERS, Order, is_plan, make_order, order_name
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.stream import SEED_MODULUS, draw_passengers
 
@@ -52,7 +52,7 @@ def _number(text: str, name: str, slot: str, whole: str) -> float:
 
 def _part(text: str) -> Part:
     name, *numbers = text.split(":")
-    if check_name("condition", name, [*KINDS, *ORDERS]) in ORDERS:
+    if is_plan(text) or check_name("condition", name, [*KINDS, *ORDERS]) in ORDERS:
         return partial(_in_order, make_order(text))
     slots = list(inspect.signature(KINDS[name]).parameters.values())[2:]
     if not sum(slot.default is slot.empty for slot in slots) <= len(numbers) <= len(slots):
@@ -96,6 +96,8 @@ def _check_none_is_lost(condition: str, texts: list[str], worlds: list[World], s
 
 
 def _parts(condition: Condition, scenario: Scenario) -> tuple[Part, ...]:
+    if is_plan(condition) and not isinstance(condition, str):
+        return (partial(_in_order, make_order(cast(Any, condition))),)
     if callable(condition):
         return (partial(_from_function, condition),)
     if not isinstance(condition, str):
