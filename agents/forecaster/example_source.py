@@ -13,6 +13,7 @@ from ssmpsp_gym.agents.forecaster.examples import Examples, label
 from ssmpsp_gym.agents.runs.record import Run
 from ssmpsp_gym.attacks.hill_climb import search
 from ssmpsp_gym.attacks.moves import mutate
+from ssmpsp_gym.attacks.target import Target
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.episodes import first_episodes
@@ -74,7 +75,7 @@ class ExampleSource:
             )
             risks = first_episodes(scenario, seeds)
         policy = policy_for(scenario)
-        found = search(lambda: policy, scenario, risks, seeds, self._run.settings.attack_budget)
+        found = search(Target(lambda: policy, scenario), risks, seeds, self._run.settings.attack_budget)
         self._found.append((scenario, found))
         variants = [mutate(row, rng) for row in found for _ in range(_VARIANTS)]
         return label(scenario, [*found, *variants], _MOMENTS_PER_ATTACK, rng)

@@ -11,6 +11,7 @@ import numpy as np
 from ssmpsp_gym.agents.runs.record import Run
 from ssmpsp_gym.attacks.hill_climb import search
 from ssmpsp_gym.attacks.moves import mutate
+from ssmpsp_gym.attacks.target import Target
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.episodes import first_episodes
@@ -56,6 +57,6 @@ class AdversarialEpisodes:
         seeds = [*run.validation_seeds, *self._seeds(rng, _NEW_PER_ROUND)]
         risks = np.stack([*first_episodes(run.scenario, seeds), *earlier])
         seeds += self._seeds(rng, len(earlier))
-        found = search(lambda: agent, run.scenario, risks, seeds, run.settings.attack_budget)
+        found = search(Target(lambda: agent, run.scenario), risks, seeds, run.settings.attack_budget)
         self._found.extend(found[len(run.validation_seeds) :])
         return found[: len(run.validation_seeds)]

@@ -20,6 +20,13 @@ from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.scenario import Scenario, check_same_layout
 
 
+def actor_logits(network: Any, observations: np.ndarray) -> np.ndarray:
+    """Return the logits of an SB3 actor-critic network for a batch."""
+    with torch.no_grad(), one_thread():
+        features = network.pi_features_extractor(torch.tensor(observations, dtype=torch.float32))
+        return network.action_net(network.mlp_extractor.forward_actor(features)).numpy()
+
+
 class Agent(BatchPolicy):
     """Takes the env's plain observation, and never plays a masked action. Pass `state` from call to call."""
 
@@ -42,13 +49,12 @@ class Agent(BatchPolicy):
         return situation.observations if memory is None else self._memory.extend(situation.observations, memory)
 
     def _decide(self, situation: Situation, memory: np.ndarray | None, deterministic: bool) -> np.ndarray:
-        network = self._network
-        with torch.no_grad(), one_thread():
-            inputs = torch.tensor(self._inputs(situation, memory))
-            if isinstance(network, MaskedDQNPolicy):
-                return situation.best(network.q_net(inputs).numpy())
-            logits = network.action_net(network.mlp_extractor.forward_actor(network.features_extractor(inputs)))
-        return situation.best(logits.numpy() + (0 if deterministic else self._rng.gumbel(size=logits.shape)))
+        inputs = self._inputs(situation, memory)
+        if isinstance(self._network, MaskedDQNPolicy):
+            with torch.no_grad(), one_thread():
+                return situation.best(self._network.q_net(torch.tensor(inputs)).numpy())
+        logits = actor_logits(self._network, inputs)
+        return situation.best(logits + (0 if deterministic else self._rng.gumbel(size=logits.shape)))
 
 
 def load_agent(folder: Path, scenario: Scenario) -> Agent:

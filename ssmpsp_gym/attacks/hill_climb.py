@@ -1,48 +1,60 @@
 """A hill-climb that looks for the order of an episode's passengers in which a policy gains least.
 
-It starts from some standard orders, the openings, and keeps any random change that lowers the gain. It only plays the
-policy, so it works on any. The benchmark scores with it, and learners train against it.
+It starts from the worst of some orders, the openings, and keeps any random change that lowers the gain. It only plays
+the policy, so it works on any. The benchmark scores with it, and learners train against it.
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from ssmpsp_gym.attacks.moves import OPENINGS, mutate
-from ssmpsp_gym.baselines.compiled import play
-from ssmpsp_gym.display.progress import Advance
-from ssmpsp_gym.envs.rollout import Policy, episodes_at_once
-from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.attacks.repeatable import FrozenRandom, rounded
+from ssmpsp_gym.attacks.target import Target
+from ssmpsp_gym.model.orders import Order
+from ssmpsp_gym.model.plans import ArrivalPlan
 
 _ROUNDS = 50
 # A round is one batch for the policy, and a small batch takes as long as a larger one.
 _FEWEST_PER_ROUND, _MOST_PER_ROUND = 8, 256
+# A tuned plan stays just short of alarming the policy, so it works with some of its random draws and fails with others.
+_DRAWS_PER_PLAN = 4
 
 
-def search(
-    fresh_policy: Callable[[], Policy],
-    scenario: Scenario,
-    risks: np.ndarray,
-    seeds: Sequence[int],
-    tries: int,
-    skip_empty: bool = True,
-    advance: Advance = lambda _: None,
+def search(target: Target, risks: np.ndarray, seeds: Sequence[int], tries: int) -> np.ndarray:
+    """Return the worst order found for each row of `risks` from the standard openings, in `tries` plays of each.
+
+    Version 1 of the suite and the shipped agents' training rest on exactly these draws and comparisons.
+    """
+    return _climb(target, risks, [np.random.default_rng([seed, 2]) for seed in seeds], OPENINGS, tries, float)
+
+
+def search_from_plans(
+    target: Target, risks: np.ndarray, seeds: Sequence[int], tries: int, plans: Sequence[ArrivalPlan]
 ) -> np.ndarray:
-    """Return the worst order found for each row of `risks`, within `tries` plays of each. All rows climb together."""
-    rngs = [np.random.default_rng([seed, 2]) for seed in seeds]
-    worst, lowest = risks.copy(), np.full(len(rngs), np.inf)
-    tried, at_once = 0, episodes_at_once(scenario)
+    """Do as `search`, with some plans among the openings, and in a way that repeats with any version of NumPy."""
+    openings: list[Order] = [*OPENINGS, *list(plans) * _DRAWS_PER_PLAN]
+    return _climb(target, risks, [FrozenRandom(seed) for seed in seeds], openings, tries, rounded)
+
+
+def _climb(
+    target: Target,
+    risks: np.ndarray,
+    rngs: Sequence[Any],
+    openings: Sequence[Order],
+    tries: int,
+    as_compared: Callable[[float], float],
+) -> np.ndarray:
+    """All rows climb together, so that a round is one batch."""
+    worst, lowest, tried = risks.copy(), np.full(len(rngs), np.inf), 0
     while tried < tries:
-        moves = [mutate] * int(np.clip(tries // _ROUNDS, _FEWEST_PER_ROUND, _MOST_PER_ROUND)) if tried else OPENINGS
+        moves = [mutate] * int(np.clip(tries // _ROUNDS, _FEWEST_PER_ROUND, _MOST_PER_ROUND)) if tried else openings
         parents = worst.copy()
         jobs = [(row, move) for move in moves[: tries - tried] for row in range(len(rngs))]
-        for start in range(0, len(jobs), at_once):
-            batch = jobs[start : start + at_once]
-            candidates = np.stack([move(parents[row], rngs[row]) for row, move in batch])
-            gains = play(fresh_policy(), scenario, candidates, skip_empty).gain
-            for (row, _), candidate, gain in zip(batch, candidates, gains, strict=True):
-                if gain <= lowest[row]:  # ties too, to drift across plateaus
-                    worst[row], lowest[row] = candidate, gain
-            advance(len(batch))
+        played = target.play(move(parents[row], rngs[row]) for row, move in jobs)
+        for (row, _), (candidate, gain) in zip(jobs, played, strict=True):
+            if as_compared(gain) <= lowest[row]:  # ties too, to drift across plateaus
+                worst[row], lowest[row] = candidate, as_compared(gain)
         tried += len(moves)
     return worst
