@@ -6,10 +6,12 @@ from ssmpsp_gym.benchmark.policies.declaring import as_policy
 from ssmpsp_gym.benchmark.policies.loading import make_policy
 from ssmpsp_gym.benchmark.reports.saved import save_results
 from ssmpsp_gym.benchmark.results import Results, load_results
-from ssmpsp_gym.benchmark.search import worst_order
+from ssmpsp_gym.benchmark.search import worst_order, worst_plan
 from ssmpsp_gym.benchmark.suite.run import Scorecard, run_suite
+from ssmpsp_gym.model.plans import ArrivalPlan
 
 __all__ = [
+    "ArrivalPlan",
     "Results",
     "Scorecard",
     "as_policy",
@@ -20,4 +22,5 @@ __all__ = [
     "run_suite",
     "save_results",
     "worst_order",
+    "worst_plan",
 ]

@@ -1,65 +1,48 @@
 """The units of a benchmark's work, and where they are played.
 
-A cell is one entry of the table: one policy against one order or attack. No cell depends on another, so they can be
-played in this process or on workers with the same results.
+A cell is one policy against one order, attack or track. No cell depends on another, so they can be played in this
+process or on workers with the same results.
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import cloudpickle
 
-from ssmpsp_gym.attacks.decoys import DecoyPlan
-from ssmpsp_gym.benchmark.decoys import play_decoys
-from ssmpsp_gym.benchmark.played import play_in_order
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.importing import users_modules_by_value
-from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.benchmark.search import play_worst_found
-from ssmpsp_gym.display.progress import Advance, Progress, counter
+from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.model.orders import Order
-from ssmpsp_gym.workers import Workers, describe
-
-
-@dataclass(frozen=True)
-class Search:
-    """The search for the worst order, with this many tries for each episode."""
-
-    tries: int
+from ssmpsp_gym.workers import Workers, check_count, describe, open_workers
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """One policy against one trial: an order, the search or decoys."""
+    """Some work with one policy."""
 
     factory: PolicyFactory
-    sample: Sample
-    trial: Order | Search | DecoyPlan
-    skip_empty: bool
-    uses_original: bool = False
-    """Whether the user's own object plays, and not a copy."""
-
-    @property
-    def episodes(self) -> int:
-        """The episodes that playing it takes."""
-        return len(self.sample.seeds) * (self.trial.tries if isinstance(self.trial, Search) else 1)
+    episodes: int
+    """The episodes that the work plays."""
+    work: Callable[..., Any]
+    """Called with the keywords `factory` and `advance`."""
+    needs_local_files: bool = False
 
     def play(self, advance: Advance = lambda _: None) -> Any:
-        """Return what `play_in_order`, `play_worst_found` or `play_decoys` does."""
-        policy = self.factory.original() if self.uses_original else self.factory.fresh()
-        if isinstance(self.trial, Search):
-            return play_worst_found(self.factory, policy, self.sample, self.trial.tries, self.skip_empty, advance)
-        if isinstance(self.trial, DecoyPlan):
-            return play_decoys(policy, self.sample, self.trial, self.skip_empty, advance)
-        return play_in_order(policy, self.sample, self.trial, self.skip_empty, advance)
+        """Do the work, and return its outcome."""
+        return self.work(factory=self.factory, advance=advance)
+
+
+def workers_if_asked(count: int, ray: str | None) -> AbstractContextManager[Workers | None]:
+    """Open the workers that a benchmark's arguments name, or none if it is to play in this process."""
+    return open_workers(count, ray) if ray or check_count(count) > 1 else nullcontext()
 
 
 def _can_be_sent(cell: Cell) -> bool:
     try:
-        cloudpickle.dumps((cell.factory, cell.trial))
+        cloudpickle.dumps(cell)
     except Exception as error:  # pickling can raise anything
         warnings.warn(
             f"{cell.factory.name} is played in this process, as it cannot be sent: {describe(error)}", stacklevel=2
@@ -68,12 +51,13 @@ def _can_be_sent(cell: Cell) -> bool:
     return True
 
 
-def play_cells(cells: Sequence[Cell], workers: Workers | None, progress: Progress | None) -> dict[Cell, Any]:
+def play_cells(cells: Sequence[Cell], workers: Workers | None, advance: Advance) -> dict[Cell, Any]:
     """Return each cell's outcome."""
-    advance, outcomes = counter(progress, sum(cell.episodes for cell in cells)), {}
+    outcomes = {}
     if workers:
         with users_modules_by_value():
-            sent = sorted(filter(_can_be_sent, cells), key=lambda cell: -cell.episodes)
+            free = [cell for cell in cells if not (cell.needs_local_files and workers.is_remote)]
+            sent = sorted(filter(_can_be_sent, free), key=lambda cell: -cell.episodes)
             for position, outcome, error in workers.run([cell.play for cell in sent]):
                 if isinstance(error, InputError):
                     raise error

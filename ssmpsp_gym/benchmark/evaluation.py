@@ -6,12 +6,14 @@ It builds the policies and the references, makes a cell for each policy and orde
 
 import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
 from ssmpsp_gym.attacks.decoys import DecoyPlan
-from ssmpsp_gym.benchmark.cells import Cell, Search, play_cells
-from ssmpsp_gym.benchmark.policies.factory import notes_on
+from ssmpsp_gym.benchmark.cells import Cell, play_cells, workers_if_asked
+from ssmpsp_gym.benchmark.decoys import DecoyOutcome, play_decoys
+from ssmpsp_gym.benchmark.played import Played, play_in_order
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory, notes_on
 from ssmpsp_gym.benchmark.policies.loading import policy_name
 from ssmpsp_gym.benchmark.policies.naming import Policies, named
 from ssmpsp_gym.benchmark.references import (
@@ -22,15 +24,14 @@ from ssmpsp_gym.benchmark.references import (
 )
 from ssmpsp_gym.benchmark.results import Results
 from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.benchmark.search import WORST_FOUND, check_tries
-from ssmpsp_gym.display.progress import Progress
+from ssmpsp_gym.benchmark.search import WORST_FOUND, check_tries, search_within
+from ssmpsp_gym.display.progress import Advance, Progress, counter
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
 from ssmpsp_gym.model.orders import Order, OrderLike, make_order, order_name
 from ssmpsp_gym.model.scenario import check_same_layout
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 from ssmpsp_gym.version import library_versions
-from ssmpsp_gym.workers import check_count, open_workers
 
 
 def evaluate(
@@ -59,8 +60,8 @@ def evaluate(
         scenario: Anything that `load_scenario` takes.
         episodes: The number of episodes for each policy and order.
         seed: Episode i has the passengers of `env.reset(seed=seed + i)`.
-        orders: One or several names or functions. A mapping gives them names.
-        search_budget: Adds each policy's worst-found order, from this many tries for each episode.
+        orders: One or several names, arrival plans or functions. A mapping gives them names.
+        search_budget: Adds each policy's worst-found order, from this many tries for each episode, as `worst_order`.
         decoys: Adds a `decoy_attack` with each of these budgets.
         planned_for: Builds the policies, but not the optimum, for this other scenario.
         risks: Episodes to replay instead of drawing them, with a risk for each stage.
@@ -95,18 +96,23 @@ def evaluate(
     for factory in factories.values():
         factory.try_out(sample.conditions, len(sample.seeds) * max(search_budget, 1), skip_empty)
 
-    trials: dict[Any, Order | Search | DecoyPlan] = {**arrangements, **dict(enumerate(plans))}
     searched = [name for name in factories if search_budget and (search_references or name in sources)]
-    first_order = next(iter(arrangements))
     own = {factory.identity: name for name, factory in factories.items()}.values()  # one name for each object
-    cells = {
-        (name, label): Cell(factory, sample, trial, skip_empty, label == first_order and name in own)
-        for name, factory in factories.items()
-        for label, trial in (trials | ({WORST_FOUND: Search(search_budget)} if name in searched else {})).items()
-    }
+    first_order, size = next(iter(arrangements)), len(sample.seeds)
+    cells: dict[tuple[str, str | int], Cell] = {}
+    for name, factory in factories.items():
+        for label, order in arrangements.items():
+            uses_original = label == first_order and name in own
+            cells[name, label] = Cell(factory, size, partial(_in_order, order, uses_original, sample, skip_empty))
+        for index, plan in enumerate(plans):
+            cells[name, index] = Cell(factory, size, partial(_behind_decoys, plan, sample, skip_empty))
+        if name in searched:
+            work = partial(search_within, search_budget, sample=sample, skip_empty=skip_empty)
+            cells[name, WORST_FOUND] = Cell(factory, size * search_budget, work)
     totals = sample.totals  # before the sample travels
-    with open_workers(workers, ray) if ray or check_count(workers) > 1 else nullcontext() as pool:
-        by_cell = play_cells(list(cells.values()), pool, progress)
+    with workers_if_asked(workers, ray) as pool:
+        advance = counter(progress, sum(cell.episodes for cell in cells.values()))
+        by_cell = play_cells(list(cells.values()), pool, advance)
     outcomes = {key: by_cell[cell] for key, cell in cells.items()}
 
     played = {name: {order: outcomes[name, order] for order in arrangements} for name in factories}
@@ -133,6 +139,19 @@ def evaluate(
         worst_found=worst_found,
         decoys={name: [outcomes[name, index] for index in range(len(plans))] for name in factories if plans},
     )
+
+
+def _in_order(
+    order: Order, uses_original: bool, sample: Sample, skip_empty: bool, factory: PolicyFactory, advance: Advance
+) -> Played:
+    """The user's own object plays once, so that they can inspect it afterwards."""
+    return play_in_order(factory.original() if uses_original else factory.fresh(), sample, order, skip_empty, advance)
+
+
+def _behind_decoys(
+    plan: DecoyPlan, sample: Sample, skip_empty: bool, factory: PolicyFactory, advance: Advance
+) -> DecoyOutcome:
+    return play_decoys(factory.fresh(), sample, plan, skip_empty, advance)
 
 
 def _arrangements(orders: Any) -> dict[str, Order]:

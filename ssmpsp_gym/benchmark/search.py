@@ -1,31 +1,44 @@
-"""`worst_order`: searches for the arrival order that hurts a policy most.
+"""`worst_order` and `worst_plan`: searches for the arrival order that hurts a policy most.
 
-`attacks/hill_climb.py` does the search, and this module scores what it finds. The result bounds the true worst case
-from above only: a worse order may exist.
+`attacks/` does the searching, and this module scores what is found. The result bounds the true worst case from above
+only: a worse order may exist.
 """
 
+import itertools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.attacks.hill_climb import search
+from ssmpsp_gym.attacks.hill_climb import search, search_from_plans
+from ssmpsp_gym.attacks.plan_search import FIRST_PLANS, PLAYS_PER_START, tune_plans
+from ssmpsp_gym.attacks.repeatable import FrozenRandom, rounded
+from ssmpsp_gym.attacks.target import Target
 from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.benchmark.played import Played
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.loading import PolicyLike
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.display.progress import Advance, counter, progress_bar
-from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.errors import check_whole
 from ssmpsp_gym.files import PathLike, check_free, write_atomically
+from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.episodes import check_risks
+from ssmpsp_gym.model.plans import ArrivalPlan
 from ssmpsp_gym.readers.risks.lists import risks_as_csv
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 WORST_FOUND = "worst-found"
 MAX_TRIES = 10**6
+# An episode's first tries go to the hill-climb. Further ones tune plans, until all episodes have given so many.
+_PLAIN_TRIES, _MOST_PLAN_PLAYS = 1000, 16 * PLAYS_PER_START
+# `worst_plan` keeps this share of its budget to choose among the plans that it has tuned.
+_SHARE_FOR_CHOICE = 0.05
+_LEAST_PLAN_BUDGET = 100
 
 
 @dataclass(frozen=True)
@@ -62,7 +75,9 @@ def worst_order(
     Args:
         policy: Anything that `make_policy` takes.
         scenario: Anything that `load_scenario` takes.
-        budget: The most orders to try, up to a million. A user's policy first plays a few other episodes, as a check.
+        budget: The most orders to try, up to a million. Past the first 1,000 they also tune arrival plans, which find
+            worse orders; 20,000 is about as strong as the suite. A user's policy first plays a few other episodes, as
+            a check.
         seed: The seed of the passengers and of the search.
         risks: The passengers, in place of the seed's.
         output: A CSV file to write the order to, for `read_risks`.
@@ -82,10 +97,50 @@ def worst_order(
     factory = PolicyFactory(policy, loaded)
     factory.try_out(sample.conditions, budget, skip_empty)
     with progress_bar("Searching") as progress:
-        _, found = play_worst_found(factory, factory.fresh(), sample, budget, skip_empty, counter(progress, budget))
+        _, found = search_within(budget, factory, sample, skip_empty, counter(progress, budget))
     if output is not None:
         write_atomically(Path(output), risks_as_csv(found.risks))
     return found
+
+
+def worst_plan(
+    policy: PolicyLike,
+    scenario: ScenarioLike = "paper-6",
+    *,
+    budget: int = 12_000,
+    seed: int = 0,
+    skip_empty: bool = True,
+) -> ArrivalPlan:
+    """Search for the rule of arrival that hurts a policy most on average, through `predict` alone.
+
+    Args:
+        policy: Anything that `make_policy` takes.
+        scenario: Anything that `load_scenario` takes.
+        budget: The most episodes to play, from 100 to a million. A larger budget goes into more starts.
+        seed: The seed of the search. It plays the seed's second and later episodes. A benchmark plays only first
+            episodes, so it scores the plan on new passengers.
+        skip_empty: Whether to ask the policy only when somebody arrives.
+
+    Returns:
+        The most harmful plan found. It is an order, for `evaluate`, `ArrivalOrder` and the envs.
+
+    Example:
+        >>> from ssmpsp_gym.benchmark import evaluate
+        >>> plan = worst_plan("ssah", "small", budget=500)
+        >>> evaluate("ssah", "small", orders={"plan": plan}).row("ssah", "plan").score.value < 0.4
+        True
+    """
+    loaded, budget = load_scenario(scenario), check_tries("budget", budget, _LEAST_PLAN_BUDGET)
+    as_told, for_choice = Conditions.of(None, loaded), math.ceil(_SHARE_FOR_CHOICE * budget)
+    factory, rng = PolicyFactory(policy, loaded), FrozenRandom(check_whole("seed", seed, 0), 1)
+    factory.try_out(as_told, budget, skip_empty)
+    episodes = (as_told.draw(seed, later_episode) for later_episode in itertools.count(1))
+    with progress_bar("Tuning plans") as progress:
+        target = Target(factory.copy_for_attacker, loaded, skip_empty, counter(progress, budget))
+        plans = [*tune_plans(target, episodes, budget - for_choice, seed), *FIRST_PLANS]
+        rounds = itertools.islice(episodes, for_choice // len(plans))
+        gains = [gain for _, gain in target.play(plan(risks, rng) for risks in rounds for plan in plans)]
+    return plans[rounded(np.reshape(gains, (-1, len(plans))).sum(axis=0)).argmin()]
 
 
 def check_tries(name: str, tries: int, minimum: int) -> int:
@@ -93,20 +148,44 @@ def check_tries(name: str, tries: int, minimum: int) -> int:
     return check_whole(name, tries, minimum, MAX_TRIES)
 
 
-def play_worst_found(
-    factory: PolicyFactory, policy: Policy, sample: Sample, tries: int, skip_empty: bool, advance: Advance
+def search_within(
+    tries: int, factory: PolicyFactory, sample: Sample, skip_empty: bool, advance: Advance
 ) -> tuple[Played, WorstFound]:
-    """Search against copies of the policy, then play `policy` in the orders found. Also return its worst episode."""
+    """Share a budget of tries for each episode between tuning plans and the hill-climb, and do both."""
+    episodes, plans = len(sample.seeds), None
+    for_plans = min(max(tries - _PLAIN_TRIES, 0), math.ceil(_MOST_PLAN_PLAYS / episodes))
+    if for_plans:
+        plans = plans_against(factory, sample, for_plans * episodes, sample.seeds.start, skip_empty, advance)
+    return play_worst_found(factory, sample, tries - for_plans, plans, skip_empty, advance)
+
+
+def plans_against(
+    factory: PolicyFactory, sample: Sample, plays: int, seed: int, skip_empty: bool, advance: Advance
+) -> list[ArrivalPlan]:
+    """Tune plans on the episodes that are to be attacked."""
+    target = Target(factory.copy_for_attacker, sample.scenario, skip_empty, advance)
+    return tune_plans(target, itertools.cycle(sample.episodes()), plays, seed)
+
+
+def play_worst_found(
+    factory: PolicyFactory,
+    sample: Sample,
+    tries: int,
+    plans: Sequence[ArrivalPlan] | None,
+    skip_empty: bool,
+    advance: Advance,
+) -> tuple[Played, WorstFound]:
+    """Climb against copies of the policy, then play a fresh one in the orders found. Also return its worst episode."""
+    policy, target = factory.fresh(), Target(factory.copy_for_attacker, sample.scenario, skip_empty, advance)
+    climb = search if plans is None else partial(search_from_plans, plans=plans)
     parts: list[Played] = []
     worst: list[WorstFound] = []
     for chunk in sample:
-        found = search(factory.copy_for_attacker, chunk.scenario, chunk.risks, chunk.seeds, tries, skip_empty, advance)
+        found = climb(target, chunk.risks, chunk.seeds, tries)
         # The orders are played once more, or a random policy would be reported at its unluckiest.
         parts.append(Played.of(sample.scenario, found, play(policy, sample.scenario, found, skip_empty)))
-        best, gain = (
-            sample.totals.hindsight_gain[chunk.seeds.start - sample.seeds.start :][: len(found)],
-            parts[-1].gain,
-        )
+        gain = parts[-1].gain
+        best = sample.totals.hindsight_gain[chunk.seeds.start - sample.seeds.start :][: len(found)]
         row = (best - gain).argmax()
         worst = [max([*worst, WorstFound(found[row].copy(), float(gain[row]), float(best[row]))], key=lambda w: w.loss)]
     return Played.join(parts), worst[0]

@@ -12,6 +12,7 @@ from ssmpsp_gym.cli.output import (
     RayOption,
     ScenarioArgument,
     SeedOption,
+    WorkersOption,
     comma_list,
     emit,
     say,
@@ -26,6 +27,7 @@ from ssmpsp_gym.scenarios.loading import load_scenario
 
 _DEFAULT_POLICIES = ["random", "greedy", "bid-price", "robust", "adaptive"]
 _POLICY_HELP = f"{POLICY_HELP} Default: {', '.join(_DEFAULT_POLICIES)}. SSAH and the optimum always join."
+_ORDERS_HELP = f"'all', some of {', '.join(ORDERS)}, or an arrival plan's JSON file."
 
 
 def command(
@@ -33,7 +35,7 @@ def command(
     policy: Annotated[list[str] | None, typer.Option("--policy", "-p", help=_POLICY_HELP)] = None,
     episodes: Annotated[int, typer.Option(help="Episodes for each policy and order.")] = 200,
     seed: SeedOption = 0,
-    orders: Annotated[list[str] | None, typer.Option(help=f"'all', or some of {', '.join(ORDERS)}.")] = None,
+    orders: Annotated[list[str] | None, typer.Option(help=_ORDERS_HELP)] = None,
     conditions: ConditionsOption = None,
     search_budget: Annotated[int, typer.Option(help="Add the worst order found in this many tries an episode.")] = 0,
     search_references: Annotated[bool, typer.Option(help="Also search against SSAH and the optimum, unasked.")] = True,
@@ -43,7 +45,7 @@ def command(
     env: EnvOption = None,
     skip_empty: SkipEmptyFlag = True,
     deterministic: DeterministicFlag = True,
-    workers: Annotated[int, typer.Option(help="Local processes.")] = 1,
+    workers: WorkersOption = 1,
     ray: RayOption = None,
     output: Annotated[Path | None, typer.Option(help="Write CSV, JSON, tables and figures to this folder.")] = None,
     overwrite: OverwriteFlag = False,

@@ -22,6 +22,7 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of ta
 OverwriteFlag = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 RayOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Ray cluster instead.")]
 ScenarioOutputOption = Annotated[Path | None, typer.Option(help="Write the scenario to this TOML or JSON file.")]
+WorkersOption = Annotated[int, typer.Option(help="Local processes.")]
 SeedOption = Annotated[int, typer.Option(help="Episode i uses this seed plus i.")]
 
 

@@ -1,4 +1,5 @@
 import itertools
+from typing import ClassVar
 
 import gymnasium as gym
 import numpy as np
@@ -7,8 +8,9 @@ from support import RISKS, arrivals, run_episode, tiny
 
 from ssmpsp_gym import load_scenario, read_risks
 from ssmpsp_gym.baselines import SSAH
-from ssmpsp_gym.benchmark import evaluate, load_results, make_policy, save_results, worst_order
+from ssmpsp_gym.benchmark import evaluate, load_results, make_policy, save_results, worst_order, worst_plan
 from ssmpsp_gym.envs.rollout import play
+from ssmpsp_gym.wrappers import ORDERS
 
 
 @pytest.mark.parametrize("name", ["ssah", "greedy", "bid-price", "robust", "optimal"])
@@ -22,16 +24,10 @@ def test_search_finds_the_worst_of_all_permutations(name, seed):
 
 
 def test_search_keeps_its_budget_and_saves_an_order_that_replays(tmp_path):
-    scenario, episodes = load_scenario("small"), []
-
-    class Counted:
-        def predict(self, observations, state, episode_start, deterministic):
-            episodes.extend(observations[episode_start, 0])
-            return ssah.predict(observations, state, episode_start)
-
-    ssah = SSAH(scenario)
-    found = worst_order(Counted(), scenario, budget=75, seed=2, output=tmp_path / "worst.csv")
-    is_searched = np.isin(episodes, found.risks.astype(np.float32))  # the others are the policy's trial
+    scenario, ssah = load_scenario("small"), SSAH("small")
+    Counted.first_risks.clear()
+    found = worst_order(Counted(scenario), scenario, budget=75, seed=2, output=tmp_path / "worst.csv")
+    is_searched = np.isin(Counted.first_risks, found.risks.astype(np.float32))  # the others are the policy's trial
     assert is_searched.sum() == 75 + 1 and (~is_searched).sum() < 10
     env = gym.make("SSMPSP-v0", scenario=scenario, reward="gain")
     observations, rewards, _ = run_episode(env, ssah, options={"risks": read_risks(tmp_path / "worst.csv")})
@@ -52,3 +48,31 @@ def test_the_references_can_be_spared_the_search(tmp_path):
     assert spared.row("greedy", "worst-found").score == whole.row("greedy", "worst-found").score
     save_results(spared, tmp_path)
     assert load_results(tmp_path).rows() == spared.rows() and "not searched against" in str(spared)
+
+
+class Counted:
+    """SSAH, which notes the first risk of each episode that it plays."""
+
+    first_risks: ClassVar[list] = []
+
+    def __init__(self, scenario):
+        self.ssah = SSAH(scenario)
+
+    def predict(self, observations, state, episode_start, deterministic):
+        self.first_risks.extend(observations[episode_start, 0])
+        return self.ssah.predict(observations, state, episode_start)
+
+
+@pytest.mark.parametrize("search", [worst_order, worst_plan])
+def test_a_search_with_plans_keeps_its_budget(search):
+    Counted.first_risks.clear()
+    search(Counted, "small", budget=1500)
+    assert 1450 < len(Counted.first_risks) < 1500 + 50  # the policy's trial comes on top
+
+
+def test_a_tuned_plan_beats_every_built_in_order_on_new_episodes():
+    plan = worst_plan("empirical", "small", budget=3000, seed=1000)
+    results = evaluate("empirical", "small", episodes=100, orders={"plan": plan} | {name: name for name in ORDERS})
+    scores = {order: results.row("empirical", order).score.value for order in results.orders}
+    assert scores.pop("plan") < min(scores.values()) - 0.05
+    assert worst_plan("empirical", "small", budget=3000, seed=1000) == plan

@@ -86,7 +86,7 @@ class PolicyFactory:
             self.notes += [note for note in findings.notes if note not in self.notes]
         self._was_tried = True
 
-    def ready(self, policy: Policy) -> Policy:
+    def _ready(self, policy: Policy) -> Policy:
         """Mark an instance with how it is to be played."""
         if self._manner.get("plays_alone"):  # it may remember in a closure or a global, which ordinary copies share
             policy = Copier().copy(policy)
@@ -100,27 +100,32 @@ class PolicyFactory:
     def original(self) -> Policy:
         """Return the policy itself, which may be the user's own object."""
         self._enter_folder()
-        return self.ready(self._policy)
+        return self._ready(self._policy)
 
     def fresh(self) -> Policy:
         """Return a policy to score. Building is preferred, as a copy's closures still belong to the original."""
         self._enter_folder()
         built = make_policy(self._builder, self._scenario) if self._builder else self._policy
         if innermost(built) is not innermost(self._policy):
-            return self.ready(built)
+            return self._ready(built)
         if not self._copy_error:
-            return self.ready(faithful_copy(self._untouched))
+            return self._ready(faithful_copy(self._untouched))
         warnings.warn(
             f"{self.name} cannot be copied ({self._copy_error}), so one object meets the same passengers "
             "again, and must remember nothing of them; pass a class or a function that builds it",
             stacklevel=2,
         )
-        return self.ready(built)
+        return self._ready(built)
+
+    def built_anew(self, source: PolicyLike, scenario: Scenario) -> Policy:
+        """Return the policy that its source gives for another scenario."""
+        self._enter_folder()
+        return self._ready(make_policy(source, scenario))
 
     def copy_for_attacker(self) -> Policy:
         """Return an instance for one of an attacker's many trials. It is a copy, as building may be slow."""
         self._enter_folder()
-        return self.fresh() if self._copy_error else self.ready(faithful_copy(self._untouched))
+        return self.fresh() if self._copy_error else self._ready(faithful_copy(self._untouched))
 
 
 def notes_on(factories: dict[str, PolicyFactory]) -> list[str]:
