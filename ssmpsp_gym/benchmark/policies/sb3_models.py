@@ -12,14 +12,17 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecNormalize
 
+from ssmpsp_gym.agents.sb3.agent import actor_logits
 from ssmpsp_gym.benchmark.policies.origins import is_users_class
 from ssmpsp_gym.envs.rollout import takes_masks
 from ssmpsp_gym.errors import InputError
 
 # Functions that only training needs, and that do not unpickle across versions of Python.
 _SCHEDULES = dict.fromkeys(["learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule"], 0)
+_STOCK_ACTORS = ("ActorCriticPolicy", "MaskableActorCriticPolicy")
 
 
 class ModelPolicy:
@@ -58,7 +61,25 @@ class ModelPolicy:
         """Ask the model, behind the normaliser that was loaded with it."""
         observation = self.normaliser.normalize_obs(observation) if self.normaliser else observation
         masks = {"action_masks": action_masks} if self._takes_masks else {}
+        if deterministic and self._is_stock_actor and np.shape(observation)[1:] == self.network.observation_space.shape:
+            logits = actor_logits(self.network, observation)
+            allowed = True if masks.get("action_masks") is None else np.reshape(action_masks, logits.shape)
+            return np.where(allowed, logits, -np.inf).argmax(axis=1), state
         return self.model.predict(observation, state, episode_start, deterministic=deterministic, **masks)
+
+    @property
+    def _is_stock_actor(self) -> bool:
+        """Whether the best action is just the highest logit. SB3 takes twice as long, as it builds a distribution."""
+        network = self.network
+        return (
+            type(network).__name__ in _STOCK_ACTORS
+            and not (self.has_users_code or network.training or "predict" in vars(self.model) | vars(network))
+            and isinstance(network.observation_space, spaces.Box)
+            and isinstance(network.action_space, spaces.Discrete)
+            and isinstance(network.features_extractor, FlattenExtractor)
+            and len(network.observation_space.shape) == 1
+            and network.action_net.weight.is_cpu
+        )
 
 
 def load_model(file: Path, normaliser_file: Path | None) -> ModelPolicy:
