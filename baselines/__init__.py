@@ -5,6 +5,7 @@ at speed, and `allocator.py` is the second half of all that work from a forecast
 """
 
 from ssmpsp_gym.baselines.adaptive import Adaptive
+from ssmpsp_gym.baselines.bands import Bands
 from ssmpsp_gym.baselines.bid_price import BidPrice
 from ssmpsp_gym.baselines.dual_descent import DualDescent
 from ssmpsp_gym.baselines.empirical import Empirical
@@ -22,6 +23,7 @@ from ssmpsp_gym.baselines.ssah import SSAH
 __all__ = [
     "SSAH",
     "Adaptive",
+    "Bands",
     "BidPrice",
     "Design",
     "DualDescent",

@@ -33,6 +33,7 @@ BASELINES: dict[str, Callable[[Scenario], Policy]] = {
     "bid-price": baselines.BidPrice,
     "re-solve": baselines.ReSolve,
     "dual-descent": baselines.DualDescent,
+    "bands": baselines.Bands,
     "robust": baselines.Robust,
     "adaptive": baselines.Adaptive,
     "empirical": baselines.Empirical,
