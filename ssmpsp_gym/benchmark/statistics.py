@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+# An event that n samples never show may still have a chance of 3 / n, at 95% confidence.
+_RULE_OF_THREE = 3
+
 
 class Estimate(NamedTuple):
     """A value and the half-width of its 95% interval, which is None for a single sample."""
@@ -57,6 +60,28 @@ def bounded_mean(samples: np.ndarray, low: float, high: float) -> Estimate | Non
     if plain is None or scaled is None or scaled.half_width is None:
         return plain
     return Estimate(plain.value, span * scaled.half_width)
+
+
+def stratified_ratio(numerators: np.ndarray, denominators: np.ndarray, largest: float) -> Estimate | None:
+    """Return the ratio of sums of samples that were drawn one from each stratum, and are in the strata's order.
+
+    Neighbours are alike but for chance, so their differences give the variance (Wolter, 2007). That misses an outcome
+    which was never seen, so the interval also covers three more numerators of the size `largest`: the rule of three.
+    """
+    plain, count = ratio(numerators, denominators), len(numerators)
+    if plain is None or count < 2:
+        return plain
+    variance = (np.diff(numerators - plain.value * denominators) ** 2).mean() / 2
+    half_width = max(stdtrit(count - 1, 0.975) * (count * variance) ** 0.5, _RULE_OF_THREE * largest)
+    return Estimate(plain.value, float(half_width / denominators.sum()))
+
+
+def mean_over_runs(estimates: Sequence[Estimate]) -> Estimate:
+    """Return the mean of training runs that were scored on the same episodes. Its interval has both kinds of chance."""
+    over_runs = mean(np.array([each.value for each in estimates]))
+    assert over_runs is not None
+    over_episodes = np.mean([each.half_width or 0 for each in estimates])
+    return Estimate(over_runs.value, float(np.hypot(over_runs.half_width or 0, over_episodes)))
 
 
 def mean_of(estimates: Sequence[tuple[float, float, int]]) -> tuple[float, float]:

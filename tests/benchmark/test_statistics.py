@@ -7,7 +7,16 @@ from scipy import stats
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.benchmark import evaluate
 from ssmpsp_gym.benchmark.played import Played
-from ssmpsp_gym.benchmark.statistics import Estimate, bounded_mean, lowest_of, mean, mean_of, ratio, share
+from ssmpsp_gym.benchmark.statistics import (
+    Estimate,
+    bounded_mean,
+    lowest_of,
+    mean,
+    mean_of,
+    ratio,
+    share,
+    stratified_ratio,
+)
 
 
 def test_intervals_cover_95_percent():
@@ -82,3 +91,11 @@ def test_the_intervals_of_a_tracks_mean_and_lowest_case_cover(truths):
     tracks = [[(*mean(case), len(case)) for case in run] for run in samples]
     for summary, truth in ((mean_of, np.mean(truths)), (lowest_of, min(truths))):
         assert np.mean([abs(value - truth) <= width for value, width in map(summary, tracks)]) > 0.93
+
+
+def test_a_stratified_interval_covers_the_truth_and_is_narrower_than_a_plain_one():
+    rng, chances, ones = np.random.default_rng(0), np.linspace(0, 1, 400), np.ones(400)
+    draws = (rng.random((500, 400)) < chances).astype(float)
+    values, half_widths = np.array([stratified_ratio(row, ones, 1) for row in draws]).T
+    assert 0.93 < np.mean(abs(values - 0.5) <= half_widths) < 0.98
+    assert half_widths.mean() < 0.85 * ratio(draws[0], ones).half_width

@@ -1,5 +1,6 @@
 """The suite: a fixed set of tests that gives a policy one scorecard.
 
 A track is a group of tests of one kind, such as wrong models or hostile orders, and each test in it is a case.
-`cases.py` lists them, `tracks.py` and `unseen.py` play them, and `run.py` is the entry point.
+`cases.py` lists them, and `run.py` is the entry point. Each kind of track has a file that cuts it into cells of work,
+which `playing.py` plays.
 """

@@ -3,12 +3,16 @@
 Published scores depend on all of this. Changing it, or the search or a condition that it names, needs a new version.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ssmpsp_gym.model.scenario import Scenario
 
-VERSION = 1
+VERSIONS = (1, 2)
+"""They differ only in the tracks of `VERSIONED_TRACKS`."""
 TRACKS = ("nominal", "wrong-model", "orders", "search", "decoys", "unseen")
+VERSIONED_TRACKS = ("search", "decoys")
+# The tracks whose lowest case is the worst case, from version 2 on.
+WORST_CASE_TRACKS = ("nominal", "wrong-model", "orders", "search")
 
 _WRONG_MODELS = (
     *("risk:0.5", "risk:2", "demand:0.5", "demand:1.5", "drift", "drift:2:0.5", "demand-drift", "shape:0.5"),
@@ -35,6 +39,8 @@ CONDITIONS = {
 }
 # The case in which the clock reveals nothing, so that the ceiling for increasing order applies.
 BLIND_INCREASING = "increasing+early"
+# The wrong forecasts of demand among the cases. An order can imitate them, which gives the worst case its ceiling.
+DEMAND_FACTORS = (0.5, 1.5)
 
 DECOY_BUDGETS = (3, 10, 30)
 # The attacker's choices, the likeliest first: the target's time, and the decoys' quantile of risk, where 1 is risk 1.
@@ -77,11 +83,45 @@ class Size:
     case: Effort
     searched: Effort
     search_budget: int
+    """The hill-climb's tries for each episode."""
     rehearsal: Effort
-    """For each of the decoy attacker's choices. The best is then scored on other episodes."""
+    """For each of the decoy attacker's choices."""
+    targets: Effort
+    """For the most harmful choice, which is scored on other episodes."""
     unseen: Effort
     unseen_scenarios: range
+    search_cells: int = 1
+    """The search is cut into this many cells that tune plans, and as many that climb."""
+    plan_plays: int = 0
+    """For each of the cells that tune plans."""
 
 
-FULL = Size(Effort(176_400, 2000), Effort(28_000, 200), 1000, Effort(18_000, 200), Effort(15_000, 500), range(1, 41))
-QUICK = Size(Effort(26_460, 300), Effort(7000, 50), 100, Effort(7000, 50), Effort(4000, 100), range(1, 9))
+_FULL_1 = Size(
+    case=Effort(176_400, 2000),
+    searched=Effort(28_000, 200),
+    search_budget=1000,
+    rehearsal=Effort(18_000, 200),
+    targets=Effort(176_400, 2000),
+    unseen=Effort(15_000, 500),
+    unseen_scenarios=range(1, 41),
+)
+_QUICK_1 = Size(
+    case=Effort(26_460, 300),
+    searched=Effort(7000, 50),
+    search_budget=100,
+    rehearsal=Effort(7000, 50),
+    targets=Effort(26_460, 300),
+    unseen=Effort(4000, 100),
+    unseen_scenarios=range(1, 9),
+)
+# Targets of many risks need more episodes than those of one.
+_FULL_2 = replace(
+    _FULL_1,
+    search_budget=1200,
+    search_cells=2,
+    plan_plays=10_560,
+    rehearsal=Effort(35_280, 400),
+    targets=Effort(352_800, 4000),
+)
+_QUICK_2 = replace(_QUICK_1, plan_plays=792, targets=Effort(88_200, 1000))
+SIZES = {(1, "full"): _FULL_1, (1, "quick"): _QUICK_1, (2, "full"): _FULL_2, (2, "quick"): _QUICK_2}

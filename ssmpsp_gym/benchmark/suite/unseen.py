@@ -1,41 +1,54 @@
 """The track on which a policy is built for airports that it has not seen."""
 
 from collections.abc import Mapping
+from functools import partial
 
+from ssmpsp_gym.benchmark.cells import Cell
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
-from ssmpsp_gym.benchmark.policies.loading import PolicyLike, is_built_for_scenario, make_policy
+from ssmpsp_gym.benchmark.policies.loading import (
+    PolicyLike,
+    builder_of,
+    is_built_for_scenario,
+    is_built_in,
+)
+from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.suite import cases
-from ssmpsp_gym.benchmark.suite.tracks import Cases, PlayOptions, play_cases, samples_under
+from ssmpsp_gym.benchmark.suite.conditions import Cases, play_cases, samples_under
+from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import load_scenario
 
-_NOT_BUILT = "it is not built from a scenario, as a class or a function of the scenario would be"
+NOT_BUILT = "it is not built from a scenario, as a class or a function of the scenario would be"
 
 
-def _scenarios(size: cases.Size) -> dict[int, Scenario]:
-    return {number: load_scenario(f"generated-{number}") for number in size.unseen_scenarios}
+def _samples(number: int, size: cases.Size) -> dict[str, Sample]:
+    scenario, conditions = load_scenario(f"generated-{number}"), cases.unseen_conditions(number)
+    return samples_under(scenario, conditions, "unseen", size.unseen.episodes(scenario), number * len(conditions))
 
 
-def unseen_episodes(size: cases.Size) -> int:
-    """Return the episodes that one policy plays here."""
-    return sum(len(cases.unseen_conditions(n)) * size.unseen.episodes(each) for n, each in _scenarios(size).items())
+def _play(
+    source: PolicyLike, airports: list[dict[str, Sample]], skip_empty: bool, factory: PolicyFactory, advance: Advance
+) -> Cases | str:
+    scores: Cases = {}
+    for samples in airports:
+        scenario = samples["random"].scenario
+        try:
+            played = play_cases(factory.built_anew(source, scenario), samples, skip_empty, advance)
+        except InputError as error:
+            return f"on {scenario.name}, {error}"
+        scores |= {f"{scenario.name} {condition}": case for condition, case in played.items()}
+    return scores
 
 
-def play_unseen(
-    sources: Mapping[str, PolicyLike], factories: Mapping[str, PolicyFactory], options: PlayOptions
-) -> tuple[dict[str, Cases], dict[str, str]]:
-    """Return the cases of the policies that played every scenario, and for each other policy the reason."""
-    reasons = {name: _NOT_BUILT for name, source in sources.items() if not is_built_for_scenario(source)}
-    scores: dict[str, Cases] = {name: {} for name in sources if name not in reasons}
-    for number, scenario in _scenarios(options.size).items():
-        conditions, episodes = cases.unseen_conditions(number), options.size.unseen.episodes(scenario)
-        samples = samples_under(scenario, conditions, "unseen", episodes, number * len(conditions))
-        for name in list(scores):
-            try:
-                played = play_cases(factories[name].ready(make_policy(sources[name], scenario)), samples, options)
-                scores[name] |= {f"{scenario.name} {condition}": case for condition, case in played.items()}
-            except InputError as error:
-                reasons[name] = f"on {scenario.name}, {error}"
-                del scores[name]
-    return scores, reasons
+def unseen_cells(
+    sources: Mapping[str, PolicyLike], factories: Mapping[str, PolicyFactory], size: cases.Size, skip_empty: bool
+) -> dict[str, Cell]:
+    """Return a cell for each policy that can be built anew. It gives the cases, or why the policy failed."""
+    airports = [_samples(number, size) for number in size.unseen_scenarios]
+    episodes, cells = sum(len(sample.seeds) for samples in airports for sample in samples.values()), {}
+    for name, source in sources.items():
+        if is_built_for_scenario(source):
+            builder = builder_of(source)
+            work = partial(_play, builder or source, airports, skip_empty)
+            cells[name] = Cell(factories[name], episodes, work, needs_local_files=not (builder or is_built_in(source)))
+    return cells

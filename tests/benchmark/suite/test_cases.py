@@ -1,32 +1,43 @@
-"""Version 1 is frozen. If the fixture no longer matches, the change needs a new version of the suite."""
+"""Every version is frozen. If a fixture no longer matches, the change needs a new version of the suite."""
 
+import itertools
 import json
 
 import numpy as np
 import pytest
-from support import FIXTURES, TEN_CONDITIONS
+from support import FIXTURES
 
 from ssmpsp_gym import load_scenario
-from ssmpsp_gym.attacks.hill_climb import search
+from ssmpsp_gym.attacks.hill_climb import search, search_from_plans
 from ssmpsp_gym.attacks.moves import OPENINGS
+from ssmpsp_gym.attacks.plan_search import PLAYS_PER_START, tune_plans
+from ssmpsp_gym.attacks.target import Target
 from ssmpsp_gym.baselines import Greedy
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.suite import cases
-from ssmpsp_gym.benchmark.suite.tracks import samples_under
+from ssmpsp_gym.benchmark.suite.conditions import samples_under
 from ssmpsp_gym.display.plain import to_plain
 from ssmpsp_gym.model.conditions import held_out
 
-FROZEN = FIXTURES / f"suite-v{cases.VERSION}.json"
 PAPER = load_scenario("paper-6")
+TARGET = Target(lambda: Greedy("small"), load_scenario("small"))
 
 
 def fingerprint(risks):
     return float(risks.ravel() @ np.sin(np.arange(risks.size)))
 
 
-def definition():
+def definition(version):
     constants = {name: value for name, value in vars(cases).items() if name.isupper()}
-    return json.loads(json.dumps(to_plain(constants), default=repr))
+    sizes = {name.upper(): size for (of, name), size in cases.SIZES.items() if of == version}
+    return json.loads(json.dumps(to_plain(constants | sizes | {"VERSION": version, "SIZES": None}), default=repr))
+
+
+def holds(now, frozen):
+    """A later version may add constants and fields."""
+    if isinstance(frozen, dict):
+        return all(key in now and holds(now[key], value) for key, value in frozen.items())
+    return now == frozen
 
 
 def fingerprints():
@@ -38,19 +49,45 @@ def fingerprints():
     (chunk,) = Sample(load_scenario("small"), cases.first_seed("search", 0), 2)
     rng = np.random.default_rng(0)
     found["openings"] = fingerprint(np.array([opening(chunk.risks[0], rng) for opening in OPENINGS]))
-    found["search"] = fingerprint(search(lambda: Greedy("small"), chunk.scenario, chunk.risks, chunk.seeds, 150))
+    found["search"] = fingerprint(search(TARGET, chunk.risks, chunk.seeds, 150))
     return found
 
 
-def test_cases_seeds_and_search_are_frozen():
-    frozen = json.loads(FROZEN.read_text())
-    assert definition() == frozen["definition"]
-    assert fingerprints() == pytest.approx(frozen["fingerprints"], abs=1e-8)
+def fingerprints_of_plans():
+    (chunk,) = Sample(TARGET.scenario, cases.first_seed("search", 0), 2)
+    plans = tune_plans(TARGET, itertools.cycle(chunk.risks), 2 * PLAYS_PER_START, 0)
+    return {
+        "plans": fingerprint(np.array([plan.shares for plan in plans])),
+        "search": fingerprint(search_from_plans(TARGET, chunk.risks, chunk.seeds, 150, plans)),
+    }
 
 
-def test_it_has_the_ten_conditions_and_a_third_of_its_cases_are_held_out():
+@pytest.mark.parametrize(("version", "measure"), [(1, fingerprints), (2, fingerprints_of_plans)])
+def test_cases_seeds_and_search_are_frozen(version, measure):
+    frozen = json.loads((FIXTURES / f"suite-v{version}.json").read_text())
+    assert holds(definition(version), frozen["definition"])
+    assert measure() == pytest.approx(frozen["fingerprints"], abs=1e-8)
+
+
+def test_the_second_search_draws_nothing_that_numpy_may_change(monkeypatch):
+    (chunk,) = Sample(TARGET.scenario, 0, 2)
+    monkeypatch.delattr(np.random, "default_rng")
+    monkeypatch.delattr(np.random, "Generator")
+    plans = tune_plans(TARGET, itertools.cycle(chunk.risks), 100, 0)
+    assert (np.sort(search_from_plans(TARGET, chunk.risks, chunk.seeds, 200, plans)) == np.sort(chunk.risks)).all()
+
+
+def test_the_second_search_has_at_most_twice_the_plays_of_the_first():
+    for name in ("full", "quick"):
+        first, second = (
+            size.search_budget * size.searched.episodes(PAPER) + size.search_cells * size.plan_plays
+            for size in (cases.SIZES[1, name], cases.SIZES[2, name])
+        )
+        assert first < second <= 2 * first
+
+
+def test_a_third_of_its_cases_are_held_out():
     on_one = [condition for conditions in cases.CONDITIONS.values() for condition in conditions]
-    unseen = [condition for number in cases.FULL.unseen_scenarios for condition in cases.unseen_conditions(number)]
-    assert set(TEN_CONDITIONS) <= set(on_one)
+    unseen = [each for number in cases.SIZES[2, "full"].unseen_scenarios for each in cases.unseen_conditions(number)]
     for listed in ([*on_one, "search", *map(str, cases.DECOY_BUDGETS)], unseen):
         assert np.mean([name.partition(":")[0].partition("+")[0] in held_out.KINDS for name in listed]) >= 1 / 3
