@@ -11,7 +11,7 @@ from pathlib import Path
 import ray._private.node
 import ray.cluster_utils
 
-from ssmpsp_gym.benchmark import load_results
+from ssmpsp_gym.benchmark import load_results, run_suite
 from ssmpsp_gym.cli import main
 from ssmpsp_gym.workers import open_workers
 
@@ -83,6 +83,11 @@ def a_sweep_brings_its_run_folder_back(cluster):
     assert json.loads(Path("out/coupled/ppo/seed-0/run.json").read_text())["finished"]
 
 
+def the_suite_gives_what_it_gives_here(cluster):
+    options = {"quick": True, "tracks": ["nominal", "search"]}
+    assert run_suite("random", "small", ray=cluster.address, **options) == run_suite("random", "small", **options)
+
+
 if __name__ == "__main__":
     cluster = ray.cluster_utils.Cluster()
     try:
@@ -90,5 +95,6 @@ if __name__ == "__main__":
         benchmark_loses_a_node(cluster, add_node(cluster, "second"))
         a_task_that_always_dies_gets_three_tries(cluster)
         a_sweep_brings_its_run_folder_back(cluster)
+        the_suite_gives_what_it_gives_here(cluster)
     finally:
         cluster.shutdown()

@@ -5,37 +5,64 @@ from typing import Annotated
 
 import typer
 
-from ssmpsp_gym.cli.output import JsonFlag, OverwriteFlag, ScenarioArgument, emit, say
+from ssmpsp_gym.cli.output import (
+    JsonFlag,
+    OverwriteFlag,
+    RayOption,
+    ScenarioArgument,
+    WorkersOption,
+    comma_list,
+    emit,
+    say,
+)
 from ssmpsp_gym.cli.policy_options import POLICY_HELP, DeterministicFlag, EnvOption, SkipEmptyFlag, named_policies
 from ssmpsp_gym.display.progress import progress_bar
 from ssmpsp_gym.files import check_free_folder
 from ssmpsp_gym.scenarios.loading import load_scenario
+
+_TRACKS_HELP = "Play only some of nominal, wrong-model, orders, search, decoys and unseen."
 
 
 def command(
     scenario: ScenarioArgument = "paper-6",
     policy: Annotated[list[str] | None, typer.Option("--policy", "-p", help=POLICY_HELP)] = None,
     quick: Annotated[bool, typer.Option("--quick", help="A smaller suite, for work in progress.")] = False,
+    tracks: Annotated[list[str] | None, typer.Option(help=_TRACKS_HELP)] = None,
+    suite_version: Annotated[int, typer.Option(help="1 gives the first version's figures.")] = 2,
+    show_all: Annotated[bool, typer.Option("--all", help="Show every policy, interval and lowest case.")] = False,
     env: EnvOption = None,
     skip_empty: SkipEmptyFlag = True,
     deterministic: DeterministicFlag = True,
+    workers: WorkersOption = 1,
+    ray: RayOption = None,
     output: Annotated[Path | None, typer.Option(help="Write JSON, tables and a picture to this folder.")] = None,
     overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Score policies under wrong models, hostile orders, decoys and unseen airports, beside the built-in ones."""
     from ssmpsp_gym.benchmark import run_suite
-    from ssmpsp_gym.benchmark.suite.report import scorecard_table
+    from ssmpsp_gym.benchmark.suite.report import brief_table, whole_tables
 
     if output:
         check_free_folder(output, overwrite)
     loaded = load_scenario(scenario)
     policies = named_policies(policy or [], env, loaded)
     with progress_bar("Playing the suite") as progress:
-        card = run_suite(policies, loaded, quick, skip_empty=skip_empty, progress=progress, deterministic=deterministic)
+        card = run_suite(
+            policies,
+            loaded,
+            quick,
+            skip_empty=skip_empty,
+            progress=progress,
+            deterministic=deterministic,
+            version=suite_version,
+            tracks=comma_list(tracks) if tracks else None,
+            workers=workers,
+            ray=ray,
+        )
     try:
         if output:
             card.save(output, overwrite=overwrite)
             say(f"Wrote {output}")
     finally:  # a full disk must not cost the table too
-        emit(as_json, card, [scorecard_table(card)])
+        emit(as_json, card, whole_tables(card) if show_all else [brief_table(card)])

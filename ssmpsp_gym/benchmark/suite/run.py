@@ -1,22 +1,22 @@
 """`run_suite`, which plays policies through the suite, and the `Scorecard` that it returns."""
 
-import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ssmpsp_gym.baselines.solvers.ceiling import increasing_order_ceiling
-from ssmpsp_gym.benchmark.policies.factory import PolicyFactory, notes_on
-from ssmpsp_gym.benchmark.policies.loading import PolicyLike, policy_name
+from ssmpsp_gym.baselines.solvers.imitation_ceiling import imitation_ceiling
+from ssmpsp_gym.benchmark.cells import workers_if_asked
+from ssmpsp_gym.benchmark.policies.loading import policy_name
 from ssmpsp_gym.benchmark.policies.naming import Policies, named
-from ssmpsp_gym.benchmark.suite import cases, report, stored, tracks
+from ssmpsp_gym.benchmark.suite import cases, report, stored
+from ssmpsp_gym.benchmark.suite.playing import Request, play_suite
 from ssmpsp_gym.benchmark.suite.scorecard import RECORD, SuiteScores, Track, read_fields
-from ssmpsp_gym.benchmark.suite.unseen import play_unseen, unseen_episodes
 from ssmpsp_gym.display.formats import as_html, as_latex, as_markdown, as_text
-from ssmpsp_gym.display.progress import Progress, counter
-from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.display.progress import Progress
+from ssmpsp_gym.errors import InputError, check_name
 from ssmpsp_gym.files import PathLike, staged_folder, write_atomically, write_json
-from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
@@ -25,21 +25,32 @@ from ssmpsp_gym.version import library_versions
 if TYPE_CHECKING:
     import pandas as pd
 
-# A policy might read the other rows of a batch only to notice a wrong forecast, so it is also tried under one.
-_TRIAL_CONDITIONS = (None, "risk:0.5+demand:1.3")
+_BRIEF_WIDTH = 100
 
 
 class Scorecard(SuiteScores):
-    """Print it for the table. `policies[name][track]` has a `mean`, a `lowest` and the `cases`."""
+    """Print it for a brief table. `policies[name][track]` has a `mean`, a `lowest` and the `cases`."""
 
     def __str__(self) -> str:
-        return as_text([report.scorecard_table(self)])
+        return self.to_text()
 
     def __repr__(self) -> str:
         return f"<Scorecard of {list(self.policies)} on {self.scenario}>"
 
     def _repr_html_(self) -> str:
-        return as_html(report.scorecard_table(self))
+        return as_html(report.brief_table(self))
+
+    def to_text(self, all: bool = False) -> str:
+        """Return the scorecard as plain text. The training seeds NAME, NAME@1, NAME@2 and so on share a row.
+
+        Args:
+            all: Whether to give every policy, interval and lowest case. Otherwise the table has the policies that were
+                played, SSAH, and the best built-in policy of each track.
+
+        Returns:
+            The tables.
+        """
+        return as_text(report.whole_tables(self)) if all else as_text([report.brief_table(self)], _BRIEF_WIDTH)
 
     def to_frame(self, cases: bool = False) -> "pd.DataFrame":
         """Return the scorecard as a pandas frame.
@@ -99,8 +110,12 @@ def run_suite(
     skip_empty: bool = True,
     progress: Progress | None = None,
     deterministic: bool = True,
+    version: int = 2,
+    tracks: str | Iterable[str] | None = None,
+    workers: int = 1,
+    ray: str | None = None,
 ) -> Scorecard:
-    """Score policies on every track of the suite. On paper-6, the built-in policies' stored rows join them.
+    """Score policies on the tracks of the suite. On paper-6, the built-in policies' stored rows join them.
 
     Args:
         policies: One or several of anything that `make_policy` takes. A mapping gives them names.
@@ -109,16 +124,23 @@ def run_suite(
         skip_empty: Whether to ask the policies only when somebody arrives.
         progress: Called with the episodes played so far and the episodes in all.
         deterministic: False lets networks draw their actions, for policies that are meant to sample.
+        version: 1 gives the figures of the suite's first version, whose search and decoys are weaker.
+        tracks: The tracks to play, by default all. The worst case needs nominal, wrong-model, orders and search.
+        workers: The number of local processes. A script that uses several needs `if __name__ == "__main__":`.
+        ray: The address of a Ray cluster to play on instead. A score depends on none of these last three.
 
     Returns:
         The scorecard.
 
     Example:
-        >>> round(run_suite().policies["ssah"]["orders"].lowest, 1) < 0.6
-        True
+        >>> run_suite().worst_case("ssah").track
+        'search'
     """
     loaded, sources = load_scenario(scenario), named("policy", policies, policy_name)
-    kept = stored.read_stored(quick) if loaded == load_scenario(stored.SCENARIO) else {}
+    if isinstance(version, bool) or version not in cases.VERSIONS:
+        raise InputError(f"the suite's versions are {' and '.join(map(str, cases.VERSIONS))}, not {version!r}")
+    version, chosen = int(version), _chosen_tracks(tracks)
+    kept = stored.read_stored(version, quick) if loaded == load_scenario(stored.SCENARIO) else {}
     for name in kept.keys() & sources.keys():
         if sources[name] != name:
             raise InputError(f"the name {name!r} is kept for a built-in policy's stored row; choose another")
@@ -127,36 +149,42 @@ def run_suite(
     if len(ReducedProblem.of(loaded).gains) == 1 or not loaded.expected_passengers:
         raise InputError(f"no policy can gain anything in {loaded.name}, so there is nothing to score")
 
-    size = cases.QUICK if quick else cases.FULL
-    episodes = len(sources) * (tracks.episodes_on(loaded, size) + unseen_episodes(size))
-    options = tracks.PlayOptions(size, bool(skip_empty), counter(progress, episodes))
-    played, notes = _play(sources, loaded, options, deterministic)
-    kept = {name: row for name, row in kept.items() if name not in played}
+    size = cases.SIZES[version, "quick" if quick else "full"]
+    with workers_if_asked(workers, ray) as pool:
+        request = Request(loaded, version, size, chosen, bool(skip_empty), deterministic)
+        played, notes = play_suite(sources, request, pool, progress)
+    if not kept:
+        notes.append(f"Built-in policies' rows are stored for {stored.SCENARIO} alone.")
+    kept = {
+        name: {each: row[each] for each in chosen if each in row} for name, row in kept.items() if name not in played
+    }
+    increasing, worst_case = _ceilings(loaded)
     return Scorecard(
-        suite_version=cases.VERSION,
+        suite_version=version,
         scenario=loaded.name,
         quick=bool(quick),
         skip_empty=bool(skip_empty),
         policies=played | kept,
         stored=list(kept),
-        increasing_ceiling=increasing_order_ceiling(loaded),
-        notes=notes if kept else [*notes, f"Built-in policies' rows are stored for {stored.SCENARIO} alone."],
+        increasing_ceiling=increasing,
+        notes=notes,
         libraries=library_versions("gymnasium", "numpy", "scipy", "numba", "pulp", "highspy"),
+        worst_case_ceiling=None if version == 1 else worst_case,
     )
 
 
-def _play(
-    sources: Mapping[str, PolicyLike], scenario: Scenario, options: tracks.PlayOptions, deterministic: bool
-) -> tuple[stored.Rows, list[str]]:
-    factories = {name: PolicyFactory(source, scenario, deterministic) for name, source in sources.items()}
-    for factory, condition in itertools.product(factories.values(), _TRIAL_CONDITIONS):
-        factory.try_out(Conditions.of(condition, scenario), options.size.case.episodes(scenario), options.skip_empty)
-    by_track = {track: tracks.play_conditions(track, factories, scenario, options) for track in cases.CONDITIONS}
-    for track, play in (("search", tracks.play_search), ("decoys", tracks.play_decoy_track)):
-        by_track[track] = {name: play(factory, scenario, options) for name, factory in factories.items()}
-    by_track["unseen"], reasons = play_unseen(sources, factories, options)
-    rows = {
-        name: {track: Track.of(scores[name]) for track, scores in by_track.items() if scores.get(name)}
-        for name in sources
-    }
-    return rows, notes_on(factories) + [f"unseen is left out for {name}: {reason}." for name, reason in reasons.items()]
+def _chosen_tracks(tracks: str | Iterable[str] | None) -> list[str]:
+    """Return the tracks in the suite's own order."""
+    asked = cases.TRACKS if tracks is None else [tracks] if isinstance(tracks, str) else tracks
+    checked = {check_name("track", track, cases.TRACKS) for track in asked}
+    if not checked:
+        raise InputError("tracks is an empty list; give at least one, or None for all")
+    return [track for track in cases.TRACKS if track in checked]
+
+
+@lru_cache(maxsize=4)
+def _ceilings(scenario: Scenario) -> tuple[float | None, float | None]:
+    """Return the ceilings of increasing order and of the worst case. Any ceiling on some cases holds for the worst."""
+    increasing = increasing_order_ceiling(scenario)
+    known = [increasing, *(imitation_ceiling(scenario, factor) for factor in cases.DEMAND_FACTORS)]
+    return increasing, min(filter(None, known), default=None)

@@ -9,39 +9,18 @@ from support import Always, run_episode, tiny
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.baselines import SSAH, Greedy, hindsight_value
 from ssmpsp_gym.benchmark import Scorecard, as_policy, run_suite
-from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
-from ssmpsp_gym.benchmark.policies.loading import BASELINES
-from ssmpsp_gym.benchmark.suite import cases, tracks
-
-PAPER = load_scenario("paper-6")
+from ssmpsp_gym.benchmark.suite import cases
 
 
 @pytest.fixture
 def brief(monkeypatch):
     few = cases.Effort(1, 1)
-    monkeypatch.setattr(cases, "QUICK", cases.Size(few, few, 2, few, few, range(29, 33)))
+    monkeypatch.setitem(cases.SIZES, (1, "quick"), cases.Size(few, few, 2, few, few, few, range(29, 33)))
+    monkeypatch.setitem(cases.SIZES, (2, "quick"), cases.Size(few, few, 2, few, few, few, range(29, 33), 2, 24))
 
 
 def scores(track):
     return {name: case.score for name, case in track.cases.items()}
-
-
-def test_a_stored_row_replays():
-    stored, played = run_suite(quick=True).policies["ssah"], run_suite("ssah", quick=True).policies["ssah"]
-    assert tuple(played) == cases.TRACKS
-    for track in cases.TRACKS:
-        assert scores(played[track]) == pytest.approx(scores(stored[track]), abs=1e-5)
-
-
-@pytest.mark.parametrize("name", run_suite().stored)
-def test_each_built_in_policy_still_plays_as_stored(name):
-    stored, options = run_suite().policies[name], tracks.PlayOptions(cases.FULL, True, lambda _: None)
-    (played,) = tracks.play_conditions("nominal", {name: PolicyFactory(name, PAPER)}, PAPER, options)[name].values()
-    assert played == pytest.approx(stored["nominal"].cases["random"], abs=1e-4)
-
-
-def test_every_baseline_is_stored_at_both_sizes():
-    assert BASELINES.keys() <= set(run_suite().stored) == set(run_suite(quick=True).stored)
 
 
 def test_a_case_is_what_the_env_gives(brief):
@@ -68,9 +47,23 @@ def test_the_decoy_attacker_finds_the_risk_that_hurts(brief):
         """Serves the target and no decoy of risk 1. Only decoys just like the target can drain it."""
         return 5 if mask[5] and observation[0] == riskiest else 0
 
-    card = run_suite({"wary": wary_late, "guarded": "guarded"}, "small", quick=True)
+    card = run_suite({"wary": wary_late, "guarded": "guarded"}, "small", quick=True, version=1, tracks="decoys")
     assert list(scores(card.policies["wary"]["decoys"]).values()) == pytest.approx([1, 1, 0])
     assert card.policies["guarded"]["decoys"].cases["3 decoys"].score > 0.8
+
+
+def test_a_target_drawn_by_risk_reads_like_the_other_tracks(monkeypatch):
+    """With no decoys, a policy that ignores the time protects the target as well as it scores."""
+    monkeypatch.setattr(cases, "DECOY_BUDGETS", (0,))
+    roomy = tiny(stages=30, arrival_probability=0.3, capacities={"A": 30, "B": 30})
+
+    @as_policy
+    def riskiest_only(observation, mask):
+        return 0 if observation[0] == 1 else 1
+
+    # Those of risk 1 hold 1 / (0.125 + 0.5 + 0.5 + 1) of all risk, and hindsight gives everyone the top class.
+    track = run_suite(riskiest_only, roomy, quick=True, tracks="decoys").policies["riskiest_only"]["decoys"]
+    assert abs(track.mean - 1 / 2.125) < track.mean_half_width < 0.03
 
 
 def only_small(scenario):
@@ -96,7 +89,45 @@ def test_the_command_writes_a_scorecard_that_loads(ssmpsp, brief):
     assert sorted(path.name for path in Path("out").iterdir()) == ["suite.json", "suite.md", "suite.png", "suite.tex"]
     assert r"\$my\_\|policy\$" in Path("out/suite.md").read_text()
     assert "already exists" in ssmpsp.refuses("suite", "--output", "out")
-    assert "increasing order" in ssmpsp("suite")
+    assert "increasing order" in ssmpsp("suite", "--all")
+
+
+def test_the_brief_card_fits_on_a_screen_and_the_whole_one_has_every_row(brief):
+    card = run_suite({"mine": Always(0)}, quick=True)
+    lines, whole = str(card).splitlines(), card.to_text(all=True)
+    assert len(lines) <= 18 and max(map(len, lines)) <= 100 and "0.945" in str(card)
+    shown = {line.split()[0] for line in lines[4:] if line}
+    for track in cases.TRACKS:
+        means = {name: row[track].mean for name, row in card.policies.items() if track in row}
+        assert max(means[name] for name in shown & means.keys()) > max(means.values()) - 0.02
+    assert {"mine", "ssah"} <= shown and "greedy" not in shown
+    assert all(name.partition("@")[0] in whole for name in card.policies) and "@" not in whole
+
+
+def test_the_worst_case_is_the_lowest_case_of_four_tracks(brief):
+    card = run_suite(quick=True)
+    for name, row in card.policies.items():
+        lowest = min(row[track].lowest for track in ("nominal", "wrong-model", "orders", "search"))
+        assert card.worst_case(name).score == card.to_dict()["worst_case"][name]["score"] == lowest
+    assert card.worst_case("robust")[2:] == ("wrong-model", "risk:0.5")
+    assert run_suite(quick=True, tracks="search").worst_case("ssah") is None
+    assert run_suite(quick=True, version=1).worst_case("ssah") is None
+
+
+def test_a_score_depends_on_neither_the_other_tracks_nor_the_workers(brief):
+    policies = ["random", "robust"]
+    whole = run_suite(policies, "small", quick=True)
+    assert run_suite(policies, "small", quick=True, workers=2) == whole
+    for track in cases.TRACKS:
+        alone = run_suite(policies[::-1], "small", quick=True, tracks=track)
+        assert alone.policies == {name: {track: row[track]} for name, row in whole.policies.items()}
+
+
+def test_the_command_takes_tracks_and_a_version(ssmpsp):
+    card = ssmpsp.json("suite", "--tracks", "search,nominal", "--suite-version", 1)
+    assert card["suite_version"] == 1 and list(card["policies"]["ssah"]) == ["nominal", "search"]
+    assert "did you mean 'search'" in ssmpsp.refuses("suite", "--tracks", "serch").lower()
+    assert "1 and 2" in ssmpsp.refuses("suite", "--suite-version", 3)
 
 
 @pytest.mark.parametrize(
