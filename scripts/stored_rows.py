@@ -1,4 +1,4 @@
-"""Play the built-in policies through the suite, and store their rows. Arguments: only these policies."""
+"""Play the built-in policies through the suite, and store their rows. Arguments: only these policies or tracks."""
 
 import sys
 from functools import partial
@@ -7,7 +7,8 @@ from ssmpsp_gym.agents.runs.record import shipped_folders
 from ssmpsp_gym.agents.runs.settings import LEARNERS
 from ssmpsp_gym.benchmark import run_suite
 from ssmpsp_gym.benchmark.policies.loading import BASELINES
-from ssmpsp_gym.benchmark.suite.stored import SCENARIO, read_stored, write_stored
+from ssmpsp_gym.benchmark.suite.cases import TRACKS, VERSIONED_TRACKS, VERSIONS
+from ssmpsp_gym.benchmark.suite.stored import SCENARIO, write_stored
 from ssmpsp_gym.scenarios.loading import load_scenario
 from ssmpsp_gym.workers import open_workers
 
@@ -21,18 +22,24 @@ BUILT_IN = [
 ]
 
 
-def store(names: list[str]) -> None:
-    """Replace the rows of some built-in policies, at both sizes."""
+def store(names: list[str], tracks: list[str], versions: tuple[int, ...] = VERSIONS) -> None:
+    """Replace some tracks of some built-in policies, at both sizes. A track that the versions share is played once."""
+    calls = [
+        partial(run_suite, name, quick=quick, version=version, tracks=wanted)
+        for quick in (True, False)
+        for version in versions
+        if (wanted := [track for track in tracks if track in VERSIONED_TRACKS or version == versions[-1]])
+        for name in names
+    ]
     with open_workers(2) as workers:
-        for quick in (True, False):
-            rows = read_stored(quick)
-            for position, card, error in workers.run([partial(run_suite, name, quick=quick) for name in names]):
-                if error:
-                    raise SystemExit(f"{names[position]}: {error}")
-                rows[names[position]] = card.policies[names[position]]
-                write_stored(quick, {name: rows[name] for name in BUILT_IN if name in rows})
-                print(names[position], "quick" if quick else "full", flush=True)
+        for position, card, error in workers.run(calls):
+            (name,) = calls[position].args
+            if error:
+                raise SystemExit(f"{name}: {error}")
+            write_stored(card.suite_version, card.quick, {name: card.policies[name]}, BUILT_IN)
+            print(name, "version", card.suite_version, "quick" if card.quick else "full", flush=True)
 
 
 if __name__ == "__main__":
-    store(sys.argv[1:] or BUILT_IN)
+    chosen_tracks = [each for each in sys.argv[1:] if each in TRACKS]
+    store([each for each in sys.argv[1:] if each not in TRACKS] or BUILT_IN, chosen_tracks or list(TRACKS))

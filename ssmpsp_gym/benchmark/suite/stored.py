@@ -1,40 +1,53 @@
-"""The built-in policies' cases on paper-6, which come with the package so that a user plays only their own."""
+"""The built-in policies' cases on paper-6, which come with the package so that a user plays only their own.
+
+A line of a file is one case. Its `version` is blank if the track is the same in every version of the suite.
+"""
 
 import csv
 import io
 from collections import defaultdict
-from collections.abc import Mapping
 from pathlib import Path
 
-from ssmpsp_gym.benchmark.suite.scorecard import Case, Track
+from ssmpsp_gym.benchmark.suite.cases import TRACKS, VERSIONED_TRACKS
+from ssmpsp_gym.benchmark.suite.scorecard import Case, Rows, Track
 from ssmpsp_gym.files import write_atomically
 
 SCENARIO = "paper-6"
-Rows = dict[str, dict[str, Track]]
+_HEADER = ["policy", "track", "version", "case", *Case._fields]
 
 
 def _file(quick: bool) -> Path:
     return Path(__file__).with_name("stored-quick.csv" if quick else "stored-full.csv")
 
 
-def read_stored(quick: bool) -> Rows:
-    """Return the rows of one size of the suite."""
+def _lines(quick: bool) -> list[list[str]]:
+    return list(csv.reader(_file(quick).read_text(encoding="utf-8").splitlines()))[1:]
+
+
+def _version_of(track: str, version: int) -> str:
+    return str(version) if track in VERSIONED_TRACKS else ""
+
+
+def read_stored(version: int, quick: bool) -> Rows:
+    """Return the rows of one version and size of the suite."""
     cases: dict[str, dict[str, dict[str, Case]]] = defaultdict(lambda: defaultdict(dict))
-    _, *lines = csv.reader(_file(quick).read_text(encoding="utf-8").splitlines())
-    for policy, track, case, score, half_width, episodes in lines:
-        cases[policy][track][case] = Case(float(score), float(half_width), int(episodes))
+    for policy, track, stored_version, case, score, half_width, episodes in _lines(quick):
+        if stored_version == _version_of(track, version):
+            cases[policy][track][case] = Case(float(score), float(half_width), int(episodes))
     return {policy: {track: Track.of(each) for track, each in tracks.items()} for policy, tracks in cases.items()}
 
 
-def write_stored(quick: bool, rows: Mapping[str, dict[str, Track]]) -> None:
-    """Replace the stored rows of one size of the suite."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["policy", "track", "case", *Case._fields])
-    writer.writerows(
-        [policy, track, name, f"{case.score:z.6f}", f"{case.half_width:.6f}", case.episodes]
+def write_stored(version: int, quick: bool, rows: Rows, built_in: list[str]) -> None:
+    """Replace the tracks that `rows` holds. Keep the other lines of the policies in `built_in`, in that order."""
+    new = [
+        [policy, track, _version_of(track, version), name, f"{score:z.6f}", f"{half_width:.6f}", str(episodes)]
         for policy, tracks in rows.items()
         for track, played in tracks.items()
-        for name, case in played.cases.items()
-    )
+        for name, (score, half_width, episodes) in played.cases.items()
+    ]
+    replaced = {tuple(line[:3]) for line in new}
+    kept = [line for line in _lines(quick) if line[0] in built_in and tuple(line[:3]) not in replaced]
+    lines = sorted(kept + new, key=lambda line: (built_in.index(line[0]), TRACKS.index(line[1]), line[2]))
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([_HEADER, *lines])
     write_atomically(_file(quick), text.getvalue())

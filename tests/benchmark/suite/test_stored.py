@@ -1,0 +1,55 @@
+"""If a stored row has gone stale, `python scripts/stored_rows.py NAME` plays it again."""
+
+import pytest
+
+from ssmpsp_gym import load_scenario
+from ssmpsp_gym.benchmark import make_policy, run_suite
+from ssmpsp_gym.benchmark.policies.loading import BASELINES
+from ssmpsp_gym.benchmark.suite import cases
+from ssmpsp_gym.benchmark.suite.conditions import play_cases, samples_under
+from ssmpsp_gym.benchmark.suite.stored import read_stored
+
+PAPER = load_scenario("paper-6")
+# Each rule that only an attack wakes, such as an alarm or a reserve, acts in at least one of these.
+PROBES = {
+    "quick": ["random", "risk:0.5", "demand:1.5", "increasing", "riskiest-last", "late", "imitate:0.5"],
+    "full": ["imitate:1:0.5"],
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "version", "tracks"),
+    [("ssah", 2, cases.TRACKS), ("ssah", 1, ("search", "decoys")), ("random", 2, ("orders",))],
+)
+def test_a_stored_row_replays(name, version, tracks):
+    played = run_suite(name, quick=True, version=version, tracks=tracks).policies[name]
+    assert tuple(played) == tracks
+    for track in tracks:
+        for case, stored in read_stored(version, True)[name][track].cases.items():
+            assert played[track].cases[case] == pytest.approx(stored, abs=1e-5)
+
+
+@pytest.mark.parametrize("size", PROBES)
+@pytest.mark.parametrize("name", [name for name in read_stored(2, False) if name != "random"])
+def test_each_built_in_policy_still_plays_as_stored_under_attack(name, size):
+    row, episodes = read_stored(2, size == "quick")[name], cases.SIZES[2, size].case.episodes(PAPER)
+    samples, stored = {}, {}
+    for track, conditions in cases.CONDITIONS.items():
+        samples |= samples_under(PAPER, conditions, track, episodes)
+        stored |= row[track].cases
+    for case, played in play_cases(make_policy(name, PAPER), {case: samples[case] for case in PROBES[size]}).items():
+        assert played == pytest.approx(stored[case], abs=2e-4), case
+
+
+def test_every_built_in_policy_has_the_same_tracks_in_every_version_and_size():
+    first, *others = (
+        {name: list(row) for name, row in read_stored(version, quick).items()}
+        for version in cases.VERSIONS
+        for quick in (False, True)
+    )
+    assert BASELINES.keys() <= first.keys() and all(other == first for other in others)
+
+
+def test_the_second_search_is_never_much_kinder_than_the_first():
+    for name, row in read_stored(2, False).items():
+        assert row["search"].mean <= read_stored(1, False)[name]["search"].mean + 0.005, name
