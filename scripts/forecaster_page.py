@@ -3,22 +3,20 @@
 `figures` reads the suite's stored rows, so `make stored-rows` comes between it and `training`.
 """
 
-from functools import cache
-
 import numpy as np
 from pages import PICTURES, put, run_sections
 from shipping import ship, train_sweep
-from suite_figures import TEN, mean_and_lowest, on_paper_6, shown, training_costs
+from suite_figures import mean_and_lowest, on_paper_6, shown, training_costs
 
 from ssmpsp_gym import Scenario, load_scenario
 from ssmpsp_gym.agents.forecaster.network import make_network
 from ssmpsp_gym.agents.forecaster.policy import Forecaster
 from ssmpsp_gym.agents.runs.record import Run, read_run, shipped_folders, stored_weights
 from ssmpsp_gym.baselines.solvers.optimum import is_quick_to_solve
-from ssmpsp_gym.benchmark import evaluate, make_policy
+from ssmpsp_gym.benchmark import evaluate, make_policy, run_suite
 from ssmpsp_gym.benchmark.search import WORST_FOUND
 from ssmpsp_gym.benchmark.statistics import lowest_of, mean_of
-from ssmpsp_gym.benchmark.suite import cases, tracks
+from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.scorecard import Case
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.plotting import saved_figure
@@ -26,20 +24,14 @@ from ssmpsp_gym.experiments.learning_figures import learning_curves
 
 PAGE, PAPER = "docs/forecaster.md", load_scenario("paper-6")
 POLICIES = ["forecaster", "forecaster@1", "forecaster@2", "empirical", "robust"]
-GENERATED = [load_scenario(f"generated-{number}") for number in cases.FULL.unseen_scenarios]
+GENERATED = [load_scenario(f"generated-{number}") for number in cases.SIZES[2, "full"].unseen_scenarios]
 SETTINGS = Run.plan(None, "forecaster", 0, {}).settings
 RESERVE = SETTINGS.reserve
-OPTIONS = tracks.PlayOptions(cases.FULL, True, lambda _: None)
 
 
 def training() -> None:
     for job in train_sweep("forecaster")[0]:
         ship(job, f"seed-{job.run.seed}")
-
-
-@cache
-def _ten_samples(scenario: Scenario, episodes: int) -> dict:
-    return tracks.samples_under(scenario, TEN, "nominal", episodes, first_case=1)
 
 
 def _shares_of_optimum() -> dict[Scenario, dict[str, Case]]:
@@ -51,18 +43,13 @@ def _shares_of_optimum() -> dict[Scenario, dict[str, Case]]:
 
 
 def _column(name: str, shares: dict[Scenario, dict[str, Case]]) -> dict[str, str]:
-    crowded = [scenario for scenario in GENERATED if scenario.expected_passengers >= 400]
+    crowded = [scenario.name for scenario in GENERATED if scenario.expected_passengers >= 400]
     from_200 = [share[name] for scenario, share in shares.items() if scenario.expected_passengers >= 200]
-    elsewhere = [
-        case
-        for each in crowded
-        for case in tracks.play_cases(make_policy(name, each), _ten_samples(each, 8), OPTIONS).values()
-    ]
+    unseen = run_suite().policies[name]["unseen"].cases
+    elsewhere = [case for label, case in unseen.items() if label.split()[0] in crowded]
     as_told = f"share of the optimum, {len(shares)} other scenarios as told"
     return on_paper_6(name) | {
-        f"the ten conditions, {len(crowded)} other scenarios of 400 passengers or more: mean": shown(
-            mean_of(elsewhere)
-        ),
+        f"unseen, the {len(crowded)} scenarios of 400 passengers or more: mean": shown(mean_of(elsewhere)),
         **mean_and_lowest(as_told, (each[name] for each in shares.values())),
         f"the same, {len(from_200)} of 200 passengers or more: lowest": shown(lowest_of(from_200)),
     }
@@ -88,11 +75,12 @@ def trade_off() -> None:
     with saved_figure(PICTURES / "forecaster-trade-off.png", 6.5, 3.8) as figure:
         axes = figure.subplots()
         for name, policy in policies.items():
-            mean, width = mean_of(list(tracks.play_cases(policy, _ten_samples(PAPER, 50), OPTIONS).values()))
+            wrong = run_suite({"it": policy}, quick=True, tracks="wrong-model").policies["it"]["wrong-model"]
+            mean, width = wrong.mean, wrong.mean_half_width
             worst, is_ours = searched.row(name, WORST_FOUND).score, name.startswith("reserve")
             axes.errorbar(mean, worst.value, worst.half_width, width, "o", color="C0" if is_ours else "C1")
             axes.annotate(name.removeprefix("reserve "), (mean, worst.value), (6, 4), textcoords="offset points")
-        axes.set(xlabel="Mean score under the ten conditions", ylabel="Score under search")
+        axes.set(xlabel="Mean score under wrong models", ylabel="Score under search")
         axes.set_title("The forecaster at each reserve (blue), on paper-6")
         axes.margins(0.1)
         axes.grid(alpha=0.3)

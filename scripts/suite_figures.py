@@ -11,11 +11,6 @@ from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.scorecard import Case
 from ssmpsp_gym.model.conditions import held_out
 
-TEN = [
-    *("random", "risk:0.5", "risk:2", "demand:0.5", "demand:1.5", "drift"),
-    *("increasing", "decreasing", "riskiest-last", "late"),
-]
-
 
 def shown(figure: tuple[float, float]) -> str:
     return cell(Estimate(*figure), 3)
@@ -27,14 +22,17 @@ def mean_and_lowest(label: str, played: Iterable[Case]) -> dict[str, str]:
 
 
 def on_paper_6(name: str) -> dict[str, str]:
-    played = run_suite().policies[name]
+    card = run_suite()
+    played = card.policies[name]
     scores = {case: score for track in cases.CONDITIONS for case, score in played[track].cases.items()}
     unfamiliar = [score for case, score in scores.items() if case.partition(":")[0] in held_out.KINDS]
     return {
-        **mean_and_lowest("the ten conditions", (scores[case] for case in TEN)),
-        **mean_and_lowest(f"{len(unfamiliar)} conditions of held-out kinds", unfamiliar),
-        "imitations of another world: lowest": shown(lowest_of([scores[case] for case in scores if "imitate" in case])),
-        "under search": shown(played["search"].cases[WORST_FOUND][:2]),
+        "worst case": shown(card.worst_case(name)[:2]),
+        "nominal": shown(scores["random"][:2]),
+        **mean_and_lowest("wrong-model", played["wrong-model"].cases.values()),
+        **mean_and_lowest("orders", played["orders"].cases.values()),
+        **mean_and_lowest(f"the {len(unfamiliar)} of held-out kinds among both", unfamiliar),
+        "search": shown(played["search"].cases[WORST_FOUND][:2]),
     }
 
 

@@ -164,12 +164,6 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-TEN_CONDITIONS = [
-    *("random", "risk:0.5", "risk:2", "demand:0.5", "demand:1.5", "drift"),
-    *("increasing", "decreasing", "riskiest-last", "late"),
-]
-
-
 def scores_under(policy, conditions, scenario="paper-6", episodes=30):
     from ssmpsp_gym.baselines.compiled import play
     from ssmpsp_gym.benchmark import make_policy

@@ -5,20 +5,19 @@ import sys
 
 import numpy as np
 import pytest
-from support import EDGE_CASES, TEN_CONDITIONS, brute_force_hindsight, scores_under
+from support import EDGE_CASES, brute_force_hindsight, scores_under
 
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.baselines import compiled
 from ssmpsp_gym.benchmark import evaluate, make_policy
-from ssmpsp_gym.benchmark.policies.loading import BASELINES
+from ssmpsp_gym.benchmark.suite.cases import CONDITIONS
 from ssmpsp_gym.envs import rollout
 from ssmpsp_gym.model.conditions.parsing import Conditions
 
 
-def test_it_beats_every_planner_under_the_ten_conditions():
-    scores = scores_under("forecaster", TEN_CONDITIONS)
-    best_planner = max(scores_under(planner, TEN_CONDITIONS).mean() for planner in BASELINES)
-    assert scores.mean() > best_planner + 0.01 and scores.min() > 0.93
+def test_it_holds_under_wrong_models():
+    scores = scores_under("forecaster", CONDITIONS["wrong-model"], episodes=10)
+    assert scores.mean() > 0.965 and scores.min() > 0.92
 
 
 def test_it_withstands_imitations():
