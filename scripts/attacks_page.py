@@ -4,7 +4,7 @@ from pages import PICTURES, put, run_sections
 
 from ssmpsp_gym import baselines
 from ssmpsp_gym.baselines.robust import Tuning
-from ssmpsp_gym.benchmark import evaluate, make_policy
+from ssmpsp_gym.benchmark import evaluate, make_policy, worst_plan
 from ssmpsp_gym.benchmark.played import TIME_BIN_LABELS
 from ssmpsp_gym.benchmark.reports import figures
 from ssmpsp_gym.benchmark.reports.tables import cell
@@ -39,6 +39,10 @@ def trade_off() -> None:
     figures.trade_off(
         evaluate(policies, "paper-6", episodes=200, orders=ORDERS, search_budget=300), PICTURES / "trade-off.png"
     )
+
+
+def plan() -> None:
+    worst_plan("empirical").draw(PICTURES / "plan.png", overwrite=True)
 
 
 def decoys() -> None:
@@ -84,4 +88,4 @@ def robust_under_search() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(PAGE, [orders, trade_off, decoys, robust_everywhere, robust_under_search])
+    run_sections(PAGE, [orders, trade_off, plan, decoys, robust_everywhere, robust_under_search])

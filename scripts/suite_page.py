@@ -1,26 +1,35 @@
 """Regenerate the tables and pictures of docs/suite.md. Arguments: only these sections."""
 
+import itertools
+
+import numpy as np
 from pages import PICTURES, put, run_sections
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.baselines import Guarded
-from ssmpsp_gym.benchmark import decoy_attack, evaluate
+from ssmpsp_gym.baselines.compiled import play
+from ssmpsp_gym.benchmark import evaluate, make_policy, run_suite
 from ssmpsp_gym.benchmark.reports.tables import cell
+from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.search import WORST_FOUND
-from ssmpsp_gym.benchmark.statistics import Estimate
+from ssmpsp_gym.benchmark.statistics import Estimate, ratio
+from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.plotting import saved_figure
 
 PAGE = "docs/suite.md"
-COMPARED = ["ssah", "bid-price", "dual-descent", "robust", "empirical", "forecaster"]
+COMPARED = ["ssah", "dual-descent", "empirical", "robust", "bands"]
+# Nine stages have up to 362,880 orders.
+ENUMERABLE = load_scenario("small").replace(stages=9, arrival_probability=0.8, capacities={"D2": 3, "D3": 1, "D5": 2})
+ENUMERATED_EPISODES = 30
 
 
 def budgets() -> None:
-    policies, tries = COMPARED, [1, 16, 30, 100, 300, 1000, 3000]
-    runs = [evaluate(policies, episodes=12, search_budget=budget, search_references=False) for budget in tries]
+    tries = [1, 16, 100, 300, 1000, 3000]
+    runs = [evaluate(COMPARED, episodes=8, search_budget=budget, search_references=False) for budget in tries]
     with saved_figure(PICTURES / "search-budget.png", 7, 3.6) as figure:
         axes = figure.subplots()
-        for policy in policies:
+        for policy in COMPARED:
             values, errors = zip(*(run.row(policy, WORST_FOUND).score for run in runs), strict=True)
             axes.errorbar(tries, values, errors, marker="o", markersize=4, label=policy)
         axes.set(xscale="log", xlabel="Orders tried for each episode", ylabel="Score in the worst order found")
@@ -30,37 +39,33 @@ def budgets() -> None:
         figure.legend(loc="outside right center")
 
 
+def misses() -> None:
+    size, sample = cases.SIZES[2, "full"], Sample(ENUMERABLE, 0, ENUMERATED_EPISODES)
+    # The suite's tries, and as many plays to tune plans as it has in all.
+    budget = size.search_budget + size.search_cells * size.plan_plays // ENUMERATED_EPISODES
+    results = evaluate(
+        COMPARED, ENUMERABLE, episodes=ENUMERATED_EPISODES, search_budget=budget, search_references=False
+    )
+    permutations, rows = np.array(list(itertools.permutations(range(ENUMERABLE.stages)))), []
+    places = permutations.argsort(axis=1)
+    # Orders that only exchange empty stages are the same order.
+    orders = [risks[permutations[(np.diff(places[:, risks == 0]) > 0).all(axis=1)]] for risks in sample.episodes()]
+    for name in COMPARED:
+        policy, found = make_policy(name, ENUMERABLE), results.played[name][WORST_FOUND].gain
+        worst = np.array([play(policy, ENUMERABLE, each).gain.min() for each in orders])
+        scores = [cell(ratio(gains, results.hindsight_gain), 4) for gains in (worst, found)]
+        gap = cell(ratio(found - worst, results.hindsight_gain), 4)
+        rows.append([name, *scores, gap, f"{np.isclose(found, worst, rtol=1e-6, atol=0).sum()} of {len(worst)}"])
+    put(PAGE, "misses", Table("", ["policy", "true worst", "worst found", "missed", "episodes found exactly"], rows))
+
+
 def guarded() -> None:
-    paper, decoys, episodes = load_scenario("paper-6"), [10, 30, 100], 300
-    policies = {str(budget): Guarded(paper, budget) for budget in (0, 10, 20, 30, 60, 100)}
-    results = evaluate(policies, paper, episodes=episodes)
-    scores = [results.row(name).score for name in policies]
-
-    def least_security(policy: Guarded, budget: int) -> Estimate:
-        attacks = [(time, risk) for time in (0.5, 0.9, 0.98, 1) for risk in (1, 0.25, 0.1)]
-        return min(
-            decoy_attack(policy, paper, budget=budget, episodes=episodes, target_time=t, decoy_risk=r).target_security
-            for t, r in attacks
-        )
-
-    security = {budget: [least_security(policy, budget) for policy in policies.values()] for budget in decoys}
-    rows = [
-        [name, *(cell(each, 3) for each in row)]
-        for name, *row in zip(policies, scores, *security.values(), strict=True)
-    ]
-    header = ["budget", "score", *(f"security behind {budget} decoys" for budget in decoys)]
-    put(PAGE, "guarded", Table("", header, rows))
-    with saved_figure(PICTURES / "guarded.png", 7, 3.4) as figure:
-        axes, prices = figure.subplots(), [1 - score.value for score in scores]
-        for budget, estimates in security.items():
-            axes.plot(prices, [each.value for each in estimates], "o-", markersize=4, label=f"{budget} decoys")
-        axes.secondary_xaxis("top").set_xticks(
-            prices, [f"budget {name}" if name == "100" else name for name in policies]
-        )
-        axes.set(xlabel="The price: 1 − the score in random order", ylabel="The target's security")
-        axes.grid(alpha=0.3)
-        figure.legend(loc="outside right center")
+    policies = {str(budget): Guarded("paper-6", budget) for budget in (0, 10, 20, 30, 60, 100)}
+    played = run_suite(policies, tracks=["nominal", "decoys"]).policies
+    scores = {name: played[name]["nominal"].cases | played[name]["decoys"].cases for name in policies}
+    rows = [[name, *(cell(Estimate(*case[:2]), 3) for case in row.values())] for name, row in scores.items()]
+    put(PAGE, "guarded", Table("", ["budget", "nominal", *played["0"]["decoys"].cases], rows))
 
 
 if __name__ == "__main__":
-    run_sections(PAGE, [budgets, guarded])
+    run_sections(PAGE, [budgets, misses, guarded])

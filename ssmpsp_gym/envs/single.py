@@ -45,7 +45,7 @@ class ScreeningEnv(gym.Env):
 
     ## Arguments
     - `scenario`: a built-in name, a file, a mapping or a `Scenario`.
-    - `order`: the name of an arrival order, or a function `(risks, rng) -> risks`.
+    - `order`: the name of an arrival order, an `ArrivalPlan`, or a function `(risks, rng) -> risks`.
     - `conditions`: how the passengers differ from the scenario, unknown to the policy: a name such as "risk:0.5" or
       "training", a function `(scenario, rng) -> risks`, or a list from which each episode draws one.
     - `skip_empty`: make only arrivals steps.
