@@ -37,7 +37,7 @@ class Arrival(NamedTuple):
     risk: Any
     stages_left: Any
     """The current stage is included."""
-    capacity_left: np.ndarray
+    capacity_left: Any
     """(devices,): the units left."""
     feasible: np.ndarray
     """(classes,): whether each class has the devices that it needs."""

@@ -87,7 +87,7 @@ def recall(first: np.ndarray | None, state: tuple | None, episode_start: Any, si
     memory = np.array(state[0], dtype=first.dtype)
     if memory.shape != (size, len(first)):
         raise InputError("state must be None, or what predict last returned for this batch")
-    if episode_start is not None:
+    if episode_start is not None and np.count_nonzero(episode_start):
         memory[np.broadcast_to(np.asarray(episode_start, dtype=bool), size)] = first
     return memory
 
