@@ -14,7 +14,8 @@ from ssmpsp_gym.model.scenario import Scenario
 
 POLICY_HELP = (
     "A baseline, a shipped agent, a run folder, module:object, or an SB3 model.zip[+vecnormalize.pkl], which can run "
-    "code and does not record its wrappers (see --env); optionally as NAME=POLICY. Repeat it or use commas."
+    "code and does not record its wrappers (see --env); optionally as shielded:POLICY, and as NAME=POLICY. "
+    "Repeat it or use commas."
 )
 SkipEmptyFlag = Annotated[bool, typer.Option(help="Ask policies only when somebody arrives.")]
 DeterministicFlag = Annotated[bool, typer.Option(help="Take a network's best action, or else let it sample.")]
@@ -29,8 +30,9 @@ EnvOption = Annotated[
 
 def _names_a_policy(text: str) -> bool:
     from ssmpsp_gym.benchmark.policies.importing import is_reference
-    from ssmpsp_gym.benchmark.policies.loading import is_built_in, saved_model_files
+    from ssmpsp_gym.benchmark.policies.loading import is_built_in, saved_model_files, unshielded
 
+    text = str(unshielded(text))
     if is_reference(text) and re.fullmatch(r"[\w.]+", module := text.rpartition(":")[0]) and not module.endswith(".py"):
         return True
     try:
@@ -78,11 +80,13 @@ def _with_env(named: dict[str, Any], reference: str, scenario: Scenario) -> dict
     from ssmpsp_gym.benchmark import as_policy
     from ssmpsp_gym.benchmark.policies.building import build
     from ssmpsp_gym.benchmark.policies.importing import import_object, is_reference
-    from ssmpsp_gym.benchmark.policies.loading import is_built_in
+    from ssmpsp_gym.benchmark.policies.loading import is_built_in, unshielded
 
     if not is_reference(reference):
         raise InputError(f"--env takes a function as module:function or file.py:function, not {reference!r}")
-    own = [name for name, source in named.items() if not is_built_in(source) and not Path(source).is_dir()]
+    own = [
+        name for name, source in named.items() if not is_built_in(source) and not Path(str(unshielded(source))).is_dir()
+    ]
     if not own:
         raise InputError("--env is for your own models and objects; built-in policies and run folders need none")
     made = import_object(reference)

@@ -38,7 +38,7 @@ class Adapted:
 
     def __post_init__(self) -> None:
         self.__name__ = getattr(self.inner, "__name__", type(self.inner).__name__)
-        self.skips_empty_stages = self.view.skip_empty if self.view else None
+        self.skips_empty_stages = self.view.skip_empty if self.view else getattr(self.inner, "skips_empty_stages", None)
 
     def __getattr__(self, name: str) -> Any:
         """Whatever else is asked for is the inner policy's, such as a model's `save`."""

@@ -5,11 +5,12 @@ import os
 import warnings
 from typing import Any
 
+from ssmpsp_gym.baselines.shield.policy import Shielded
 from ssmpsp_gym.benchmark.policies.adapted import Adapted
 from ssmpsp_gym.benchmark.policies.adapters import FunctionPolicy, LogitsPolicy
 from ssmpsp_gym.benchmark.policies.env_view import EnvView, has_blank_statistics
 from ssmpsp_gym.benchmark.policies.importing import import_object, is_reference
-from ssmpsp_gym.benchmark.policies.loading import is_model, load, make_policy, wrap_model
+from ssmpsp_gym.benchmark.policies.loading import behind_shield, is_model, load, make_policy, wrap_model
 from ssmpsp_gym.benchmark.policies.origins import is_sb3_model, is_torch_module
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.errors import InputError
@@ -55,6 +56,10 @@ def _with_predict(given: Any) -> Policy:
 
 def _through_env(given: Any, env: Any) -> Policy:
     view = EnvView.of(env)
+    if name := behind_shield(given):  # the shield itself takes plain observations
+        return Shielded(_through_env(name, env), view.scenario)
+    if isinstance(given, Shielded):
+        return Shielded(_through_env(given.inner, env), given.scenario, given.slack)
     if is_reference(given) and is_torch_module(named := import_object(given)):
         given = named
     source = given if isinstance(given, str | os.PathLike) else _with_predict(given)

@@ -9,10 +9,19 @@ from functools import lru_cache
 from typing import Any
 
 from ssmpsp_gym.baselines.policy import BatchPolicy
+from ssmpsp_gym.baselines.shield.policy import Shielded
 from ssmpsp_gym.benchmark.policies.adapted import Adapted, innermost
 from ssmpsp_gym.benchmark.policies.copying import Copier, faithful_copy, mend
 from ssmpsp_gym.benchmark.policies.importing import enter_folder_of, is_reference, watching_imports
-from ssmpsp_gym.benchmark.policies.loading import BASELINES, PolicyLike, builder_of, is_model, make_policy, policy_name
+from ssmpsp_gym.benchmark.policies.loading import (
+    BASELINES,
+    PolicyLike,
+    builder_of,
+    is_model,
+    make_policy,
+    policy_name,
+    unshielded,
+)
 from ssmpsp_gym.benchmark.policies.trial import try_out
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.model.conditions.parsing import Conditions
@@ -26,9 +35,15 @@ def _runs_users_code(policy: Policy) -> bool:
     inner = innermost(policy)
     if isinstance(policy, Adapted) and policy.view and policy.view.chain:
         return True
+    if type(inner) is Shielded:
+        return _runs_users_code(inner.inner)
     if is_model(policy):
         return inner.has_users_code
     return not isinstance(inner, BatchPolicy) or not type(inner).__module__.startswith("ssmpsp_gym.")
+
+
+def _within_shields(policy: Policy) -> Policy:
+    return _within_shields(policy.inner) if isinstance(policy, Shielded) else policy
 
 
 class PolicyFactory:
@@ -37,7 +52,7 @@ class PolicyFactory:
     def __init__(self, source: PolicyLike, scenario: Scenario, deterministic: bool = True) -> None:
         self.name, self._scenario = policy_name(source), scenario
         self._is_baseline = isinstance(source, str) and source in BASELINES
-        self._reference = str(source) if is_reference(source) else None
+        self._reference = str(unshielded(source)) if is_reference(unshielded(source)) else None
         with watching_imports(self._reference):
             self._policy = make_policy(source, scenario)
         self._builder = builder_of(source) if _runs_users_code(self._policy) and not is_model(self._policy) else None
@@ -48,7 +63,7 @@ class PolicyFactory:
             self._copy_error = str(error) or type(error).__name__
         self._manner: dict[str, bool] = {} if deterministic or self._is_baseline else {"samples": True}
         """The fields of `Adapted` that every instance gets."""
-        played = Adapted.of(self._policy, **self._manner)
+        played = Adapted.of(_within_shields(self._policy), **self._manner)
         self.notes = [*played.notes, *["it drew its actions at random, with a fixed seed."] * played.samples]
         """Sentences that a reader of its score should see."""
         self._was_tried = False

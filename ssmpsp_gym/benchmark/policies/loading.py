@@ -3,9 +3,12 @@
 import inspect
 import os
 import re
+import sys
 import warnings
 import zipfile
 from collections.abc import Callable
+from functools import partial
+from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,7 @@ from ssmpsp_gym.agents.forecaster.policy import load_forecaster
 from ssmpsp_gym.agents.runs.record import RECORD, read_run, shipped_folders, train_command
 from ssmpsp_gym.agents.runs.settings import FORECASTER, LEARNERS
 from ssmpsp_gym.baselines.policy import BatchPolicy
+from ssmpsp_gym.baselines.shield.policy import PREFIX, Shielded
 from ssmpsp_gym.benchmark.policies.adapted import Adapted, innermost
 from ssmpsp_gym.benchmark.policies.adapters import check_forward
 from ssmpsp_gym.benchmark.policies.building import AS_POLICY_ADVICE, build, takes_scenario
@@ -51,7 +55,8 @@ def make_policy(policy: PolicyLike, scenario: ScenarioLike) -> Policy:
     Args:
         policy: A baseline's or a shipped agent's name, a run folder, an SB3 model saved as "model.zip" or
             "model.zip+vecnormalize.pkl", an object with `predict`, a class or function that builds one, or
-            "module:object" for any of the last three. Saved models and modules run code.
+            "module:object" for any of the last three. Saved models and modules run code. "shielded:" before any name
+            or path puts that policy behind the shield.
         scenario: Anything that `load_scenario` takes.
 
     Returns:
@@ -66,9 +71,25 @@ def make_policy(policy: PolicyLike, scenario: ScenarioLike) -> Policy:
     return _for_scenario(load(policy, loaded), loaded)
 
 
+def behind_shield(policy: PolicyLike) -> str | None:
+    """Return NAME if this is "shielded:NAME". An object in a user's own module `shielded` still means that object."""
+    if not isinstance(policy, str) or not policy.startswith(PREFIX):
+        return None
+    name, module = policy.removeprefix(PREFIX), PREFIX.removesuffix(":")
+    is_object = is_reference(policy) and ":" not in name and not is_built_in(name)
+    found = PathFinder.find_spec(module, [str(Path.cwd()), *sys.path]) if is_object else None
+    return None if found and found.origin else name
+
+
+def unshielded(policy: PolicyLike) -> PolicyLike:
+    """Return a policy's name without any "shielded:" before it, and anything else as it is."""
+    return policy if (name := behind_shield(policy)) is None else unshielded(name)
+
+
 def is_built_in(policy: PolicyLike) -> bool:
-    """Whether this is the name of a baseline or of a shipped agent."""
-    return isinstance(policy, str) and bool(policy in BASELINES or _SHIPPED_NAME.fullmatch(policy))
+    """Whether this is the name of a baseline or of a shipped agent, with or without the shield."""
+    name = unshielded(policy)
+    return isinstance(name, str) and bool(name in BASELINES or _SHIPPED_NAME.fullmatch(name))
 
 
 def saved_model_files(text: PathLike) -> tuple[Path, Path | None] | None:
@@ -88,6 +109,10 @@ def load(policy: PolicyLike, scenario: Scenario) -> Policy:
     """Find or build a policy. Unlike `make_policy`, this does not yet decide what it is shown."""
     if not isinstance(policy, str | os.PathLike):
         return _from_object(policy, scenario)
+    if (name := behind_shield(policy)) is not None:
+        if not name:
+            raise InputError(f"{PREFIX!r} must be followed by a policy, as in {PREFIX}ssah")
+        return Shielded(name, scenario)
     path = Path(policy).expanduser()
     if isinstance(policy, str) and is_built_in(policy):
         if (path / RECORD).exists() or saved_model_files(path):
@@ -116,7 +141,7 @@ def _for_scenario(policy: Policy, scenario: Scenario) -> Policy:
         from ssmpsp_gym.benchmark.policies.sb3_views import complete
 
         policy = complete(Adapted.of(policy), scenario)
-    if isinstance(inner, BatchPolicy):
+    if isinstance(inner, BatchPolicy | Shielded):
         check_same_layout(inner.scenario, scenario, name)
     if isinstance(policy, Adapted) and policy.view and policy.view.scenario != scenario:
         check_same_layout(policy.view.scenario, scenario, name)
@@ -133,12 +158,16 @@ def policy_name(policy: PolicyLike) -> str:
 
 def builder_of(policy: PolicyLike) -> Callable[..., Policy] | None:
     """Return the class or function that a user's policy is, or names. None if it is an object."""
+    if name := behind_shield(policy):
+        builder = builder_of(name)
+        return builder and partial(Shielded, builder)
     candidate: Any = import_object(str(policy)) if is_reference(policy) else policy
     return candidate if _is_builder(candidate) else None
 
 
 def is_built_for_scenario(policy: PolicyLike) -> bool:
     """Whether `make_policy` makes it for the scenario given, and does not just hand over what exists."""
+    policy = unshielded(policy)
     if is_built_in(policy):
         return True
     if isinstance(policy, str | os.PathLike) and (path := Path(policy).expanduser()).exists():

@@ -1,0 +1,166 @@
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import EDGE_CASES, Always, run_episode, scenarios
+
+from ssmpsp_gym import InputError, load_scenario
+from ssmpsp_gym.baselines import Shielded
+from ssmpsp_gym.baselines.shield.rule import MEMORY
+from ssmpsp_gym.benchmark import as_policy, evaluate, make_policy, run_suite, worst_order
+from ssmpsp_gym.envs.rollout import play
+from ssmpsp_gym.model.episodes import first_episodes
+from ssmpsp_gym.records import as_records
+
+SMALL = load_scenario("small")
+
+
+class SafestFirst:
+    """Takes the best class allowed for a safe passenger, and the worst allowed for a risky one."""
+
+    def __init__(self, scenario):
+        self.gains, self.mean = scenario.gains, scenario.risk.expected
+
+    def predict(self, observations, state=None, episode_start=None, deterministic=True, action_masks=None):
+        liking = np.where(observations[:, :1] < self.mean, self.gains, -self.gains)
+        return np.where(action_masks, liking, -np.inf).argmax(axis=1), None
+
+
+HOSTILE = {"nothing": Always(0), "greedy": "greedy", "random": "random", "safest": SafestFirst}
+
+
+def exactly_the_models_passengers(scenario):
+    count = round(scenario.expected_passengers)
+    return np.pad(scenario.risk.draw((np.arange(count) + 0.5) / count), (0, scenario.stages - count))
+
+
+@pytest.mark.parametrize("slack", [0, 0.1])
+@pytest.mark.parametrize("inner", HOSTILE)
+def test_with_the_expected_passengers_no_order_costs_more_than_the_slack(inner, slack):
+    """Rounding to bands and to whole passengers may cost about a place of each device more."""
+    scenario = SMALL.replace(stages=800, capacities={"D2": 80, "D3": 25, "D5": 60})
+    risks = exactly_the_models_passengers(scenario)
+    found = worst_order(Shielded(HOSTILE[inner], scenario, slack), scenario, budget=80, risks=risks)
+    assert 1 - slack - 0.02 < found.score < 1 - slack / 2
+
+
+@pytest.mark.parametrize("name", ["paper-6", "laguardia", "large"])
+def test_chance_costs_a_few_hundredths_more(name):
+    results = evaluate(Shielded(SafestFirst, name), name, episodes=12, orders=["increasing", "decreasing", "late"])
+    assert results.worst_case("shielded:SafestFirst").score.value > 0.8
+
+
+def lapsed(scenario, conditions, episodes):
+    policy, envs = (
+        Shielded("greedy", scenario),
+        gym.make_vec("SSMPSP-v0", episodes, scenario=scenario, conditions=conditions),
+    )
+    observations, state = envs.reset(seed=0)[0], None
+    for _ in range(scenario.stages):
+        actions, state = policy.predict(observations, state)
+        observations = envs.step(actions)[0]
+    return as_records(state.memories, MEMORY)["has_lapsed"].mean()
+
+
+@pytest.mark.parametrize("conditions", ["random", "increasing+late"])
+@pytest.mark.parametrize("factors", [[1], [0.5, 1.5]])
+def test_false_alarms_are_rarer_than_stated(conditions, factors):
+    assert lapsed(SMALL.replace(demand_factors=factors), conditions, 3000) < 0.01
+
+
+@pytest.mark.parametrize("conditions", ["risk:3", "risk:0.25", "demand:0.4", "demand:2"])
+def test_it_lapses_under_a_model_that_is_clearly_wrong(conditions):
+    assert lapsed(SMALL, conditions, 200) > 0.95
+
+
+def test_once_it_has_lapsed_the_policy_is_free():
+    risks = np.full((1, SMALL.stages), 0.9)
+    (classes,) = play(Shielded(Always(0), SMALL, 0), SMALL, risks).classes
+    assert classes[0] == 5 and not classes[15:].any()
+
+
+@pytest.mark.parametrize("name", ["ssah", "robust", "forecaster"])
+def test_with_all_the_slack_a_policy_with_memory_plays_as_it_does_alone(name):
+    risks = first_episodes(SMALL, range(20))
+    alone, shielded = (play(each, SMALL, risks) for each in (make_policy(name, SMALL), Shielded(name, SMALL, 1)))
+    assert (alone.classes == shielded.classes).all()
+
+
+def check_no_masked_action(scenario, seed):
+    for inner in (Always(len(scenario.classes) - 1), "random", "ssah"):
+        policy, risks = Shielded(inner, scenario), first_episodes(scenario, range(seed, seed + 5))
+        rollout = play(policy, scenario, risks, skip_empty=seed % 2 == 0)
+        assert isinstance(inner, Always) or not rollout.masked_actions.any()
+        assert (scenario.uses[rollout.classes].sum(axis=1, where=risks[..., None] > 0) <= scenario.capacity).all()
+
+
+@given(scenarios(), st.integers(0, 1000))
+def test_it_plays_any_scenario(scenario, seed):
+    check_no_masked_action(scenario, seed)
+
+
+@pytest.mark.parametrize("case", EDGE_CASES)
+def test_edge_cases(case):
+    check_no_masked_action(EDGE_CASES[case], 0)
+
+
+def test_one_at_a_time_equals_batches_through_autoreset():
+    policy = make_policy("shielded:empirical", SMALL)
+    envs = gym.make_vec("SSMPSP-v0", 3, scenario=SMALL, order="late", skip_empty=True, autoreset_mode="SameStep")
+    (observations, info), state, starts, totals = envs.reset(seed=0), None, None, []
+    while len(totals) < 3:
+        actions, state = policy.predict(observations, state, starts, action_masks=info["action_mask"])
+        observations, _, starts, _, info = envs.step(actions)
+        totals += [info["final_info"]["total_security"][2]] if starts[2] else []
+    env = gym.make("SSMPSP-v0", scenario=SMALL, order="late")
+    assert totals == [run_episode(env, policy, seed=seed)[2]["total_security"] for seed in (2, None, None)]
+
+
+def test_the_prefix_works_before_any_name(ssmpsp):
+    Path("mine.py").write_text("from ssmpsp_gym.baselines import Greedy as Policy")
+    names = ["shielded:greedy", "shielded:mine:Policy", "shielded:mine.py:Policy"]
+    printed = ssmpsp.json("benchmark", "small", "-p", ",".join(names), "--episodes", 9, "--workers", 2)
+    score = evaluate({"it": Shielded("greedy", SMALL)}, SMALL, episodes=9).row("it").score.value
+    assert {row["policy"]: row["score"]["value"] for row in printed["rows"][:3]} == dict.fromkeys(names, score)
+    assert "did you mean 'ssah'" in ssmpsp.refuses("benchmark", "small", "-p", "shielded:sah")
+    assert "followed by a policy" in ssmpsp.refuses("benchmark", "small", "-p", "shielded:")
+
+
+def test_a_users_own_module_of_that_name_still_loads(ssmpsp):
+    Path("shielded.py").write_text("from ssmpsp_gym.baselines import Greedy as Policy")
+    assert type(make_policy("shielded:Policy", SMALL)).__name__ == "Greedy"
+
+
+def test_a_shielded_builder_enters_the_unseen_track(ssmpsp):
+    Path("mine.py").write_text("from ssmpsp_gym.baselines import Greedy as Policy")
+    rows = run_suite(["shielded:mine:Policy", "shielded:greedy"], "small", quick=True, tracks="unseen").policies
+    assert rows["shielded:mine:Policy"] == rows["shielded:greedy"] != {}
+
+
+def test_a_policy_keeps_its_env_behind_the_shield():
+    def by_scaled_risk(observation, mask):
+        return 5 * bool(observation[0] > 1 and mask[5])
+
+    env = gym.make("SSMPSPDense-v0", scenario=SMALL)
+    policies = {
+        "bare": as_policy(by_scaled_risk, env=env),
+        "inside": Shielded(as_policy(by_scaled_risk, env=env), SMALL, 1),
+        "outside": as_policy(Shielded(as_policy(by_scaled_risk), SMALL, 1), env=env),
+    }
+    results = evaluate(policies, SMALL, episodes=10)
+    assert len({results.row(name).score for name in policies}) == 1 and results.row("bare").score.value > 0.3
+
+
+@pytest.mark.parametrize("slack", [-0.1, 7, np.nan, "0.1", True])
+def test_a_bad_slack_is_refused(slack):
+    with pytest.raises(InputError, match="from 0 to 1"):
+        Shielded("ssah", SMALL, slack)
+
+
+@pytest.mark.parametrize(("action", "cause"), [(6, "action"), (-1, "action"), (0.5, "integers")])
+def test_a_bad_action_is_refused(action, cause):
+    with pytest.raises(InputError, match=cause):
+        evaluate(Shielded(Always(action), SMALL), SMALL, episodes=2)
