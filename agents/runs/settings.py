@@ -194,7 +194,7 @@ def _tuned_for(learner: str, scenario: Scenario, overrides: Mapping[str, Any]) -
     is_regret = (own | dict(overrides)).get("regret", _SHAPED_RECIPE.isdisjoint(overrides))
     recipe = tuned["regret" if is_regret else "shaped"]
     values = tuned["common"] | recipe["common"] | recipe[ALGORITHM_OF[learner]]
-    values |= (recipe["hidden-demand"] if scenario.hides_demand else {}) | own
+    values |= (recipe["hidden-demand"] if scenario.hides_demand else {}) | recipe.get("learner", {}).get(learner, own)
     return values | (recipe["scenario"].get(scenario.name, {}).get(learner, {}) if is_built_in(scenario) else {})
 
 

@@ -14,7 +14,7 @@ WITH_TWINS = ["maskable-ppo-wary", "maskable-ppo-robust"]
 
 
 def plan(learner, **settings):
-    return Run.plan(COUPLED, learner, 0, {"num_envs": 8, "validation_passengers": 500, **settings})
+    return Run.plan(COUPLED, learner, 0, {"regret": False, "num_envs": 8, "validation_passengers": 500, **settings})
 
 
 @pytest.mark.parametrize("learner", WITH_TWINS)
@@ -50,7 +50,7 @@ def test_the_actor_never_sees_its_twin_and_equal_twins_are_worth_nothing(learner
 
 def test_twins_learn_from_reward_alone(tmp_path):
     settings = {"steps": 150_000, "num_envs": 64, "checkpoints": 2, "validation_passengers": 2000, "conditions": None}
-    folder = train(COUPLED, tmp_path, learner="maskable-ppo-wary", settings=settings)
+    folder = train(COUPLED, tmp_path, learner="maskable-ppo-wary", settings=settings | {"twins": True})
     assert evaluate({"agent": folder}, COUPLED, episodes=500).row("agent").share_of_optimal.value > 0.9
 
 
