@@ -71,8 +71,8 @@ results: install
 	$(BIN)/python scripts/forecaster_page.py training
 	$(BIN)/python scripts/stored_rows.py
 	$(BIN)/python scripts/learners_page.py defaults true_model in_the_suite
-	$(BIN)/python scripts/forecaster_page.py figures trade_off
-	for page in results attacks paper suite leaderboard; do $(BIN)/python scripts/$${page}_page.py || exit; done
+	$(BIN)/python scripts/forecaster_page.py figures
+	for page in results attacks paper suite shield leaderboard; do $(BIN)/python scripts/$${page}_page.py || exit; done
 
 stored-rows: install
 	$(BIN)/python scripts/stored_rows.py

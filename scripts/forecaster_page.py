@@ -9,24 +9,18 @@ from shipping import ship, train_sweep
 from suite_figures import mean_and_lowest, on_paper_6, shown, training_costs
 
 from ssmpsp_gym import Scenario, load_scenario
-from ssmpsp_gym.agents.forecaster.network import make_network
-from ssmpsp_gym.agents.forecaster.policy import Forecaster
-from ssmpsp_gym.agents.runs.record import Run, read_run, shipped_folders, stored_weights
+from ssmpsp_gym.agents.runs.record import read_run, shipped_folders
 from ssmpsp_gym.baselines.solvers.optimum import is_quick_to_solve
-from ssmpsp_gym.benchmark import evaluate, make_policy, run_suite
-from ssmpsp_gym.benchmark.search import WORST_FOUND
+from ssmpsp_gym.benchmark import evaluate, run_suite
 from ssmpsp_gym.benchmark.statistics import lowest_of, mean_of
 from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.scorecard import Case
 from ssmpsp_gym.display.formats import Table
-from ssmpsp_gym.display.plotting import saved_figure
 from ssmpsp_gym.experiments.learning_figures import learning_curves
 
 PAGE, PAPER = "docs/forecaster.md", load_scenario("paper-6")
-POLICIES = ["forecaster", "forecaster@1", "forecaster@2", "empirical", "robust"]
+POLICIES = ["forecaster", "forecaster@1", "forecaster@2", "shielded:forecaster", "empirical", "robust"]
 GENERATED = [load_scenario(f"generated-{number}") for number in cases.SIZES[2, "full"].unseen_scenarios]
-SETTINGS = Run.plan(None, "forecaster", 0, {}).settings
-RESERVE = SETTINGS.reserve
 
 
 def training() -> None:
@@ -65,26 +59,5 @@ def figures() -> None:
     learning_curves({"forecaster": runs}, PICTURES / "forecaster-curves.png")
 
 
-def trade_off() -> None:
-    with stored_weights(shipped_folders("forecaster", PAPER)[0]) as weights:
-        policies = {f"reserve {each:g}": Forecaster(PAPER, weights, each) for each in (0, RESERVE, 0.6, 0.8, 1)}
-    untrained = {name: tensor.numpy() for name, tensor in make_network(SETTINGS.width, 0).state_dict().items()}
-    policies["untrained"] = Forecaster(PAPER, untrained, RESERVE)
-    policies |= {name: make_policy(name, PAPER) for name in ("robust", "empirical")}
-    searched = evaluate(policies, PAPER, episodes=8, search_budget=500, search_references=False)
-    with saved_figure(PICTURES / "forecaster-trade-off.png", 6.5, 3.8) as figure:
-        axes = figure.subplots()
-        for name, policy in policies.items():
-            wrong = run_suite({"it": policy}, quick=True, tracks="wrong-model").policies["it"]["wrong-model"]
-            mean, width = wrong.mean, wrong.mean_half_width
-            worst, is_ours = searched.row(name, WORST_FOUND).score, name.startswith("reserve")
-            axes.errorbar(mean, worst.value, worst.half_width, width, "o", color="C0" if is_ours else "C1")
-            axes.annotate(name.removeprefix("reserve "), (mean, worst.value), (6, 4), textcoords="offset points")
-        axes.set(xlabel="Mean score under wrong models", ylabel="Score under search")
-        axes.set_title("The forecaster at each reserve (blue), on paper-6")
-        axes.margins(0.1)
-        axes.grid(alpha=0.3)
-
-
 if __name__ == "__main__":
-    run_sections(PAGE, [training, figures, trade_off])
+    run_sections(PAGE, [training, figures])

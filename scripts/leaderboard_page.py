@@ -8,12 +8,12 @@ from ssmpsp_gym.benchmark import Scorecard, run_suite
 from ssmpsp_gym.benchmark.suite import report
 from ssmpsp_gym.benchmark.suite.cases import TRACKS
 from ssmpsp_gym.display.formats import Table
-from ssmpsp_gym.display.plotting import saved_figure
 
 PAGE = "docs/leaderboard.md"
-BY_CASE = ["ssah", "bid-price", "dual-descent", "robust", "empirical", "maskable-ppo-wary", "forecaster"]
+BY_CASE = ["ssah", "bands", "robust", "empirical", "forecaster", "maskable-ppo-wary", "shielded:maskable-ppo-wary"]
 HEADLINE = {
     "ssah": "the paper's heuristic",
+    "bands": "fixed bands of risk",
     "robust": "a planner for any order",
     "guarded": "a planner against decoys",
     "maskable-ppo-stock": "RL on the plain env",
@@ -21,12 +21,9 @@ HEADLINE = {
     "maskable-ppo-robust": "RL against the search",
     "maskable-ppo-wary": "RL under wrong forecasts",
     "forecaster": "a network in a planner",
-}
-CROWDED_LABELS = {
-    "bid-price": ((-7, -3), "right"),
-    "maskable-ppo-robust": ((0, -16), "center"),
-    "guarded": ((-7, -3), "right"),
-    "ssah": ((0, -16), "center"),
+    "shielded:maskable-ppo-wary": "RL under wrong forecasts, shielded",
+    "shielded:forecaster": "a network in a planner, shielded",
+    "shielded:ssah": "the paper's heuristic, shielded",
 }
 
 
@@ -43,40 +40,27 @@ def with_entries(card: Scorecard) -> Scorecard:
     return dataclasses.replace(card, policies=policies, stored=list(policies))
 
 
-def draw_open_corner(card: Scorecard) -> None:
-    names = [*(name for name in HEADLINE if name != "maskable-ppo-stock"), "bid-price", "empirical", "dual-descent"]
-    with saved_figure(PICTURES / "open-corner.png", 7, 3.4) as figure:
-        axes = figure.subplots()
-        for name in names:
-            point = (card.policies[name]["wrong-model"].lowest, card.policies[name]["search"].mean)
-            is_learned = name.startswith(("maskable", "forecaster"))
-            axes.plot(*point, "s" if is_learned else "o", color=f"C{int(is_learned)}")
-            offset, alignment = CROWDED_LABELS.get(name, ((7, -3), "left"))
-            axes.annotate(name, point, offset, textcoords="offset points", ha=alignment)
-        axes.set(xlabel="Score under the worst of 16 wrong forecasts", ylabel="Score in the worst order found")
-        axes.set(xlim=(0.6, 1.04), ylim=(0, 1.04), title="Planners (circles) and learners (squares) on paper-6")
-        axes.grid(alpha=0.3)
+def headline(card: Scorecard) -> Table:
+    columns = [report.WORST_CASE, *TRACKS]
+    rows = [
+        [
+            row.name,
+            HEADLINE[row.name],
+            *(f"{row.means[each].value:.3f}" if each in row.means else "-" for each in columns),
+        ]
+        for row in report.ranked_rows(card)
+        if row.name in HEADLINE
+    ]
+    return Table("", ["policy", "is", *columns], rows, labels=2)
 
 
 def main() -> None:
     card = with_entries(run_suite())
-    table = report.scorecard_table(card)
-    for figure in ("mean", "lowest"):
-        put(PAGE, figure, Table("", table.header[1:], [row[1:] for row in table.rows if row[0] == figure]))
-    put(PAGE, "cases", dataclasses.replace(report.case_table(card, BY_CASE), title="", note=""))
-    first_seeds = {name: row for name, row in card.policies.items() if "@" not in name}
-    report.draw(dataclasses.replace(card, policies=first_seeds), PICTURES / "suite.png")
-
-    rows = [
-        [
-            name,
-            about,
-            *(f"{played.mean:.3f}" if (played := card.policies[name].get(track)) else "-" for track in TRACKS),
-        ]
-        for name, about in HEADLINE.items()
-    ]
-    put("README.md", "headline", Table("", ["policy", "is", *TRACKS], rows, labels=2))
-    draw_open_corner(card)
+    tables = [*report.whole_tables(card), report.case_table(card, BY_CASE)]
+    for marker, table in zip(("mean", "lowest", "cases"), tables, strict=True):
+        put(PAGE, marker, dataclasses.replace(table, title="", note=""))
+    report.draw(card, PICTURES / "suite.png")
+    put("README.md", "headline", headline(card))
 
 
 if __name__ == "__main__":

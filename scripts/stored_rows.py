@@ -12,7 +12,7 @@ from ssmpsp_gym.benchmark.suite.stored import SCENARIO, write_stored
 from ssmpsp_gym.scenarios.loading import load_scenario
 from ssmpsp_gym.workers import open_workers
 
-BUILT_IN = [
+_TRAINED_OR_PLANNED = [
     *BASELINES,
     *(
         f"{learner}@{seed}" if seed else learner
@@ -20,6 +20,12 @@ BUILT_IN = [
         for seed in sorted(shipped_folders(learner, load_scenario(SCENARIO)))
     ),
 ]
+# Only version 2 has rows for these, as it was the first to have a worst case.
+SHIELDED = [f"shielded:{name}" for name in _TRAINED_OR_PLANNED if name.startswith("maskable-ppo-wary")] + [
+    "shielded:forecaster",
+    "shielded:ssah",
+]
+BUILT_IN = _TRAINED_OR_PLANNED + SHIELDED
 
 
 def store(names: list[str], tracks: list[str], versions: tuple[int, ...] = VERSIONS) -> None:
@@ -30,6 +36,7 @@ def store(names: list[str], tracks: list[str], versions: tuple[int, ...] = VERSI
         for version in versions
         if (wanted := [track for track in tracks if track in VERSIONED_TRACKS or version == versions[-1]])
         for name in names
+        if version == versions[-1] or name not in SHIELDED
     ]
     with open_workers(2) as workers:
         for position, card, error in workers.run(calls):

@@ -17,7 +17,7 @@ from ssmpsp_gym.records import as_records, count_numbers
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 PREFIX = "shielded:"
-DEFAULT_SLACK = 0.07
+DEFAULT_SLACK = 0.05
 _FIRST_MEMORY = np.zeros(count_numbers(rule.MEMORY))
 # What a benchmark asks of a policy to learn how it is to be played. These are the inner policy's.
 _MANNERS = ("skips_empty_stages", "needs_lockstep", "plays_alone")

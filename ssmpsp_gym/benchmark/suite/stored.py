@@ -29,12 +29,16 @@ def _version_of(track: str, version: int) -> str:
 
 
 def read_stored(version: int, quick: bool) -> Rows:
-    """Return the rows of one version and size of the suite."""
+    """Return the rows of one version and size of the suite, for the policies that were played in that version."""
     cases: dict[str, dict[str, dict[str, Case]]] = defaultdict(lambda: defaultdict(dict))
     for policy, track, stored_version, case, score, half_width, episodes in _lines(quick):
         if stored_version == _version_of(track, version):
             cases[policy][track][case] = Case(float(score), float(half_width), int(episodes))
-    return {policy: {track: Track.of(each) for track, each in tracks.items()} for policy, tracks in cases.items()}
+    return {
+        policy: {track: Track.of(each) for track, each in tracks.items()}
+        for policy, tracks in cases.items()
+        if tracks.keys() >= set(VERSIONED_TRACKS)
+    }
 
 
 def write_stored(version: int, quick: bool, rows: Rows, built_in: list[str]) -> None:

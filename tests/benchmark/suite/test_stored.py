@@ -41,15 +41,13 @@ def test_each_built_in_policy_still_plays_as_stored_under_attack(name, size):
         assert played == pytest.approx(stored[case], abs=2e-4), case
 
 
-def test_every_built_in_policy_has_the_same_tracks_in_every_version_and_size():
-    first, *others = (
-        {name: list(row) for name, row in read_stored(version, quick).items()}
-        for version in cases.VERSIONS
-        for quick in (False, True)
-    )
-    assert BASELINES.keys() <= first.keys() and all(other == first for other in others)
+@pytest.mark.parametrize("version", cases.VERSIONS)
+def test_every_baseline_has_the_same_tracks_at_both_sizes(version):
+    full, quick = ({name: list(row) for name, row in read_stored(version, quick).items()} for quick in (False, True))
+    assert BASELINES.keys() <= full.keys() and full == quick
 
 
 def test_the_second_search_is_never_much_kinder_than_the_first():
-    for name, row in read_stored(2, False).items():
-        assert row["search"].mean <= read_stored(1, False)[name]["search"].mean + 0.005, name
+    second = read_stored(2, False)
+    for name, row in read_stored(1, False).items():
+        assert second[name]["search"].mean <= row["search"].mean + 0.005, name
