@@ -1,9 +1,9 @@
 """Passenger counts at checkpoints: a column for each checkpoint, or a row for each, as the TSA publishes them."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -77,15 +77,16 @@ def read_counts(
     sheet = read_sheet(path, _header_score(named), encoding)
     if sheet is None:
         raise InputError(f"{path} has no header; counts need a column of times and one of passengers")
-    if "count" not in named and _is_schedule(sheet):
+    sheet = replace(sheet, given=named)
+    if "count" not in sheet.given and _is_schedule(sheet):
         raise InputError(
             f"{sheet.source} looks like flights; use ssmpsp schedule, or name the counts with --column count=NAME"
         )
-    at = _find_time(sheet, named).position
+    at = _find_time(sheet).position
     sheet = _filled_down(without_footers(sheet, at), at)
     sheet = sheet.without(sheet.columns[at].where(is_missing), "no time")
-    sheet = sheet.without(airports.one_airport(sheet, named, origin), "another airport")
-    place = _find_checkpoint(sheet, named)
+    sheet = sheet.without(airports.one_airport(sheet, origin), "another airport")
+    place = _find_checkpoint(sheet)
     if place and checkpoints and not all(map(sheet.named, checkpoints)):
         others = [airports.rows_other_than(sheet, "checkpoint", place, wanted) for wanted in checkpoints]
         sheet, checkpoints = sheet.without(np.all(others, axis=0), "another checkpoint"), ()
@@ -94,7 +95,7 @@ def read_counts(
 
     time = sheet.columns[at].rewritten(_range_start)
     minutes = read_minutes(sheet, time)
-    days, values = _read_cells(sheet, time, named, checkpoints, day_first)
+    days, values = _read_cells(sheet, time, checkpoints, day_first)
     times = days * MINUTES_PER_DAY + minutes[:, None]
     is_counted = counted_rows(sheet, times[:, 0], values)[:, None] & ~np.isnan(values)
     totals = pd.Series(values[is_counted]).groupby(times[is_counted]).sum()
@@ -108,24 +109,24 @@ def read_counts(
 
 
 def _read_cells(
-    sheet: Sheet, time: Column, named: Mapping[str, str], checkpoints: Sequence[str], day_first: bool | None
+    sheet: Sheet, time: Column, checkpoints: Sequence[str], day_first: bool | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the day and the passengers of each cell that counts, with a row for each of the sheet's."""
-    across = None if "count" in named or checkpoints else find_day_columns(sheet, day_first)
+    across = None if "count" in sheet.given or checkpoints else find_day_columns(sheet, day_first)
     if across:
         counted = list(across.columns)
-        sheet.reading.columns["count"] = f"{counted[0].name} to {counted[-1].name}, a column for each day"
-        days = across.days(np.zeros(len(sheet)) if across.are_dates else _week_starts(sheet, time, named, day_first))
+        sheet.note("count", counted, f"{counted[0].name} to {counted[-1].name}, a column for each day")
+        days = across.days(np.zeros(len(sheet)) if across.are_dates else _week_starts(sheet, time, day_first))
     else:
-        days = read_days(sheet, time, named, day_first)[:, None]
-        counted = choose_counts(sheet, named, checkpoints)
+        days = read_days(sheet, time, day_first)[:, None]
+        counted = choose_counts(sheet, checkpoints)
     values = np.column_stack([read_passengers(column) for column in counted])
     return np.broadcast_to(days, values.shape), values
 
 
-def _week_starts(sheet: Sheet, time: Column, named: Mapping[str, str], day_first: bool | None) -> np.ndarray:
-    week = sheet.choose("date", named, (each for each in sheet.unused() if each.means("week") and holds_dates(each)))
-    days = read_days(sheet, time, {**named, "date": week.name} if week else named, day_first)
+def _week_starts(sheet: Sheet, time: Column, day_first: bool | None) -> np.ndarray:
+    week = sheet.choose("date", (each for each in sheet.unused() if each.means("week") and holds_dates(each)))
+    days = read_days(replace(sheet, given={"date": week.name}) if week else sheet, time, day_first)
     return days - 6 if week and week.means("last") else days
 
 
@@ -146,18 +147,14 @@ def _holds_starts(column: Column) -> bool:
     )
 
 
-def _find_time(sheet: Sheet, named: Mapping[str, str]) -> Column:
+def _find_time(sheet: Sheet) -> Column:
     clocks = [column for column in sheet.columns if _holds_starts(column) and column.holds(lambda text: ":" in text)]
-    found = (
-        [sheet.required(named["time"])] if "time" in named else [*sheet.candidates("interval", _holds_starts), *clocks]
-    )
-    if not found:
-        raise InputError(f"{sheet.source} has no column of times; name it with --column time=NAME; {sheet.listed()}")
-    sheet.reading.columns["time"] = found[0].name
-    return found[0]
+    if time := sheet.take("time", chain(sheet.candidates("interval", _holds_starts), clocks)):
+        return time
+    raise InputError(f"{sheet.source} has no column of times; name it with --column time=NAME; {sheet.listed()}")
 
 
-def _find_checkpoint(sheet: Sheet, named: Mapping[str, str]) -> Column | None:
+def _find_checkpoint(sheet: Sheet) -> Column | None:
     # A column of numbers called "Checkpoint" holds counts, unless another one does.
     has_counts = any(each.means("passengers") for each in sheet.columns)
     usable = (
@@ -165,9 +162,7 @@ def _find_checkpoint(sheet: Sheet, named: Mapping[str, str]) -> Column | None:
         for each in sheet.candidates("checkpoint")
         if each.sample and (not holds_numbers(each) or (has_counts and each.means("only site ?number -lanes")))
     )
-    if column := sheet.choose("checkpoint", named, usable):
-        sheet.reading.columns["checkpoint"] = column.name
-    return column
+    return sheet.take("checkpoint", usable)
 
 
 def _filled_down(sheet: Sheet, time: int) -> Sheet:
@@ -200,6 +195,6 @@ def _interval_length(sheet: Sheet, times: np.ndarray) -> float:
     if np.ptp(times % MINUTES_PER_DAY) == 0 and times[0] % MINUTES_PER_DAY == 0 and gaps.size:
         raise InputError(f"{sheet.source} has one count a day; a scenario needs counts by the hour, or finer")
     if length > 60:
-        warnings.warn(f"{sheet.source}: each count was spread evenly over {length:g} minutes", stacklevel=2)
+        sheet.warn(f"each count was spread evenly over {length:g} minutes")
     sheet.reading.notes.append(f"Each count covers {length:g} minutes.")
     return length

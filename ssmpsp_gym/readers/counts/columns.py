@@ -1,8 +1,7 @@
 """Which columns of a file of counts hold passengers, and their numbers."""
 
 import re
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,12 +10,11 @@ from ssmpsp_gym.readers.counts.totals import without_running_totals, without_sum
 from ssmpsp_gym.readers.tables import vocabulary
 from ssmpsp_gym.readers.tables.airports import is_code
 from ssmpsp_gym.readers.tables.cells import SPREADSHEET_ERROR, Column, is_missing, is_number, parse_number
-from ssmpsp_gym.readers.tables.sheets import Sheet
+from ssmpsp_gym.readers.tables.sheets import Sheet, listing
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.' ]\d{3})+")
 _MOST_PASSENGERS = 1e7
 _MOST_LANES = 50
-_MOST_LISTED = 5
 
 
 def holds_numbers(column: Column) -> bool:
@@ -101,25 +99,20 @@ def _warn_of_doubts(sheet: Sheet, values: dict[Column, np.ndarray]) -> None:
     doubted += totals if len(totals) < len(values) else []
     doubted += [column for column in values if column.means("only passengers ?total ?numeral")]
     if doubted:
-        warnings.warn(
-            f"{sheet.source}: {', '.join(repr(column.name) for column in doubted[:_MOST_LISTED])} counted as "
-            "checkpoints; if that is wrong, choose with --checkpoint",
-            stacklevel=2,
+        sheet.warn(
+            f"{listing([repr(column.name) for column in doubted])} counted as "
+            "checkpoints; if that is wrong, choose with --checkpoint"
         )
     prefixes = {match[1] for column in values if (match := re.match(r"([A-Z]{3})\b", column.name))}
     if len(codes := sorted(filter(is_code, prefixes))) > 1:
-        warnings.warn(
-            f"{sheet.source}: columns of {', '.join(codes[:_MOST_LISTED])} were added up; "
-            "if those are airports, choose with --checkpoint",
-            stacklevel=2,
-        )
+        sheet.warn(f"columns of {listing(codes)} were added up; if those are airports, choose with --checkpoint")
 
 
-def choose_counts(sheet: Sheet, named: Mapping[str, str], checkpoints: Sequence[str]) -> list[Column]:
+def choose_counts(sheet: Sheet, checkpoints: Sequence[str]) -> list[Column]:
     """Return the columns to add up, and note in the reading which those are and which are not."""
     found = count_columns(sheet, [])
-    if "count" in named:
-        chosen = [sheet.required(named["count"])]
+    if "count" in sheet.given:
+        chosen = [sheet.required(sheet.given["count"])]
     elif checkpoints:
         if unknown := [name for name in checkpoints if not sheet.named(name)]:
             raise InputError(f"{sheet.source}: {unknown_name('checkpoint', unknown[0], [each.name for each in found])}")
@@ -132,7 +125,7 @@ def choose_counts(sheet: Sheet, named: Mapping[str, str], checkpoints: Sequence[
         repr(each.name) for each in sheet.unused() if each.name and each not in chosen and holds_numbers(each)
     ]:
         sheet.reading.notes.append(f"Numbers not added: {', '.join(others)}.")
-    sheet.reading.columns["count"] = " + ".join(column.name for column in chosen)
+    sheet.note("count", chosen)
     return chosen
 
 

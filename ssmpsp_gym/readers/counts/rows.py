@@ -1,6 +1,5 @@
 """Which rows of a file of counts hold passengers that no other row does."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -19,26 +18,27 @@ _MOST_CONFLICTS = 0.02
 def _labels(sheet: Sheet) -> list[Column]:
     """Return the columns that tell apart rows of one time, as a checkpoint's name or a lane's number does."""
     taken, unused = sheet.reading.columns, sheet.unused()
-    counted = taken["count"].split(" + ")
 
     def is_label(column: Column) -> bool:
         if column.name in (taken.get("checkpoint"), taken.get("origin")):
             return True
-        if column not in unused or column.name in counted or not column.sample:
+        if column not in unused or not column.sample:
             return False
         return numbers_places(column) if holds_numbers(column) else column.means("-aside") or column.means("place")
 
     return list(filter(is_label, sheet.columns))
 
 
-def _repeats(source: str, keys: Any, passengers: np.ndarray) -> np.ndarray:
+def _repeats(sheet: Sheet, keys: Any, passengers: np.ndarray) -> np.ndarray:
     """Reports that overlap repeat rows. Of two that differ, the later is taken for a correction."""
     is_repeat = keys.duplicated(keep="last").to_numpy()
     if conflicts := is_repeat.sum() - keys.assign(passengers=passengers).duplicated().sum():
-        cause = f"{source}: {conflicts:,} rows repeat a time with another count"
+        cause = f"{conflicts:,} rows repeat a time with another count"
         if conflicts > max(_MOST_CONFLICTS * len(keys), 1):
-            raise InputError(f"{cause}; name what tells them apart with --column date=NAME or checkpoint=NAME")
-        warnings.warn(f"{cause}; the later one counts", stacklevel=2)
+            raise InputError(
+                f"{sheet.source}: {cause}; name what tells them apart with --column date=NAME or checkpoint=NAME"
+            )
+        sheet.warn(f"{cause}; the later one counts")
     return is_repeat
 
 
@@ -57,6 +57,6 @@ def counted_rows(sheet: Sheet, times: np.ndarray, values: np.ndarray) -> np.ndar
         is_kept[np.flatnonzero(is_kept)[among_kept]] = False
 
     leave_out("no count", np.isnan(values).all(axis=1))
-    leave_out("listed twice", _repeats(sheet.source, keys[is_kept], passengers[is_kept]))
+    leave_out("listed twice", _repeats(sheet, keys[is_kept], passengers[is_kept]))
     leave_out(TOTALS, total_rows(keys[is_kept], passengers[is_kept], checkpoint_key))
     return is_kept

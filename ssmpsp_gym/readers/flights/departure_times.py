@@ -1,8 +1,6 @@
 """Which column of a schedule holds the times that passengers come for: scheduled, and local."""
 
 import re
-import warnings
-from collections.abc import Mapping
 
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.readers.flights.movements import is_yes_or_no
@@ -53,10 +51,10 @@ def _best_time(sheet: Sheet) -> Column:
     return by_name[0]
 
 
-def find_time(sheet: Sheet, named: Mapping[str, str]) -> Column:
+def find_time(sheet: Sheet) -> Column:
     """Return the column of times, and note it in the reading."""
-    time = sheet.required(named["time"]) if "time" in named else _best_time(sheet)
-    sheet.reading.columns["time"] = time.name
+    time = sheet.required(sheet.given["time"]) if "time" in sheet.given else _best_time(sheet)
+    sheet.note("time", [time])
     if _is_utc(time):
         sheet.reading.notes.append(f"The times in {time.name!r} are in UTC, and so is the hour.")
     return time
@@ -66,8 +64,7 @@ def warn_if_actual(sheet: Sheet, time: Column) -> None:
     """Warn if the header says that the times are actual ones, or delays beside them suggest it."""
     has_delays = any(column.means("delay") for column in sheet.columns)
     if time.means("actual") or (time.means("-scheduled") and (has_delays or _ACTUAL_AT_THE_BTS.fullmatch(time.name))):
-        warnings.warn(
-            f"{sheet.source}: {time.name!r} seems to hold actual departure times, but passengers come for the "
-            "scheduled ones; use those if you have them",
-            stacklevel=2,
+        sheet.warn(
+            f"{time.name!r} seems to hold actual departure times, but passengers come for the "
+            "scheduled ones; use those if you have them"
         )

@@ -1,7 +1,7 @@
 """What each row of a schedule says about which flight it is, who sells it and who flies it."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import Any
 
@@ -58,10 +58,10 @@ def _spelled_as(operator: str, sellers: set[str]) -> str:
 class Identities:
     """`frame` has a row for each row of the sheet, with "" for what the file does not say."""
 
-    def __init__(self, sheet: Sheet, named: Mapping[str, str]) -> None:
+    def __init__(self, sheet: Sheet) -> None:
         import pandas as pd
 
-        self._sheet, self._named = sheet, named
+        self._sheet = sheet
         flight = self._find("flight", lambda column: column.holds(re.compile(r"\d").search), _is_surely_a_flight)
         self._main = self._find("main_flight", lambda column: column.holds(_names_a_flight))
         numbers = self._labels(flight, _flight_name)
@@ -84,7 +84,9 @@ class Identities:
             dtype=object,
         )
         # A number without its carrier could be any airline's, and so could a name under an unknown header.
-        is_guess = flight is not None and not vocabulary.could_name(flight.name, "flight") and "flight" not in named
+        is_guess = (
+            flight is not None and not vocabulary.could_name(flight.name, "flight") and "flight" not in sheet.given
+        )
         self.frame["is_vague"] = is_guess | ((sellers == "") & (operators == ""))
         self.frame["is_flagged"] = self._flagged()
         self.frame["is_sold_on"] = (sellers != operators) & (sellers != "") & (operators != "")
@@ -99,18 +101,14 @@ class Identities:
         taken = self._sheet.reading.columns.get("flight")
         by_header = (column for column in self._sheet.candidates(kind, test) if column.name != taken)
         by_cells = self._unknown_columns(is_telling) if is_telling else []
-        if column := self._sheet.choose(kind, self._named, chain(by_header, by_cells)):
-            self._sheet.reading.columns[kind] = column.name
-        return column
+        return self._sheet.take(kind, chain(by_header, by_cells))
 
     def _labels(self, column: Column | None, clean: Callable[[str], str] = str.upper) -> np.ndarray:
         return column.labels(clean) if column else np.full(len(self._sheet), "", object)
 
     def _find_seller(self) -> Column | None:
         by_header = self._sheet.candidates("marketer", lambda column: column.holds(lambda text: not text.isdigit()))
-        return self._sheet.choose(
-            "carrier", self._named, chain(by_header, self._unknown_columns(_DESIGNATOR.fullmatch))
-        )
+        return self._sheet.choose("carrier", chain(by_header, self._unknown_columns(_DESIGNATOR.fullmatch)))
 
     def _operators(self, sellers: np.ndarray) -> np.ndarray:
         column, known = self._find("operator", lambda each: not is_yes_or_no(each)), set(sellers) - {""}

@@ -1,7 +1,6 @@
 """Rows of a schedule that are no departure: arrivals, and cancelled flights."""
 
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -29,12 +28,12 @@ def is_yes_or_no(column: Column) -> bool:
     return column.holds(lambda text: text.casefold() in vocabulary.values("yes") | vocabulary.values("no"))
 
 
-def _marked(sheet: Sheet, kind: str, named: Mapping[str, str], marker: Marker, columns: list[Column]) -> np.ndarray:
+def _marked(sheet: Sheet, kind: str, marker: Marker, columns: list[Column]) -> np.ndarray:
     """Return the rows that the named column marks, or else the first column that `marker` can read."""
-    is_named = kind in named
-    for column in filter(None, [sheet.choose(kind, named, [])] if is_named else columns):
+    is_named = kind in sheet.given
+    for column in filter(None, [sheet.choose(kind)] if is_named else columns):
         if (rows := marker(column, is_named)) is not None:
-            sheet.reading.columns[kind] = column.name
+            sheet.note(kind, [column])
             return rows
     return np.zeros(len(sheet), bool)
 
@@ -86,7 +85,7 @@ def _by_letters(sheet: Sheet, column: Column, is_direction: bool) -> np.ndarray 
         if is_taken
         else "was not taken to mark arrivals; if it does, use --column direction=NAME"
     )
-    warnings.warn(f"{sheet.source}: the column {column.name!r} {advice}", stacklevel=2)
+    sheet.warn(f"the column {column.name!r} {advice}")
     return rows if is_taken else None
 
 
@@ -136,10 +135,10 @@ def _names_direction(column: Column) -> bool:
     return column.means(f"only direction {others}") or column.means(f"only arrival departure {others}")
 
 
-def arrivals(sheet: Sheet, named: Mapping[str, str]) -> np.ndarray:
+def arrivals(sheet: Sheet) -> np.ndarray:
     """Return which rows are arrivals."""
     columns = sorted(sheet.columns, key=lambda column: (not _names_direction(column), not column.means("kind")))
-    return _marked(sheet, "direction", named, partial(_arrivals, sheet), columns)
+    return _marked(sheet, "direction", partial(_arrivals, sheet), columns)
 
 
 def _cancelled(column: Column, is_named: bool) -> np.ndarray | None:
@@ -163,6 +162,6 @@ def _cancelled(column: Column, is_named: bool) -> np.ndarray | None:
     return None
 
 
-def cancellations(sheet: Sheet, named: Mapping[str, str]) -> np.ndarray:
+def cancellations(sheet: Sheet) -> np.ndarray:
     """Return which flights were cancelled, by a flag or by a word in any column."""
-    return _marked(sheet, "cancelled", named, _cancelled, [*sheet.candidates("cancelled"), *sheet.columns])
+    return _marked(sheet, "cancelled", _cancelled, [*sheet.candidates("cancelled"), *sheet.columns])

@@ -1,7 +1,6 @@
 """One aircraft in several rows: codeshares, a flight listed twice, and periods that overlap."""
 
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -74,7 +73,7 @@ def _flagged(flights: Any) -> Any:
     return ordered.index[ordered["is_flagged"] & (has_original | has_twin)]
 
 
-def _sold_by_several(flights: Any) -> Any:
+def _sold_by_several(sheet: Sheet, flights: Any) -> Any:
     """Rows with one operator, time, destination and size are one aircraft, unless one airline sells both."""
     rows = flights.assign(operator=flights["operator"].where(flights["operator"] != "", flights["seller"]))
     same = ["departure", "destination", "operator"]
@@ -91,45 +90,41 @@ def _sold_by_several(flights: Any) -> Any:
     is_sold_on = ~is_own & own_seats.notna() & (rows["aircraft"] == "")
     is_block = is_sold_on & has_destination & rows["seats"].between(0, own_seats, inclusive="neither") & ~is_twin
     if is_block.any():
-        warnings.warn(
+        sheet.warn(
             f"{is_block.sum():,} flights with the operator, time and destination of a larger one were taken for its "
-            "codeshares; if they are not, use --column operator=none",
-            stacklevel=2,
+            "codeshares; if they are not, use --column operator=none"
         )
     return rows.index[(is_twin & (rows["aircraft"] == "")) | is_block | (is_sold_on & ~(rows["seats"] > 0))]
 
 
-def repeats(sheet: Sheet, named: Mapping[str, str], flights: Any) -> np.ndarray:
+def repeats(sheet: Sheet, flights: Any) -> np.ndarray:
     """Return why each flight repeats another, or "".
 
     `flights` has the sheet's `row`, the `day`, the `departure` in minutes, the `seats`, and the day from which the
     row is `valid`. Each rule returns the index of the flights that it finds among those still kept.
     """
-    identities = Identities(sheet, named)
+    identities = Identities(sheet)
     kept, reasons = flights.join(identities.frame, on="row"), np.full(len(flights), "", object)
     rules: list[tuple[Callable[[Any], Any], str]] = [
         (_superseded, LISTED_TWICE),
         (_listed_again, LISTED_TWICE),
         (partial(_linked, linked_flights=list(identities.linked_flights())), CODESHARE),
         (_flagged, CODESHARE),
-        (_sold_by_several, CODESHARE),
+        (partial(_sold_by_several, sheet), CODESHARE),
     ]
     for rule, reason in rules:
         if len(found := rule(kept)):
             reasons[found], kept = reason, kept.drop(found)
-    _warn_of_likely_repeats(sheet.source, kept)
+    _warn_of_likely_repeats(sheet, kept)
     return reasons
 
 
-def _warn_of_likely_repeats(source: str, kept: Any) -> None:
+def _warn_of_likely_repeats(sheet: Sheet, kept: Any) -> None:
     routed = kept[(kept["destination"] != "") & (kept["name"] != "")]
     if (alike := routed.duplicated(["departure", "destination"]).sum()) > _MOST_COINCIDENCE * len(kept):
-        warnings.warn(
-            f"{source}: {alike:,} of {len(kept):,} flights share their time and destination with another, as "
-            "codeshares do, but nothing marks them, so all count; use --column codeshare=NAME or main_flight=NAME",
-            stacklevel=2,
+        sheet.warn(
+            f"{alike:,} of {len(kept):,} flights share their time and destination with another, as "
+            "codeshares do, but nothing marks them, so all count; use --column codeshare=NAME or main_flight=NAME"
         )
     if twice := routed.duplicated(["name", "day", "destination"]).sum():
-        warnings.warn(
-            f"{source}: {twice:,} flights are listed again on their day at another time; both count", stacklevel=2
-        )
+        sheet.warn(f"{twice:,} flights are listed again on their day at another time; both count")

@@ -1,8 +1,7 @@
 """A flight schedule file, read into one airport's departures and their seats."""
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -61,37 +60,31 @@ def read_flights(
     sheet = read_sheet(path, header_naming(_HEADER_KINDS, named), encoding)
     if sheet is None:
         raise InputError(f"{path} has no column of departure times such as 'sched_dep_time', nor any header")
-    if "seats" not in named and looks_like_counts(sheet):
+    sheet = replace(sheet, given=named)
+    if "seats" not in sheet.given and looks_like_counts(sheet):
         raise InputError(f"{sheet.source} looks like counts, not flights; {COUNTS_ADVICE}; {sheet.listed()}")
-    at = find_time(sheet, named).position
-    sheet = _departures(without_footers(sheet, at), at, named, carrier, origin, skip_cancelled)
+    at = find_time(sheet).position
+    sheet = _departures(without_footers(sheet, at), at, carrier, origin, skip_cancelled)
 
     time = sheet.columns[at]
     minutes = read_minutes(sheet, time)
-    if periods := read_periods(sheet, time, named, day_first):
+    if periods := read_periods(sheet, time, day_first):
         rows, days = periods.expand()
     else:
-        rows, days = np.arange(len(sheet)), read_days(sheet, time, named, day_first)
+        rows, days = np.arange(len(sheet)), read_days(sheet, time, day_first)
         warn_if_actual(sheet, time)
-    seats = read_seats(sheet, named)
+    seats = read_seats(sheet)
     departures, valid = days * MINUTES_PER_DAY + minutes[rows], periods.first[rows] if periods else 0
     listed = pd.DataFrame({"row": rows, "day": days, "departure": departures, "seats": seats[rows], "valid": valid})
-    reasons = repeats(sheet, named, listed)
+    reasons = repeats(sheet, listed)
     # Last, so that a carrier's codeshares on others' aircraft are not taken for its own flights.
-    reasons[(reasons == "") & _other_carriers(sheet, named, carrier)[rows]] = "another carrier"
+    reasons[(reasons == "") & _other_carriers(sheet, carrier)[rows]] = "another carrier"
     _count_rows(sheet, rows, reasons)
 
     rows, days = rows[reasons == ""], days[reasons == ""]
     if not rows.size:
         raise _no_flights(sheet)
-    return Flights(
-        days,
-        minutes[rows],
-        seats[rows],
-        sheet.grid.index.to_numpy()[rows],
-        sheet.reading,
-        sheet.listed(),
-    )
+    return Flights(days, minutes[rows], seats[rows], sheet.grid.index.to_numpy()[rows], sheet.reading, sheet.listed())
 
 
 def _no_flights(sheet: Sheet) -> InputError:
@@ -99,38 +92,32 @@ def _no_flights(sheet: Sheet) -> InputError:
     return InputError(f"{sheet.source} lists no flights" + (f"; rows left out: {reasons}" if reasons else ""))
 
 
-def _departures(
-    sheet: Sheet, time: int, named: Mapping[str, str], carrier: str | None, origin: str | None, skip_cancelled: bool
-) -> Sheet:
+def _departures(sheet: Sheet, time: int, carrier: str | None, origin: str | None, skip_cancelled: bool) -> Sheet:
     """Keep the rows that leave the airport at a stated time."""
     without_time = vocabulary.values("missing") | vocabulary.values("no_time")
-    sheet = sheet.without(movements.arrivals(sheet, named), "an arrival")
+    sheet = sheet.without(movements.arrivals(sheet), "an arrival")
     sheet = sheet.without(sheet.columns[time].where(lambda text: text.casefold() in without_time), "no time")
     if not len(sheet):
         raise _no_flights(sheet)
-    others = _other_carriers(sheet, named, carrier)
-    sheet = sheet.without(airports.one_airport(sheet, named, origin, among=~others), "another airport")
-    cancelled = movements.cancellations(sheet, named)
+    others = _other_carriers(sheet, carrier)
+    sheet = sheet.without(airports.one_airport(sheet, origin, among=~others), "another airport")
+    cancelled = movements.cancellations(sheet)
     if skip_cancelled:
         sheet = sheet.without(cancelled, "cancelled")
     elif cancelled.any():
-        warnings.warn(
+        sheet.warn(
             f"the column {sheet.reading.columns['cancelled']!r} marks {cancelled.sum():,} of {len(sheet):,} flights as "
-            "cancelled; they still count, unless you use --skip-cancelled",
-            stacklevel=2,
+            "cancelled; they still count, unless you use --skip-cancelled"
         )
     if not len(sheet):
         raise _no_flights(sheet)
     return sheet
 
 
-def _other_carriers(sheet: Sheet, named: Mapping[str, str], carrier: str | None) -> np.ndarray:
+def _other_carriers(sheet: Sheet, carrier: str | None) -> np.ndarray:
     if carrier is None:
         return np.zeros(len(sheet), bool)
-    column = sheet.required(named["carrier"]) if "carrier" in named else next(sheet.candidates("carrier"), None)
-    if column:
-        sheet.reading.columns["carrier"] = column.name
-    return airports.rows_other_than(sheet, "carrier", column, carrier)
+    return airports.rows_other_than(sheet, "carrier", sheet.take("carrier", sheet.candidates("carrier")), carrier)
 
 
 def _count_rows(sheet: Sheet, rows: np.ndarray, reasons: np.ndarray) -> None:

@@ -1,8 +1,6 @@
 """The seats of each flight: from one column, from one for each cabin, or from a total over several flights."""
 
 import re
-import warnings
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -34,18 +32,17 @@ def _cabins(sheet: Sheet) -> list[Column]:
     return named or (bare if len(bare) > 1 else [])
 
 
-def _seat_columns(sheet: Sheet, named: Mapping[str, str]) -> list[Column]:
-    if "seats" in named:
-        return list(filter(None, [sheet.choose("seats", named, [])]))
+def _seat_columns(sheet: Sheet) -> list[Column]:
+    if "seats" in sheet.given:
+        return list(filter(None, [sheet.choose("seats")]))
     found = list(dict.fromkeys(sheet.candidates("seats", lambda column: column.holds(is_number))))
     cabins = _cabins(sheet)
     whole = [column for column in found if column not in cabins]
     is_plain = whole and (whole[0].means("total") or whole[0].means("only seats ?numeral ?weight"))
     if whole and not is_plain and len(whole) + len(cabins) > 1:
-        warnings.warn(
-            f"{sheet.source}: several columns give seats, and only {whole[0].name!r} counts; if they are cabins, add "
-            "them up in a column named Seats",
-            stacklevel=2,
+        sheet.warn(
+            f"several columns give seats, and only {whole[0].name!r} counts; if they are cabins, add "
+            "them up in a column named Seats"
         )
     return whole[:1] or cabins
 
@@ -71,25 +68,24 @@ def _per_flight(sheet: Sheet, column: Column, seats: np.ndarray) -> np.ndarray:
     is_certain = np.nanmax(seats) > _LARGEST_AIRLINER >= np.nanmax(each)
     if flights.max() == 1 or not (divides or is_certain):
         return seats
-    sheet.reading.columns["seats"] += f" / {counter.name}"
+    sheet.note("seats", [column, counter], f"{sheet.reading.columns['seats']} / {counter.name}")
     if not is_certain:
-        warnings.warn(
-            f"{sheet.source}: {column.name!r} was divided by {counter.name!r}; if it gives the seats of one flight, "
-            "name it with --column seats=NAME",
-            stacklevel=2,
+        sheet.warn(
+            f"{column.name!r} was divided by {counter.name!r}; if it gives the seats of one flight, "
+            "name it with --column seats=NAME"
         )
     return each
 
 
-def read_seats(sheet: Sheet, named: Mapping[str, str]) -> np.ndarray:
+def read_seats(sheet: Sheet) -> np.ndarray:
     """Return each row's seats, and NaN where it gives none."""
     if (counter := _flights_in_row(sheet)) and not {"date", "days"} & set(sheet.reading.columns):
         sheet.reading.notes.append(f"{counter.name!r} names no days, so each row is one flight on the same day.")
-    columns = _seat_columns(sheet, named)
+    columns = _seat_columns(sheet)
     if not columns:
         return np.full(len(sheet), np.nan)
-    sheet.reading.columns["seats"] = " + ".join(column.name for column in columns)
+    sheet.note("seats", columns)
     cabins = np.array([column.parse(_parse_seats, float) for column in columns])
     seats = np.where(np.isnan(cabins).all(axis=0), np.nan, np.nansum(cabins, axis=0))
-    is_taken_as_named = "seats" in named and not (seats > _LARGEST_AIRLINER).any()
+    is_taken_as_named = "seats" in sheet.given and not (seats > _LARGEST_AIRLINER).any()
     return seats if is_taken_as_named else _per_flight(sheet, columns[0], seats)

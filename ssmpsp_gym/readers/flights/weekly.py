@@ -1,8 +1,6 @@
 """Weekly schedules, as OAG and Cirium export them: operating days, within effective and end dates."""
 
 import re
-import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +11,7 @@ from ssmpsp_gym.readers.tables.clock import split_date
 from ssmpsp_gym.readers.tables.dates import is_day_first, looks_like_date, read_dates
 from ssmpsp_gym.readers.tables.days import MONDAY, holds_dates, shows_dates
 from ssmpsp_gym.readers.tables.operating_days import read_week
-from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet
+from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet, listing
 
 MAX_FLIGHTS = 10**7
 # Periods "until further notice" end in 2099 or never. Nothing new happens this long after the last one begins.
@@ -40,14 +38,14 @@ def _halves(ranges: Column) -> tuple[Column, Column]:
     )
 
 
-def _period_columns(sheet: Sheet, time: Column, named: Mapping[str, str]) -> tuple[Column | None, Column | None]:
+def _period_columns(sheet: Sheet, time: Column) -> tuple[Column | None, Column | None]:
     def find(kind: str, taken: Column | None) -> Column | None:
-        return sheet.choose(kind, named, (c for c in sheet.candidates(kind, holds_dates) if c not in (taken, time)))
+        return sheet.choose(kind, (c for c in sheet.candidates(kind, holds_dates) if c not in (taken, time)))
 
     end = find("end", None)
-    is_given_as_date = "effective" not in named and named.get("date", NO_COLUMN) != NO_COLUMN
-    effective = sheet.required(named["date"]) if is_given_as_date else find("effective", end)
-    ranges = sheet.choose("effective", named, (column for column in sheet.columns if column.holds(_range_ends)))
+    is_given_as_date = "effective" not in sheet.given and sheet.given.get("date", NO_COLUMN) != NO_COLUMN
+    effective = sheet.required(sheet.given["date"]) if is_given_as_date else find("effective", end)
+    ranges = sheet.choose("effective", (column for column in sheet.columns if column.holds(_range_ends)))
     if ranges and ranges.holds(_range_ends) and (end is None or end is ranges):
         return _halves(ranges)
     return effective, end
@@ -72,10 +70,10 @@ class Periods:
         return np.repeat(rows, weeks), np.repeat(firsts, weeks) + 7 * week
 
 
-def read_periods(sheet: Sheet, time: Column, named: Mapping[str, str], day_first: bool | None) -> Periods | None:
+def read_periods(sheet: Sheet, time: Column, day_first: bool | None) -> Periods | None:
     """Return None for a schedule whose rows are single flights."""
-    effective, end = _period_columns(sheet, time, named)
-    is_asked_for = any(named.get(kind, NO_COLUMN) != NO_COLUMN for kind in ("days", "effective", "end"))
+    effective, end = _period_columns(sheet, time)
+    is_asked_for = any(sheet.given.get(kind, NO_COLUMN) != NO_COLUMN for kind in ("days", "effective", "end"))
     has_own_date = any(
         not column.means("first") and not (end and column.position == end.position)
         for column in sheet.candidates("date", holds_dates)
@@ -86,14 +84,11 @@ def read_periods(sheet: Sheet, time: Column, named: Mapping[str, str], day_first
     )
     if is_dated and not is_period and not is_asked_for:
         return None
-    week = read_week(sheet, named, has_period=bool(effective and end))
-    if not week and not (effective and end):
+    week = read_week(sheet, has_period=bool(effective and end))
+    if week is None and not (effective and end):
         return None
-    days_name = week and week[0]
     if not effective:
-        if dated := ", ".join(
-            repr(each.name) for each in sheet.columns if each.name != days_name and shows_dates(each)
-        ):
+        if dated := listing([repr(each.name) for each in sheet.unused() if shows_dates(each)]):
             raise InputError(
                 f"{sheet.source} has operating days, and dates in {dated}; use --column effective=NAME and end=NAME"
             )
@@ -103,26 +98,25 @@ def read_periods(sheet: Sheet, time: Column, named: Mapping[str, str], day_first
         if day_first is None:
             day_first = is_day_first(filter(None, [effective, end]))
         first, last = _read_span(sheet, effective, end, day_first)
-    if not week and (first != last).any() and named.get("days") != NO_COLUMN:
+    if week is None and (first != last).any() and sheet.given.get("days") != NO_COLUMN:
         raise InputError(
             f"{sheet.source} gives periods but no operating days; name them with --column days=NAME, or say that "
             f"every flight is daily with --column days={NO_COLUMN}"
         )
-    found = {"days": days_name, "effective": effective and effective.name, "end": end and end.name}
-    sheet.reading.columns.update({kind: name for kind, name in found.items() if name})
-    return Periods(week[1] if week else np.ones((len(sheet), 7), bool), first, last)
+    return Periods(np.ones((len(sheet), 7), bool) if week is None else week, first, last)
 
 
 def _read_span(
     sheet: Sheet, effective: Column, end: Column | None, day_first: bool | None
 ) -> tuple[np.ndarray, np.ndarray]:
+    sheet.note("effective", [effective])
+    if end:
+        sheet.note("end", [end])
     first = read_dates(effective, day_first)
     last = read_dates(end, day_first, lambda text: is_missing(text) or text.upper() == "00XXX00") if end else 0 * first
     if end and (is_backwards := (last > 0) & (last < first)).any():
         raise end.error(int(is_backwards.argmax()), f"is before {effective.name}")
     horizon = min(max(last.max(), first.max() + 6), first.max() + _OPEN_DAYS)
     if not last.all():
-        warnings.warn(
-            f"{sheet.source}: {(last == 0).sum():,} rows have no end date, and fly to the schedule's end", stacklevel=2
-        )
+        sheet.warn(f"{(last == 0).sum():,} rows have no end date, and fly to the schedule's end")
     return first, np.where(last > 0, np.minimum(last, horizon), horizon)

@@ -1,7 +1,6 @@
 """Lists of risks, for the empirical distribution and for replay."""
 
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -62,10 +61,7 @@ def _without_pandas_marks(sheet: Sheet) -> Sheet:
     if len(texts) > 1 and texts.iloc[0] == "0" and texts.iloc[1:].str.contains(r"[.e]").all():
         if (texts == "0.0").any():
             return sheet.without(np.arange(len(texts)) == 0, "a header")
-        warnings.warn(
-            f"{sheet.source} starts with a bare 0, which was read as a risk; if it is pandas' header, remove it",
-            stacklevel=2,
-        )
+        sheet.warn("it starts with a bare 0, which was read as a risk; if that is pandas' header, remove it")
     return sheet
 
 

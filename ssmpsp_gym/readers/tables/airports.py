@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
@@ -12,14 +12,13 @@ from ssmpsp_gym.readers.tables import vocabulary
 from ssmpsp_gym.readers.tables.cells import Column
 from ssmpsp_gym.readers.tables.clock import looks_like_time
 from ssmpsp_gym.readers.tables.dates import looks_like_date
-from ssmpsp_gym.readers.tables.sheets import Sheet
+from ssmpsp_gym.readers.tables.sheets import Sheet, listing
 
 EVERY_AIRPORT = "all"
 _CODE = re.compile(r"[A-Z]{3,4}")
 _AIRPORT_NAME = re.compile(r".*\w.*\b(Airport|International|Intl)\b.*")
 _ROUTE = re.compile(r"(.+?)\s*(?:->|[-\u2013/>\u2192]|\sto\s)\s*(.+)|([A-Z]{3}) ?([A-Z]{3})")
 _NOT_AIRPORTS = "-topic -kind -source -region -date -weekday -days -direction -codeshare -flight -destination -arrival"
-_MOST_LISTED = 5
 
 
 def is_code(text: str) -> bool:
@@ -116,25 +115,22 @@ def _find_origin(sheet: Sheet, is_only_end: bool) -> Iterator[Column]:
         yield from (column for column in sheet.columns if column.means("only city ?number") and _holds_places(column))
 
 
-def one_airport(
-    sheet: Sheet, named: Mapping[str, str], wanted: str | None, among: np.ndarray | None = None
-) -> np.ndarray:
+def one_airport(sheet: Sheet, wanted: str | None, among: np.ndarray | None = None) -> np.ndarray:
     """Return which rows are at another airport than the wanted one. Only rows `among` can make a mix."""
-    column = sheet.choose("origin", named, _find_origin(sheet, is_only_end=among is None or wanted is not None))
+    column = sheet.choose("origin", _find_origin(sheet, is_only_end=among is None or wanted is not None))
     codes = column.labels(str.upper) if column else np.full(len(sheet), "", object)
     if wanted and wanted.strip().casefold() == EVERY_AIRPORT and EVERY_AIRPORT.upper() not in codes:
         return np.zeros(len(sheet), bool)
     if column:
-        sheet.reading.columns["origin"] = column.name
+        sheet.note("origin", [column])
     if wanted is not None:
         return rows_other_than(sheet, "origin", column, wanted)
     airports = sorted(set(codes if among is None else codes[among]) - {""})
     if column and len(airports) > 1:
-        listed = ", ".join(airports[:_MOST_LISTED]) + ", ..." * (len(airports) > _MOST_LISTED)
         raise InputError(
-            f"{sheet.source} mixes {len(airports)} airports in the column {column.name!r} ({listed}); choose one with "
-            f"--origin CODE, or keep every row with --origin {EVERY_AIRPORT} if that column is the inbound airport "
-            "or no airport at all"
+            f"{sheet.source} mixes {len(airports)} airports in the column {column.name!r} ({listing(airports)}); "
+            f"choose one with --origin CODE, or keep every row with --origin {EVERY_AIRPORT} if that column holds "
+            "each flight's destination, or no airport at all"
         )
     return np.zeros(len(sheet), bool)
 

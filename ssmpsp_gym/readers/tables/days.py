@@ -3,8 +3,6 @@
 import calendar
 import datetime
 import re
-import warnings
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -38,12 +36,12 @@ def holds_dates(column: Column) -> bool:
     return column.holds(looks_like_date)
 
 
-def read_days(sheet: Sheet, time: Column, named: Mapping[str, str], day_first: bool | None) -> np.ndarray:
+def read_days(sheet: Sheet, time: Column, day_first: bool | None) -> np.ndarray:
     """Return each row's day, and note in the reading where it came from."""
-    if named.get("date") == NO_COLUMN:
+    if sheet.given.get("date") == NO_COLUMN:
         return np.full(len(sheet), NO_DAY)
     usual = (column for column in sheet.candidates("date", holds_dates) if column.position != time.position)
-    date = sheet.required(named["date"]) if "date" in named else next(usual, None)
+    date = sheet.choose("date", usual)
     is_stamped = time.holds(lambda text: split_date(text)[0])
     if day_first is None:
         day_first = is_day_first([column for column in (date, time if is_stamped else None) if column])
@@ -54,28 +52,27 @@ def read_days(sheet: Sheet, time: Column, named: Mapping[str, str], day_first: b
     if date and _holds_weekdays(date):
         listed = None if stamped is not None else _weekdays(sheet, date)
     elif date:
-        listed, sheet.reading.columns["date"] = read_dates(date, day_first), date.name
+        listed = read_dates(date, day_first)
+        sheet.note("date", [date])
     else:
         listed = _from_parts(sheet)
     if stamped is not None:
-        return _reconciled(sheet, time, stamped, listed, "date" in named)
+        return _reconciled(sheet, time, stamped, listed)
     return listed if listed is not None else _without_dates(sheet, time)
 
 
-def _reconciled(
-    sheet: Sheet, time: Column, stamped: np.ndarray, listed: np.ndarray | None, is_named: bool
-) -> np.ndarray:
+def _reconciled(sheet: Sheet, time: Column, stamped: np.ndarray, listed: np.ndarray | None) -> np.ndarray:
     """A flight just after midnight is often listed under the day before. Its own timestamp is the right one."""
     if listed is not None and (stamped != listed).any():
         both = f"{sheet.reading.columns['date']!r} and {time.name!r} disagree in {(stamped != listed).sum():,} dates"
         is_one_dummy = np.ptp(stamped) == 0 < np.ptp(listed)
         if is_one_dummy or np.abs(stamped - listed).max() > 1:
-            if not is_named:
+            if "date" not in sheet.given:
                 raise InputError(f"{sheet.source}: {both}; choose one with --column date=NAME")
             return listed
-        warnings.warn(f"{sheet.source}: {both}; the date in {time.name!r} counts", stacklevel=2)
+        sheet.warn(f"{both}; the date in {time.name!r} counts")
     if listed is None or (stamped != listed).any():
-        sheet.reading.columns["date"] = time.name
+        sheet.note("date", [time])
     return stamped
 
 
@@ -83,7 +80,7 @@ def _from_parts(sheet: Sheet) -> np.ndarray | None:
     year, month, day = (next(sheet.candidates(kind), None) for kind in ("year", "month", "day"))
     if not year or not month or not day or _holds_weekdays(day):
         return None
-    sheet.reading.columns["date"] = f"{year.name}, {month.name}, {day.name}"
+    sheet.note("date", [year, month, day], f"{year.name}, {month.name}, {day.name}")
     months = month.parse(lambda text: _MONTHS.get(text.casefold()) or parse_whole(text), float)
     parts = np.column_stack([year.parse(parse_whole, float), months, day.parse(parse_whole, float)])
     distinct, first_rows, position = np.unique(parts, axis=0, return_index=True, return_inverse=True)
@@ -113,7 +110,7 @@ def _weekdays(sheet: Sheet, column: Column) -> np.ndarray:
             raise ValueError("is not a day of the week")
         return MONDAY + day
 
-    sheet.reading.columns["date"] = column.name
+    sheet.note("date", [column])
     return column.parse(weekday, np.int64)
 
 
@@ -170,8 +167,8 @@ def read_minutes(sheet: Sheet, time: Column) -> np.ndarray:
     """Return each row's minutes after midnight, and say so if their form was a matter of judgement."""
     minutes, form = read_times(time)
     if form == WHOLE_HOURS and (minute := sheet.named("minute")):
-        sheet.reading.columns["time"] += f", {minute.name}"
+        sheet.note("time", [time, minute], f"{time.name}, {minute.name}")
         return minutes + minute.parse(parse_whole, float)
     if form and not (form == WHOLE_HOURS and time.means("hour")):
-        warnings.warn(f"{sheet.source}: the times in {time.name!r} were read as {form}", stacklevel=2)
+        sheet.warn(f"the times in {time.name!r} were read as {form}")
     return minutes

@@ -2,8 +2,6 @@
 
 import calendar
 import re
-import warnings
-from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -109,10 +107,9 @@ def _counts_flights(column: Column) -> bool:
 def _warn_if_days_were_missed(sheet: Sheet) -> None:
     for column in sheet.candidates("days", lambda each: each.means("only rate") and each.holds(_is_in_order)):
         if any(len(text) > 1 for text in column.sample) and _holds_patterns(column):
-            warnings.warn(
-                f"{sheet.source}: {column.name!r} was taken for a count of flights; if it lists operating days, name "
-                "it with --column days=NAME",
-                stacklevel=2,
+            sheet.warn(
+                f"{column.name!r} was taken for a count of flights; if it lists operating days, name "
+                "it with --column days=NAME"
             )
             return
 
@@ -155,10 +152,11 @@ def _read_marks(week: list[Column]) -> np.ndarray:
     )
 
 
-def read_week(sheet: Sheet, named: Mapping[str, str], has_period: bool) -> tuple[str, np.ndarray] | None:
-    """Return where the operating days stand, and for each row seven flags from Monday."""
-    if "days" not in named and (week := weekday_columns(sheet.columns) or _numbered_columns(sheet)):
-        return f"{week[0].name} to {week[-1].name}", _read_marks(week)
+def read_week(sheet: Sheet, has_period: bool) -> np.ndarray | None:
+    """Return for each row seven flags from Monday, if the file has operating days."""
+    if "days" not in sheet.given and (week := weekday_columns(sheet.columns) or _numbered_columns(sheet)):
+        sheet.note("days", week, f"{week[0].name} to {week[-1].name}")
+        return _read_marks(week)
     found = [*filter(_shows_a_week, sheet.columns)]
     found += [column for column in sheet.candidates("days", _holds_patterns) if not _counts_flights(column)]
     # Without a period, a single weekday in each row is that row's date.
@@ -167,7 +165,7 @@ def read_week(sheet: Sheet, named: Mapping[str, str], has_period: bool) -> tuple
         for column in sheet.candidates("weekday", _holds_patterns)
         if has_period or (column.means("weekday") and any(re.search(r"[1-7]{2}", text) for text in column.sample))
     ]
-    column = sheet.choose("days", named, sorted(found, key=lambda each: each.means("arrival")))
-    if column is None and "days" not in named:
+    column = sheet.take("days", sorted(found, key=lambda each: each.means("arrival")))
+    if column is None and "days" not in sheet.given:
         _warn_if_days_were_missed(sheet)
-    return (column.name, _read_pattern_column(column)) if column else None
+    return _read_pattern_column(column) if column else None

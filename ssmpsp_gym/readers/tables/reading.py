@@ -13,6 +13,8 @@ class Reading:
     left_out: dict[str, int] = field(default_factory=dict)
     """The number of rows for each reason."""
     notes: list[str] = field(default_factory=list)
+    positions: dict[str, list[int]] = field(default_factory=dict, repr=False)
+    """Where the columns of each kind stand in the file."""
 
     @property
     def kept(self) -> int:

@@ -1,8 +1,9 @@
 """A table as people save it: found under any title, in any common dialect, archive or workbook."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,8 +20,13 @@ from ssmpsp_gym.readers.tables.reading import Reading
 HeaderScore = Callable[[list[str], list[list[str]]], float]
 # What a user writes to say that a file has no column of some kind.
 NO_COLUMN = "none"
-_MOST_LISTED = 40
+_MOST_COLUMNS_LISTED = 40
 _BLANKS = " \t\xa0\u200b\ufeff:"
+
+
+def listing(items: Sequence[str], most: int = 5) -> str:
+    """Join the first few items, for a message."""
+    return ", ".join(items[:most]) + ", ..." * (len(items) > most)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,8 @@ class Sheet:
     grid: Any
     is_workbook: bool
     reading: Reading
+    given: Mapping[str, str] = field(default_factory=dict)
+    """The columns that the user named, by kind."""
 
     def __len__(self) -> int:
         return len(self.grid)
@@ -44,10 +52,13 @@ class Sheet:
         """One for each name in the header."""
         return [Column(self.source, name, at, self.grid[at], self.is_workbook) for at, name in enumerate(self.header)]
 
+    def warn(self, doubt: str) -> None:
+        """Tell the user of something that may have been misread."""
+        warnings.warn(f"{self.source}: {doubt}", stacklevel=2)
+
     def listed(self) -> str:
         """Say which columns there are."""
-        names = [repr(name[:40]) for name in self.header if name]
-        return "its columns are " + ", ".join(names[:_MOST_LISTED]) + ", ..." * (len(names) > _MOST_LISTED)
+        return "its columns are " + listing([repr(name[:40]) for name in self.header if name], _MOST_COLUMNS_LISTED)
 
     def named(self, name: str) -> Column | None:
         """Return the column of that name. The exact spelling tells apart those that fold alike."""
@@ -76,16 +87,27 @@ class Sheet:
         for pattern in vocabulary.patterns(kind):
             yield from (column for column in self.columns if column.means(pattern) and test(column))
 
-    def choose(self, kind: str, named: Mapping[str, str], found: Iterable[Column]) -> Column | None:
+    def choose(self, kind: str, found: Iterable[Column] = ()) -> Column | None:
         """Return the column that the user named for a kind, or else the first of those found."""
-        if kind in named:
-            return None if named[kind] == NO_COLUMN else self.required(named[kind])
+        if kind in self.given:
+            return None if self.given[kind] == NO_COLUMN else self.required(self.given[kind])
         return next(iter(found), None)
+
+    def take(self, kind: str, found: Iterable[Column] = ()) -> Column | None:
+        """Choose a column, and note it in the reading."""
+        if column := self.choose(kind, found):
+            self.note(kind, [column])
+        return column
+
+    def note(self, kind: str, columns: Sequence[Column], label: str = "") -> None:
+        """Note in the reading which columns were taken for a kind."""
+        self.reading.columns[kind] = label or " + ".join(column.name for column in columns)
+        self.reading.positions[kind] = [column.position for column in columns]
 
     def unused(self) -> list[Column]:
         """Return the columns that the reading has not yet taken for anything."""
-        taken = {name for each in self.reading.columns.values() for name in (each, *each.split(", "))}
-        return [column for column in self.columns if column.name not in taken]
+        taken = set().union(*self.reading.positions.values())
+        return [column for column in self.columns if column.position not in taken]
 
     def without(self, rows: np.ndarray, reason: str) -> "Sheet":
         """Leave out some rows, and count them."""
