@@ -9,6 +9,7 @@ from ssmpsp_gym.cli.output import emit, say
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.readers.tables.reading import Reading
+from ssmpsp_gym.readers.tables.sheets import listing
 from ssmpsp_gym.scenarios.hours import Hour
 from ssmpsp_gym.scenarios.loading import save_scenario
 
@@ -22,6 +23,7 @@ EncodingOption = Annotated[str | None, typer.Option(help="For a code page other 
 PlotOption = Annotated[Path | None, typer.Option(help="Draw the day in this PNG, PDF or SVG file.")]
 
 _BAR_WIDTH = 24
+_MOST_UNUSED = 40
 
 
 def column_help(kinds: tuple[str, ...]) -> str:
@@ -39,9 +41,10 @@ def named_columns(values: list[str] | None) -> dict[str, str]:
 
 def _reading_tables(reading: Reading) -> list[Table]:
     columns = [[kind.replace("_", " "), name] for kind, name in reading.columns.items()]
+    unused = f"Not used: {listing(list(map(repr, reading.unused)), _MOST_UNUSED)}." if reading.unused else ""
     rows = [["kept", f"{reading.kept:,}"], *([f"left out: {why}", f"{n:,}"] for why, n in reading.left_out.items())]
     return [
-        Table("Columns", ["taken for", "column"], columns, labels=2),
+        Table("Columns", ["taken for", "column"], columns, unused, labels=2),
         Table(f"{reading.rows:,} rows", ["", "rows"], rows, " ".join(reading.notes)),
     ]
 

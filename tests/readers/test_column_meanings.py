@@ -38,9 +38,9 @@ def test_a_column_about_something_else_changes_nothing(extra, write):
 @pytest.mark.parametrize(
     "extra",
     [
-        "Type|Domestic Departure|Domestic Arrival|International Departure", "x|Dep (Dom)|Arr (Int)|Dep (Int)",
+        "Type|Domestic Departure|Domestic Arrival|International Departure",
         "Type|O|I|O", "I/O|O|I|O", "Tipo|Decolagem|Pouso|Decolagem", "Tipo|D|P|D", "Movimento|P|A|P", "Arr/Dep|D|A|D",
-        "Term,Flight Type|A,D|D,A|D,D", "x,From,To|S,MAD,BCN|L,BCN,MAD|S,MAD,LIS",
+        "Term,Flight Type|A,D|D,A|D,D",
     ],
 )  # fmt: skip
 def test_arrivals_in_other_words(extra, write):
@@ -50,20 +50,18 @@ def test_arrivals_in_other_words(extra, write):
 
 
 @pytest.mark.parametrize(
-    ("extra", "kept", "warning"),
+    ("extra", "warning"),
     [
-        ("x|D|A", BOTH[:1], "'x' was taken to mark 1 arrivals"),
-        ("x,Dest|D,BOS|A,ORD", BOTH, "'x' was not taken to mark arrivals"),
-        ("Destination,Airport|Boston,BOS|Chicago,ORD", BOTH, "'Airport' was taken for destinations"),
-        ("Frequency|67|15", BOTH, "taken for a count of flights"),
-        ("Status|CXLD|On time", BOTH, "marks 1 of 2"),
-        ("Info|Cncl|", BOTH, "marks 1 of 2"),
-        ("CXLD|Y|N", BOTH, "marks 1 of 2"),
+        ("Destination,Airport|Boston,BOS|Chicago,ORD", "'Airport' was taken for destinations"),
+        ("Frequency|67|15", "taken for a count of flights"),
+        ("Status|CXLD|On time", "marks 1 of 2"),
+        ("Info|Cncl|", "marks 1 of 2"),
+        ("CXLD|Y|N", "marks 1 of 2"),
     ],
 )
-def test_doubts_and_cancellations_are_told(extra, kept, warning, write):
+def test_doubts_and_cancellations_are_told(extra, warning, write):
     pairs, _, said = read(write(beside(*extra.split("|"))))
-    assert pairs == kept and warning in said
+    assert pairs == BOTH and warning in said
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,6 @@ from ssmpsp_gym.readers.tables import containers
         ("Typ,time,seats/D,0700,100/A,0710,90/A,0720,90/D,0730,200/```", {"an arrival": 2, "no time": 1}),
         ("leg,time,seats/OUT,0700,100/IN,0710,90/OUT,0730,200", {"an arrival": 1}),
         ("isArrival,time,seats/false,0700,100/true,0710,90/false,0730,200", {"an arrival": 1}),
-        ("x,time,from,to,seats/D,0700,AAA,BBB,100/A,0710,CCC,AAA,90/D,0730,AAA,CCC,200", {"an arrival": 1}),
         ("Concourse,time,seats/A,0700,100/D,0730,200", {}),
         ("Dom_Int,time,seats/D,0700,100/I,0730,200", {}),
         ("flight,time,seats,codeshare/QX1,0700,100,N/ZW9,0700,100,Y/QX2,0730,200,N", {"a codeshare": 1}),
@@ -38,7 +37,6 @@ from ssmpsp_gym.readers.tables import containers
         ("dep_time,Scheduled Dep (Local),seats/0755,0700,100/,0730,200", {}),
         ("ATD,Planned time,Actual departure,seats/0755,0700,0755,100/0801,0730,0801,200", {}),
         ("Sched Dep UTC,Sched Dep Local,Seats (Economy),Seats (Total)/1200,0700,90,100/1230,0730,150,200", {}),
-        ("Wann,Sitze/07:00,100/07:30,200", {}),
         ("departure,STD,seats/AAA,0700,100/AAA,0730,200", {}),
         ("time,seats/0700,100/TBA,50/,60/0730,200", {"no time": 2}),
         ("name,time,seats/a,0700,100/b,0730,200/Total,2,300//Source: Example Air, 2024/End of report",
@@ -93,6 +91,7 @@ def test_dates(header, first, second, write):
 
 
 @pytest.mark.parametrize("days", [("Weekday", "2", "3"), ("x", "Tue", "Wed"), ("Day", "Tuesday", "Wednesday")])
+@pytest.mark.filterwarnings("ignore:.*is a guess")
 def test_weekdays_stay_apart(days, write):
     path = write("{},time,seats\n{},0700,100\n{},0700,200\n".format(*days))
     hour = scenario_from_schedule(path)

@@ -131,7 +131,7 @@ def test_a_crowd_gets_shorter_stages_and_no_clipping(write):
         ("date,time,seats\n07/10/2013,1200,100\n", "--day-first"),
         ("when,time,seats\n2013-07-10,1200,100\n2013-07-11,1200,100\n", "several days"),
         ("origin,time,seats\nLGA,1200,100\nJFK,1200,100\n", "--origin"),
-        ("year,month,day,time,seats\n2013,2,30,1200,100\n", "no date"),
+        ("year,month,day,time,seats\n2013,2,30,1200,100\n", "not a day of the calendar"),
     ],
 )
 def test_faulty_or_ambiguous_schedules_name_the_cause(text, message, write):

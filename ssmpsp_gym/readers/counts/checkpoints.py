@@ -12,11 +12,12 @@ from ssmpsp_gym.errors import InputError, check_name
 from ssmpsp_gym.readers.counts.columns import choose_counts, count_columns, holds_numbers, read_passengers
 from ssmpsp_gym.readers.counts.day_columns import find_day_columns, is_row_of_dates
 from ssmpsp_gym.readers.counts.rows import counted_rows
-from ssmpsp_gym.readers.tables import airports
+from ssmpsp_gym.readers.tables import airports, clock
 from ssmpsp_gym.readers.tables.cells import Column, is_missing
-from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY, TIME_RANGE, looks_like_time, read_times, split_date
+from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY, TIME_RANGE, looks_like_time, split_date
 from ssmpsp_gym.readers.tables.days import holds_dates, read_days, read_minutes
 from ssmpsp_gym.readers.tables.footers import without_footers
+from ssmpsp_gym.readers.tables.guesses import warn_of_guesses
 from ssmpsp_gym.readers.tables.reading import Reading
 from ssmpsp_gym.readers.tables.sheets import HeaderScore, Sheet, header_naming, read_sheet
 
@@ -38,9 +39,8 @@ class Counts:
 
 
 def _is_schedule(sheet: Sheet) -> bool:
-    return bool(
-        any(sheet.candidates("flight", lambda _: False)) or airports.find_destination(sheet) or sheet.named("seats")
-    )
+    has_flights = any(sheet.candidates("flight", lambda _: False))
+    return bool(has_flights or airports.find_destination(sheet) or sheet.named("seats"))
 
 
 def looks_like_counts(sheet: Sheet) -> bool:
@@ -52,7 +52,7 @@ def looks_like_counts(sheet: Sheet) -> bool:
     time = next(sheet.candidates("interval", _holds_starts), None)
     if not time or not count_columns(sheet, [time]) or not all(map(looks_like_time, time.distinct)):
         return False
-    gaps = np.diff(np.unique(read_times(replace(time, cells=time.cells[~time.where(is_missing)]))[0]))
+    gaps = np.diff(np.unique(clock.read_times(replace(time, cells=time.cells[~time.where(is_missing)]))[0]))
     return len(gaps) > 1 and np.mean(gaps == gaps.min()) > 0.5
 
 
@@ -79,9 +79,7 @@ def read_counts(
         raise InputError(f"{path} has no header; counts need a column of times and one of passengers")
     sheet = replace(sheet, given=named)
     if "count" not in sheet.given and _is_schedule(sheet):
-        raise InputError(
-            f"{sheet.source} looks like flights; use ssmpsp schedule, or name the counts with --column count=NAME"
-        )
+        raise sheet.error("looks like flights; use ssmpsp schedule, or name the counts with --column count=NAME")
     at = _find_time(sheet).position
     sheet = _filled_down(without_footers(sheet, at), at)
     sheet = sheet.without(sheet.columns[at].where(is_missing), "no time")
@@ -91,7 +89,7 @@ def read_counts(
         others = [airports.rows_other_than(sheet, "checkpoint", place, wanted) for wanted in checkpoints]
         sheet, checkpoints = sheet.without(np.all(others, axis=0), "another checkpoint"), ()
     if not len(sheet):
-        raise InputError(f"{sheet.source} holds no counts")
+        raise sheet.error("holds no counts")
 
     time = sheet.columns[at].rewritten(_range_start)
     minutes = read_minutes(sheet, time)
@@ -100,11 +98,12 @@ def read_counts(
     is_counted = counted_rows(sheet, times[:, 0], values)[:, None] & ~np.isnan(values)
     totals = pd.Series(values[is_counted]).groupby(times[is_counted]).sum()
     if totals.empty:
-        raise InputError(f"{sheet.source} holds no counts")
+        raise sheet.error("holds no counts")
 
     length = _interval_length(sheet, np.unique(times))
     starts = totals.index.to_numpy() - length * _labels_the_end(sheet, time, minutes)
     days, minutes = np.divmod(starts, MINUTES_PER_DAY)
+    warn_of_guesses(sheet, ["checkpoint"])
     return Counts(days.astype(np.int64), minutes, length, totals.to_numpy(), sheet.reading)
 
 
@@ -149,19 +148,19 @@ def _holds_starts(column: Column) -> bool:
 
 def _find_time(sheet: Sheet) -> Column:
     clocks = [column for column in sheet.columns if _holds_starts(column) and column.holds(lambda text: ":" in text)]
-    if time := sheet.take("time", chain(sheet.candidates("interval", _holds_starts), clocks)):
+    unix_times = (
+        column for column in sheet.columns if column.holds(clock.UNIX_TIME.fullmatch)
+    )  # to be named as the cause
+    if time := sheet.take("time", chain(sheet.candidates("interval", _holds_starts), clocks, unix_times)):
         return time
-    raise InputError(f"{sheet.source} has no column of times; name it with --column time=NAME; {sheet.listed()}")
+    raise sheet.error(f"has no column of times; name it with --column time=NAME; {sheet.listed()}")
 
 
 def _find_checkpoint(sheet: Sheet) -> Column | None:
     # A column of numbers called "Checkpoint" holds counts, unless another one does.
     has_counts = any(each.means("passengers") for each in sheet.columns)
-    usable = (
-        each
-        for each in sheet.candidates("checkpoint")
-        if each.sample and (not holds_numbers(each) or (has_counts and each.means("only site ?number -lanes")))
-    )
+    found = (column for column in sheet.candidates("checkpoint") if column.sample)
+    usable = (c for c in found if not holds_numbers(c) or (has_counts and c.means("only site ?number -lanes")))
     return sheet.take("checkpoint", usable)
 
 
@@ -191,9 +190,9 @@ def _interval_length(sheet: Sheet, times: np.ndarray) -> float:
     gaps = np.unique(np.diff(times))
     length = float(gaps[0]) if gaps.size and gaps[0] < MINUTES_PER_DAY else 60.0
     if gaps.size and (gaps[gaps < MINUTES_PER_DAY] % length > 1e-6).any():
-        raise InputError(f"{sheet.source}: the times are not evenly spaced, so the length of an interval is unknown")
+        raise sheet.error(": the times are not evenly spaced, so the length of an interval is unknown")
     if np.ptp(times % MINUTES_PER_DAY) == 0 and times[0] % MINUTES_PER_DAY == 0 and gaps.size:
-        raise InputError(f"{sheet.source} has one count a day; a scenario needs counts by the hour, or finer")
+        raise sheet.error("has one count a day; a scenario needs counts by the hour, or finer")
     if length > 60:
         sheet.warn(f"each count was spread evenly over {length:g} minutes")
     sheet.reading.notes.append(f"Each count covers {length:g} minutes.")

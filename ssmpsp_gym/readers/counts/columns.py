@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ssmpsp_gym.errors import InputError, unknown_name
+from ssmpsp_gym.errors import unknown_name
 from ssmpsp_gym.readers.counts.totals import without_running_totals, without_sums
 from ssmpsp_gym.readers.tables import vocabulary
 from ssmpsp_gym.readers.tables.airports import is_code
@@ -13,20 +13,14 @@ from ssmpsp_gym.readers.tables.cells import SPREADSHEET_ERROR, Column, is_missin
 from ssmpsp_gym.readers.tables.sheets import Sheet, listing
 
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.' ]\d{3})+")
+_STANDS_FOR_A_NUMBER = re.compile(f"{_THOUSANDS.pattern}|{SPREADSHEET_ERROR.pattern}|(?i:closed)")
 _MOST_PASSENGERS = 1e7
 _MOST_LANES = 50
 
 
 def holds_numbers(column: Column) -> bool:
     """Whether the cells could be counts."""
-    return column.holds(
-        lambda text: (
-            is_number(text)
-            or _THOUSANDS.fullmatch(text)
-            or SPREADSHEET_ERROR.fullmatch(text)
-            or text.casefold() == "closed"
-        )
-    )
+    return column.holds(lambda text: is_number(text) or _STANDS_FOR_A_NUMBER.fullmatch(text))
 
 
 def _holds_few(column: Column) -> bool:
@@ -49,7 +43,8 @@ def numbers_places(column: Column) -> bool:
 
 
 def _may_count_people(column: Column) -> bool:
-    if not column.name or "%" in column.name or column.means("other_number") or not holds_numbers(column):
+    is_other_number = "%" in column.name or vocabulary.plainly_means(column.name, "other_number")
+    if not column.name or is_other_number or not holds_numbers(column):
         return False
     if column.means("only rate ?scheduled ?numeral"):  # "Departures" counts flights, but "Departures North" people
         return False
@@ -68,20 +63,15 @@ def _to_add_up(sheet: Sheet, found: list[Column]) -> list[Column]:
     plain = [column for column in found if column.means("only passengers ?total ?numeral ?hour ?actual")]
     plain = [column for column in plain if column.means("total")] or plain
     named = [column for column in found if column.means("passengers")]
-    if (
-        not plain
-        and len(named) == 1
-        and "checkpoint" in sheet.reading.columns
-        and named[0].means("-site -checkpoint_name")
-    ):
+    has_rows_for_checkpoints = "checkpoint" in sheet.reading.columns
+    if has_rows_for_checkpoints and not plain and len(named) == 1 and named[0].means("-site -checkpoint_name"):
         return named
     # A column that is simply "Passengers" has them all, unless it is a total that was left empty.
     if len(plain) == 1 and not (plain[0].means("total") and plain[0].where(is_missing).any()):
         return plain
     found = plain if len(plain) > 1 else found
     values = without_sums(without_running_totals({column: read_passengers(column) for column in found}))
-    if len(values) > 1:
-        _warn_of_doubts(sheet, values)
+    _warn_of_doubts(sheet, values)
     return list(values)
 
 
@@ -98,33 +88,30 @@ def _warn_of_doubts(sheet: Sheet, values: dict[Column, np.ndarray]) -> None:
     doubted = [column for column in values if not is_known(column) and (is_outlier or is_odd(column))]
     doubted += totals if len(totals) < len(values) else []
     doubted += [column for column in values if column.means("only passengers ?total ?numeral")]
-    if doubted:
-        sheet.warn(
-            f"{listing([repr(column.name) for column in doubted])} counted as "
-            "checkpoints; if that is wrong, choose with --checkpoint"
-        )
+    if len(values) > 1 and (names := [repr(column.name) for column in doubted]):
+        sheet.warn(f"{listing(names)} counted as checkpoints; if that is wrong, choose with --checkpoint")
+    for column in sheet.unused():
+        is_plain = any(vocabulary.fits(word, "only other_number") for word in vocabulary.words_of(column.name))
+        if column not in values and column.means("other_number") and holds_numbers(column) and not is_plain:
+            sheet.warn(f"{column.name!r} was not added; if it counts passengers, choose with --checkpoint")
     prefixes = {match[1] for column in values if (match := re.match(r"([A-Z]{3})\b", column.name))}
     if len(codes := sorted(filter(is_code, prefixes))) > 1:
         sheet.warn(f"columns of {listing(codes)} were added up; if those are airports, choose with --checkpoint")
 
 
 def choose_counts(sheet: Sheet, checkpoints: Sequence[str]) -> list[Column]:
-    """Return the columns to add up, and note in the reading which those are and which are not."""
+    """Return the columns to add up, and note them in the reading."""
     found = count_columns(sheet, [])
     if "count" in sheet.given:
         chosen = [sheet.required(sheet.given["count"])]
     elif checkpoints:
         if unknown := [name for name in checkpoints if not sheet.named(name)]:
-            raise InputError(f"{sheet.source}: {unknown_name('checkpoint', unknown[0], [each.name for each in found])}")
+            raise sheet.error(f": {unknown_name('checkpoint', unknown[0], [each.name for each in found])}")
         chosen = list(dict.fromkeys(map(sheet.required, checkpoints)))
     elif not found:
-        raise InputError(f"{sheet.source} has no column of counts; name it with --column count=NAME; {sheet.listed()}")
+        raise sheet.error(f"has no column of counts; name it with --column count=NAME; {sheet.listed()}")
     else:
         chosen = _to_add_up(sheet, found)
-    if others := [
-        repr(each.name) for each in sheet.unused() if each.name and each not in chosen and holds_numbers(each)
-    ]:
-        sheet.reading.notes.append(f"Numbers not added: {', '.join(others)}.")
     sheet.note("count", chosen)
     return chosen
 

@@ -62,7 +62,7 @@ def _dates(sheet: Sheet, columns: list[Column], day_first: bool | None) -> dict[
         try:
             days[column] = parse_date(text, day_first).toordinal()
         except ValueError as error:
-            raise InputError(f"{sheet.source} has a column for each day, but {column.name!r} {error}") from None
+            raise sheet.error(f"has a column for each day, but {column.name!r} {error}") from None
     return days
 
 
@@ -88,8 +88,5 @@ def find_day_columns(sheet: Sheet, day_first: bool | None) -> DayColumns | None:
     if weekdays:
         return DayColumns(weekdays, are_dates=False)
     if {str(day + 1) for day in range(_SHORTEST_MONTH)} <= {column.name.lstrip("0") for column in numbers}:
-        raise InputError(
-            f"{sheet.source} seems to have a column for each day of a month; head them with full dates, or name one "
-            "with --column count=NAME"
-        )
+        raise sheet.error("has a column for each day of a month; head them with dates, or use --column count=NAME")
     return None

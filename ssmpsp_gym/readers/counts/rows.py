@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.readers.counts.columns import holds_numbers, numbers_places
 from ssmpsp_gym.readers.counts.totals import total_rows
 from ssmpsp_gym.readers.tables.cells import Column
@@ -35,9 +34,7 @@ def _repeats(sheet: Sheet, keys: Any, passengers: np.ndarray) -> np.ndarray:
     if conflicts := is_repeat.sum() - keys.assign(passengers=passengers).duplicated().sum():
         cause = f"{conflicts:,} rows repeat a time with another count"
         if conflicts > max(_MOST_CONFLICTS * len(keys), 1):
-            raise InputError(
-                f"{sheet.source}: {cause}; name what tells them apart with --column date=NAME or checkpoint=NAME"
-            )
+            raise sheet.error(f": {cause}; name what tells them apart with --column date=NAME or checkpoint=NAME")
         sheet.warn(f"{cause}; the later one counts")
     return is_repeat
 

@@ -2,14 +2,16 @@
 
 import re
 
-from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.readers.flights.movements import is_yes_or_no
+from ssmpsp_gym.readers.tables import vocabulary
 from ssmpsp_gym.readers.tables.cells import Column
-from ssmpsp_gym.readers.tables.clock import looks_like_time
-from ssmpsp_gym.readers.tables.sheets import Sheet
+from ssmpsp_gym.readers.tables.clock import UNIX_TIME, looks_like_time
+from ssmpsp_gym.readers.tables.guesses import option
+from ssmpsp_gym.readers.tables.sheets import Sheet, listing
 
 COUNTS_ADVICE = "for passenger counts at checkpoints, use ssmpsp counts"
 _MIDNIGHT = re.compile(r"[ T](00:00|12:00:00 AM)")
+_UNDER_FOUR_HOURS = re.compile(r"0?[0-3][:h.]\d\d?(:\d\d)?|[0-2]?\d?\d")
 _IN_UTC = re.compile(r"\d\s?(z|utc|\+00:?00)$", re.IGNORECASE)
 # In the BTS's data, and in all that derives from it, this is the actual time. Cirium's "Dep Time" is not.
 _ACTUAL_AT_THE_BTS = re.compile(r"dep_?time", re.IGNORECASE)
@@ -35,25 +37,35 @@ def _in_local_time(best: Column, others: list[Column]) -> Column:
     return best
 
 
+def _holds_departures(column: Column) -> bool:
+    """Under a header that leaves doubt, times that are nearly all in the small hours are lengths of time."""
+    is_known = vocabulary.is_known(column.name, "time")
+    return _holds_times(column) and (is_known or not column.holds(_UNDER_FOUR_HOURS.fullmatch))
+
+
 def _best_time(sheet: Sheet) -> Column:
-    by_name = [*sheet.candidates("time", _holds_times), *sheet.candidates("any_time", _holds_times)]
+    by_name = [*sheet.candidates("time", _holds_departures), *sheet.candidates("any_time", _holds_departures)]
     # "Departure" may as well head the airports, or be a flag.
-    if usable := [column for column in by_name if not column.holds(str.isalpha) and not is_yes_or_no(column)]:
+    if usable := [each for each in by_name if each.sample and not each.holds(str.isalpha) and not is_yes_or_no(each)]:
         return _in_local_time(usable[0], usable)
-    clocks = [column for column in sheet.columns if _holds_times(column) and column.holds(lambda text: ":" in text)]
+    clocks = [each for each in sheet.columns if _holds_departures(each) and each.holds(lambda text: ":" in text)]
     if len(clocks) == 1 and clocks[0].means("-arrival -aside"):
         return clocks[0]
-    if not by_name:
-        raise InputError(
-            f"{sheet.source} has no column of departure times such as 'sched_dep_time'; name it with --column "
-            f"time=NAME, or {COUNTS_ADVICE}; {sheet.listed()}"
-        )
-    return by_name[0]
+    # Reading one of these gives the cause.
+    if unusable := by_name or [column for column in sheet.columns if column.holds(UNIX_TIME.fullmatch) and not clocks]:
+        return unusable[0]
+    options = listing([option("time", column.name) for column in clocks]) or "--column time=NAME"
+    raise sheet.error(
+        f"has no column of departure times such as 'sched_dep_time'; name it with {options}, "
+        f"or {COUNTS_ADVICE}; {sheet.listed()}"
+    )
 
 
 def find_time(sheet: Sheet) -> Column:
     """Return the column of times, and note it in the reading."""
     time = sheet.required(sheet.given["time"]) if "time" in sheet.given else _best_time(sheet)
+    if ":" in time.name and looks_like_time(time.name):
+        raise sheet.error("has no header; add a first line that names the columns, such as time,seats")
     sheet.note("time", [time])
     if _is_utc(time):
         sheet.reading.notes.append(f"The times in {time.name!r} are in UTC, and so is the hour.")
@@ -64,7 +76,4 @@ def warn_if_actual(sheet: Sheet, time: Column) -> None:
     """Warn if the header says that the times are actual ones, or delays beside them suggest it."""
     has_delays = any(column.means("delay") for column in sheet.columns)
     if time.means("actual") or (time.means("-scheduled") and (has_delays or _ACTUAL_AT_THE_BTS.fullmatch(time.name))):
-        sheet.warn(
-            f"{time.name!r} seems to hold actual departure times, but passengers come for the "
-            "scheduled ones; use those if you have them"
-        )
+        sheet.warn(f"{time.name!r} seems to hold actual times, but passengers come for the scheduled departure")

@@ -75,7 +75,7 @@ class Identities:
         self.frame = pd.DataFrame(
             {
                 "name": _with_carrier(numbers, np.where(sellers != "", sellers, operators)),
-                "destination": self._labels(find_destination(sheet)),
+                "destination": self._labels(sheet.take("destination", filter(None, [find_destination(sheet)]))),
                 "cabin": self._labels(next(sheet.candidates("cabin"), None)),
                 "seller": sellers,
                 "operator": operators,
@@ -84,9 +84,7 @@ class Identities:
             dtype=object,
         )
         # A number without its carrier could be any airline's, and so could a name under an unknown header.
-        is_guess = (
-            flight is not None and not vocabulary.could_name(flight.name, "flight") and "flight" not in sheet.given
-        )
+        is_guess = bool(flight and "flight" not in sheet.given and not vocabulary.could_name(flight.name, "flight"))
         self.frame["is_vague"] = is_guess | ((sellers == "") & (operators == ""))
         self.frame["is_flagged"] = self._flagged()
         self.frame["is_sold_on"] = (sellers != operators) & (sellers != "") & (operators != "")
@@ -108,7 +106,7 @@ class Identities:
 
     def _find_seller(self) -> Column | None:
         by_header = self._sheet.candidates("marketer", lambda column: column.holds(lambda text: not text.isdigit()))
-        return self._sheet.choose("carrier", chain(by_header, self._unknown_columns(_DESIGNATOR.fullmatch)))
+        return self._sheet.take("carrier", chain(by_header, self._unknown_columns(_DESIGNATOR.fullmatch)))
 
     def _operators(self, sellers: np.ndarray) -> np.ndarray:
         column, known = self._find("operator", lambda each: not is_yes_or_no(each)), set(sellers) - {""}

@@ -1,4 +1,4 @@
-"""Rows of a schedule that are no departure: arrivals, and cancelled flights."""
+"""Rows of a schedule that are no departure: arrivals, cargo, and cancelled flights."""
 
 from collections.abc import Callable
 from functools import partial
@@ -72,21 +72,9 @@ def _by_letters(sheet: Sheet, column: Column, is_direction: bool) -> np.ndarray 
     if not letters or not (is_direction or (len(said) == 2 and column.means("-topic"))):
         return None
     rows = column.where(lambda text: vocabulary.folded(text) == letters[1])
-    is_expected = letters in usual and (
-        column.means("only kind ?flight ?number ?operating") or column.means("direction")
-    )
-    if is_direction or is_expected or _come_from_elsewhere(sheet, rows):
+    if is_direction or (letters in usual and vocabulary.is_known(column.name, "direction")):
         return rows
-    if letters not in usual:
-        return None
-    is_taken = not _lists_departures(sheet)
-    advice = (
-        f"was taken to mark {rows.sum():,} arrivals; if it does not, use --column direction={NO_COLUMN}"
-        if is_taken
-        else "was not taken to mark arrivals; if it does, use --column direction=NAME"
-    )
-    sheet.warn(f"the column {column.name!r} {advice}")
-    return rows if is_taken else None
+    return rows if _come_from_elsewhere(sheet, rows) or (letters in usual and not _lists_departures(sheet)) else None
 
 
 def _come_from_elsewhere(sheet: Sheet, rows: np.ndarray) -> bool:
@@ -107,7 +95,7 @@ def _lists_departures(sheet: Sheet) -> bool:
 def _arrivals(sheet: Sheet, column: Column, is_named: bool) -> np.ndarray | None:
     if not column.sample or len(column.sample) > _MOST_SPELLINGS:
         return None
-    is_direction = is_named or _names_direction(column)
+    is_direction = is_named or vocabulary.could_name(column.name, "direction")
     for rows in (_by_words(column, is_direction), _by_letters(sheet, column, is_direction)):
         if rows is not None:
             return rows
@@ -117,9 +105,8 @@ def _arrivals(sheet: Sheet, column: Column, is_named: bool) -> np.ndarray | None
         return says(column, "yes" if flag == "arrivals" else "no")
     said = _usual_values(column)
     # "Movement Type" may as well be charter or scheduled, and whole words would have shown a direction.
-    is_other_matter = said <= vocabulary.values("other_directions") or (
-        column.means("kind") and all(len(text) > _LONGEST_CODE for text in said)
-    )
+    are_other_words = column.means("kind") and all(len(text) > _LONGEST_CODE for text in said)
+    is_other_matter = are_other_words or said <= vocabulary.values("other_directions")
     if is_named or (is_direction and len(said) == 2 and not is_other_matter):
         raise InputError(
             f"{column.source}: the column {column.name!r} seems to tell arrivals from departures, but "
@@ -129,27 +116,32 @@ def _arrivals(sheet: Sheet, column: Column, is_named: bool) -> np.ndarray | None
     return None
 
 
-def _names_direction(column: Column) -> bool:
-    """The header must say nothing else, as "Runway Direction" and "movement.terminal" do."""
-    others = "?flight ?kind ?number ?arrival ?departure ?movement"
-    return column.means(f"only direction {others}") or column.means(f"only arrival departure {others}")
-
-
 def arrivals(sheet: Sheet) -> np.ndarray:
     """Return which rows are arrivals."""
-    columns = sorted(sheet.columns, key=lambda column: (not _names_direction(column), not column.means("kind")))
+    columns = [*sheet.candidates("direction"), *sorted(sheet.columns, key=lambda column: not column.means("kind"))]
     return _marked(sheet, "direction", partial(_arrivals, sheet), columns)
 
 
+def _cargo(column: Column, is_named: bool) -> np.ndarray | None:
+    """Unasked, only the bare word counts: a flag or a longer text may be about the hold of a passenger flight."""
+    if not is_named:
+        rows = column.where(lambda text: text.casefold() in vocabulary.words_for("cargo"))
+        return rows if rows.any() else None
+    rows = column.where(lambda text: vocabulary.mention_of("cargo").search(text.casefold()))
+    return rows | says(column, "yes" if is_yes_or_no(column) else "cargo_codes")
+
+
+def cargo(sheet: Sheet) -> np.ndarray:
+    """Return which flights carry no passengers."""
+    return _marked(sheet, "cargo", _cargo, sheet.columns_mentioning(vocabulary.mention_of("cargo")))
+
+
 def _cancelled(column: Column, is_named: bool) -> np.ndarray | None:
+    is_status = is_named or column.means("status -region") or column.means("status flight")
+    codes, stems = vocabulary.values("cancelled_codes") if is_status else (), tuple(vocabulary.values("cancelled"))
+
     def is_cancelled(text: str) -> bool:
         words = text.casefold().replace(",", " ").split()
-        codes = (
-            vocabulary.values("cancelled_codes")
-            if is_named or column.means("status -region") or column.means("status flight")
-            else ()
-        )
-        stems = tuple(vocabulary.values("cancelled"))
         return "not" not in words and any(word in codes or word.startswith(stems) for word in words)
 
     if is_yes_or_no(column) and (is_named or column.means("cancelled")):

@@ -17,12 +17,13 @@ from ssmpsp_gym.readers.tables import airports, vocabulary
 from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY
 from ssmpsp_gym.readers.tables.days import read_days, read_minutes
 from ssmpsp_gym.readers.tables.footers import without_footers
+from ssmpsp_gym.readers.tables.guesses import warn_of_guesses
 from ssmpsp_gym.readers.tables.reading import Reading
 from ssmpsp_gym.readers.tables.sheets import Sheet, header_naming, read_sheet
 
 COLUMN_KINDS = (
     "time", "seats", "date", "carrier", "origin", "flight", "direction", "cancelled", "codeshare", "main_flight",
-    "operator", "days", "effective", "end",
+    "operator", "cargo", "days", "effective", "end",
 )  # fmt: skip
 _HEADER_KINDS = ["time", "any_time", "seats", "date", "carrier", "origin", "destination", "flight", "days", "interval"]
 
@@ -62,7 +63,7 @@ def read_flights(
         raise InputError(f"{path} has no column of departure times such as 'sched_dep_time', nor any header")
     sheet = replace(sheet, given=named)
     if "seats" not in sheet.given and looks_like_counts(sheet):
-        raise InputError(f"{sheet.source} looks like counts, not flights; {COUNTS_ADVICE}; {sheet.listed()}")
+        raise sheet.error(f"looks like counts, not flights; {COUNTS_ADVICE}; {sheet.listed()}")
     at = find_time(sheet).position
     sheet = _departures(without_footers(sheet, at), at, carrier, origin, skip_cancelled)
 
@@ -84,18 +85,21 @@ def read_flights(
     rows, days = rows[reasons == ""], days[reasons == ""]
     if not rows.size:
         raise _no_flights(sheet)
+    warn_of_guesses(sheet, [kind for kind in ("direction", "cargo") if kind not in sheet.reading.columns])
     return Flights(days, minutes[rows], seats[rows], sheet.grid.index.to_numpy()[rows], sheet.reading, sheet.listed())
 
 
 def _no_flights(sheet: Sheet) -> InputError:
     reasons = ", ".join(f"{count:,} as {reason}" for reason, count in sheet.reading.left_out.items())
-    return InputError(f"{sheet.source} lists no flights" + (f"; rows left out: {reasons}" if reasons else ""))
+    taken = ", ".join(f"{kind}={name}" for kind, name in sheet.reading.columns.items())
+    return sheet.error(f"lists no flights; rows left out: {reasons or 'none'}; columns taken: {taken}")
 
 
 def _departures(sheet: Sheet, time: int, carrier: str | None, origin: str | None, skip_cancelled: bool) -> Sheet:
     """Keep the rows that leave the airport at a stated time."""
     without_time = vocabulary.values("missing") | vocabulary.values("no_time")
     sheet = sheet.without(movements.arrivals(sheet), "an arrival")
+    sheet = sheet.without(movements.cargo(sheet), "cargo")
     sheet = sheet.without(sheet.columns[time].where(lambda text: text.casefold() in without_time), "no time")
     if not len(sheet):
         raise _no_flights(sheet)

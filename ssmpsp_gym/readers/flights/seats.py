@@ -40,10 +40,7 @@ def _seat_columns(sheet: Sheet) -> list[Column]:
     whole = [column for column in found if column not in cabins]
     is_plain = whole and (whole[0].means("total") or whole[0].means("only seats ?numeral ?weight"))
     if whole and not is_plain and len(whole) + len(cabins) > 1:
-        sheet.warn(
-            f"several columns give seats, and only {whole[0].name!r} counts; if they are cabins, add "
-            "them up in a column named Seats"
-        )
+        sheet.warn(f"several columns give seats, and only {whole[0].name!r} counts; add up cabins in a column 'Seats'")
     return whole[:1] or cabins
 
 
@@ -70,10 +67,7 @@ def _per_flight(sheet: Sheet, column: Column, seats: np.ndarray) -> np.ndarray:
         return seats
     sheet.note("seats", [column, counter], f"{sheet.reading.columns['seats']} / {counter.name}")
     if not is_certain:
-        sheet.warn(
-            f"{column.name!r} was divided by {counter.name!r}; if it gives the seats of one flight, "
-            "name it with --column seats=NAME"
-        )
+        sheet.warn(f"{column.name!r} was divided by {counter.name!r}; for one flight's seats, use --column seats=NAME")
     return each
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ssmpsp_gym.errors import InputError, TooLargeError
+from ssmpsp_gym.errors import TooLargeError
+from ssmpsp_gym.readers.tables import vocabulary
 from ssmpsp_gym.readers.tables.cells import Column, is_missing
 from ssmpsp_gym.readers.tables.clock import split_date
 from ssmpsp_gym.readers.tables.dates import is_day_first, looks_like_date, read_dates
@@ -31,23 +32,25 @@ def _range_ends(text: str) -> tuple[str, str] | None:
     return None
 
 
-def _halves(ranges: Column) -> tuple[Column, Column]:
-    return (
-        ranges.rewritten(lambda text: (_range_ends(text) or (text, ""))[0]),
-        ranges.rewritten(lambda text: (_range_ends(text) or (text, ""))[1]),
-    )
+def _half(ranges: Column, end: int) -> Column:
+    return ranges.rewritten(lambda text: (_range_ends(text) or (text, ""))[end])
+
+
+def _holds_whole_days(column: Column) -> bool:
+    """A period begins and ends with a day. Dates at many times of day are moments, as at a stand or a counter."""
+    return holds_dates(column) and len({split_date(text)[1] for text in column.sample if split_date(text)[0]}) <= 1
 
 
 def _period_columns(sheet: Sheet, time: Column) -> tuple[Column | None, Column | None]:
     def find(kind: str, taken: Column | None) -> Column | None:
-        return sheet.choose(kind, (c for c in sheet.candidates(kind, holds_dates) if c not in (taken, time)))
+        return sheet.choose(kind, (c for c in sheet.candidates(kind, _holds_whole_days) if c not in (taken, time)))
 
     end = find("end", None)
     is_given_as_date = "effective" not in sheet.given and sheet.given.get("date", NO_COLUMN) != NO_COLUMN
     effective = sheet.required(sheet.given["date"]) if is_given_as_date else find("effective", end)
     ranges = sheet.choose("effective", (column for column in sheet.columns if column.holds(_range_ends)))
     if ranges and ranges.holds(_range_ends) and (end is None or end is ranges):
-        return _halves(ranges)
+        return _half(ranges, 0), _half(ranges, 1)
     return effective, end
 
 
@@ -74,24 +77,19 @@ def read_periods(sheet: Sheet, time: Column, day_first: bool | None) -> Periods 
     """Return None for a schedule whose rows are single flights."""
     effective, end = _period_columns(sheet, time)
     is_asked_for = any(sheet.given.get(kind, NO_COLUMN) != NO_COLUMN for kind in ("days", "effective", "end"))
-    has_own_date = any(
-        not column.means("first") and not (end and column.position == end.position)
-        for column in sheet.candidates("date", holds_dates)
-    )
+    dates = [each for each in sheet.candidates("date", holds_dates) if not end or each.position != end.position]
+    has_own_date = any(column.means("-first") for column in dates)
     is_dated = has_own_date or time.holds(lambda text: split_date(text)[0]) or any(sheet.candidates("day"))
-    is_period = (
-        effective and end and (effective.means("first") or effective.position == end.position) and not has_own_date
-    )
-    if is_dated and not is_period and not is_asked_for:
+    is_period = effective and end and (effective.means("first") or effective.position == end.position)
+    if is_dated and not is_asked_for and (has_own_date or not is_period):
         return None
     week = read_week(sheet, has_period=bool(effective and end))
-    if week is None and not (effective and end):
+    is_doubtful = is_dated and not is_asked_for and not (effective and vocabulary.is_known(effective.name, "effective"))
+    if week is None and (is_doubtful or not (effective and end)):
         return None
     if not effective:
         if dated := listing([repr(each.name) for each in sheet.unused() if shows_dates(each)]):
-            raise InputError(
-                f"{sheet.source} has operating days, and dates in {dated}; use --column effective=NAME and end=NAME"
-            )
+            raise sheet.error(f"has operating days, and dates in {dated}; use --column effective=NAME and end=NAME")
         first = np.full(len(sheet), MONDAY)
         last = first + 6
     else:
@@ -99,10 +97,7 @@ def read_periods(sheet: Sheet, time: Column, day_first: bool | None) -> Periods 
             day_first = is_day_first(filter(None, [effective, end]))
         first, last = _read_span(sheet, effective, end, day_first)
     if week is None and (first != last).any() and sheet.given.get("days") != NO_COLUMN:
-        raise InputError(
-            f"{sheet.source} gives periods but no operating days; name them with --column days=NAME, or say that "
-            f"every flight is daily with --column days={NO_COLUMN}"
-        )
+        raise sheet.error("gives periods but no operating days; use --column days=NAME, or days=none if all are daily")
     return Periods(np.ones((len(sheet), 7), bool) if week is None else week, first, last)
 
 

@@ -67,9 +67,7 @@ def refuse_summaries(sheet: Sheet, risks: Column) -> None:
     for labels in sheet.columns_mentioning(vocabulary.mention_of("any_summary")):
         is_summary |= _labelled_summaries(labels, risks)
     if is_summary.any():
-        raise InputError(
-            f"{sheet.source}, line {sheet.grid.index[is_summary][0]} is a row of totals or a summary; remove it"
-        )
+        raise sheet.error(f", line {sheet.grid.index[is_summary][0]} is a row of totals or a summary; remove it")
 
 
 def _counts_people(column: Column) -> bool:

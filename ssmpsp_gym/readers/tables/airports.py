@@ -1,17 +1,16 @@
 """One airport's rows. Several airports are named, and never added up unasked."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
 
-from ssmpsp_gym.errors import InputError, unknown_name
+from ssmpsp_gym.errors import unknown_name
 from ssmpsp_gym.readers.tables import vocabulary
-from ssmpsp_gym.readers.tables.cells import Column
-from ssmpsp_gym.readers.tables.clock import looks_like_time
+from ssmpsp_gym.readers.tables.cells import Column, is_missing
 from ssmpsp_gym.readers.tables.dates import looks_like_date
+from ssmpsp_gym.readers.tables.guesses import option
 from ssmpsp_gym.readers.tables.sheets import Sheet, listing
 
 EVERY_AIRPORT = "all"
@@ -31,11 +30,7 @@ def _holds_places(column: Column) -> bool:
         return bool(column.sample)
     not_places = vocabulary.values("not_airports") if column.means("source") else ()
     return column.holds(
-        lambda text: (
-            text[0].isalpha()
-            and text.casefold() not in not_places
-            and not (looks_like_date(text) or looks_like_time(text))
-        )
+        lambda text: text[0].isalpha() and text.casefold() not in not_places and not looks_like_date(text)
     )
 
 
@@ -75,7 +70,8 @@ def _holds_airports(column: Column) -> bool:
     words = vocabulary.values("departures") | vocabulary.values("arrivals")
     if column.holds(lambda text: vocabulary.weekday_of(text) is not None or text.casefold() in words):
         return False
-    return column.holds(lambda text: is_code(text) or _AIRPORT_NAME.fullmatch(text))
+    is_in_most_rows = column.where(is_missing).mean() < 0.5
+    return is_in_most_rows and column.holds(lambda text: is_code(text) or _AIRPORT_NAME.fullmatch(text))
 
 
 def _respells(column: Column, other: Column | None) -> bool:
@@ -88,29 +84,19 @@ def _respells(column: Column, other: Column | None) -> bool:
     return is_likely and len(pairs) == len(dict(pairs))
 
 
-def _warn_taken_for(what: str, column: Column) -> None:
-    warnings.warn(
-        f"{column.source}: the column {column.name!r} was taken for {what}; if it lists the airports that "
-        "flights leave from, choose one with --column origin=NAME --origin CODE",
-        stacklevel=2,
-    )
-
-
 def _find_origin(sheet: Sheet, is_only_end: bool) -> Iterator[Column]:
-    destination = find_destination(sheet)
+    destination, carrier = find_destination(sheet), next(sheet.candidates("carrier"), None)
     unnamed = [column for column in sheet.unused() if column.means(_NOT_AIRPORTS) and _holds_airports(column)]
+    unnamed = [column for column in unnamed if not (column.means("number") and _respells(column, carrier))]
     # With no column of destinations, codes that vary may be those. With one, a constant column must not hide them.
     unnamed.sort(key=lambda column: (len(column.sample) == 1) == bool(destination))
     stated = stated_origins(sheet)
     for column in stated or unnamed:
-        is_lone_code = not stated and len(unnamed) == 1 < len(column.sample) and not destination and not is_only_end
-        if len(column.sample) > 1 and _respells(column, destination):
-            if not column.means("only number"):
-                _warn_taken_for("destinations", column)
-        elif is_lone_code:
-            _warn_taken_for("destinations", column)
-        elif not (column.means("only number") and _respells(column, next(sheet.candidates("carrier"), None))):
+        is_lone_code = not stated and len(unnamed) == 1 and not destination and not is_only_end
+        if len(column.sample) < 2 or not (is_lone_code or _respells(column, destination)):
             yield column
+        elif not column.means("only number") or not destination:
+            sheet.warn(f"{column.name!r} was taken for destinations; for origins, use {option('origin', column.name)}")
     if is_only_end:
         yield from (column for column in sheet.columns if column.means("only city ?number") and _holds_places(column))
 
@@ -118,6 +104,8 @@ def _find_origin(sheet: Sheet, is_only_end: bool) -> Iterator[Column]:
 def one_airport(sheet: Sheet, wanted: str | None, among: np.ndarray | None = None) -> np.ndarray:
     """Return which rows are at another airport than the wanted one. Only rows `among` can make a mix."""
     column = sheet.choose("origin", _find_origin(sheet, is_only_end=among is None or wanted is not None))
+    if column and wanted and not _route_ends(wanted):
+        column = next((each for each in _from_routes(sheet, end=0) if each.position == column.position), column)
     codes = column.labels(str.upper) if column else np.full(len(sheet), "", object)
     if wanted and wanted.strip().casefold() == EVERY_AIRPORT and EVERY_AIRPORT.upper() not in codes:
         return np.zeros(len(sheet), bool)
@@ -127,8 +115,8 @@ def one_airport(sheet: Sheet, wanted: str | None, among: np.ndarray | None = Non
         return rows_other_than(sheet, "origin", column, wanted)
     airports = sorted(set(codes if among is None else codes[among]) - {""})
     if column and len(airports) > 1:
-        raise InputError(
-            f"{sheet.source} mixes {len(airports)} airports in the column {column.name!r} ({listing(airports)}); "
+        raise sheet.error(
+            f"mixes {len(airports)} airports in the column {column.name!r} ({listing(airports)}); "
             f"choose one with --origin CODE, or keep every row with --origin {EVERY_AIRPORT} if that column holds "
             "each flight's destination, or no airport at all"
         )
@@ -138,10 +126,8 @@ def one_airport(sheet: Sheet, wanted: str | None, among: np.ndarray | None = Non
 def rows_other_than(sheet: Sheet, kind: str, column: Column | None, wanted: str) -> np.ndarray:
     """Return which rows do not say `wanted`. Some must."""
     if column is None:
-        raise InputError(f"{sheet.source} has no {kind} column; name it with --column {kind}=NAME; {sheet.listed()}")
+        raise sheet.error(f"has no {kind} column; name it with --column {kind}=NAME; {sheet.listed()}")
     others = column.labels() != wanted.strip().casefold()
     if others.all():
-        raise InputError(
-            f"{sheet.source}, column {column.name!r}: {unknown_name(kind, wanted, sorted(column.distinct))}"
-        )
+        raise sheet.error(f", column {column.name!r}: {unknown_name(kind, wanted, sorted(column.distinct))}")
     return others

@@ -128,11 +128,15 @@ class Column:
         """The same for a column that is in use, where a spreadsheet's error is refused."""
         return self.parse(lambda text: "" if is_missing(text) else clean(text), object)
 
-    def rewritten(self, rewrite: Callable[[str], str]) -> "Column":
-        """Return the column with other texts, such as the first half of each range."""
+    def with_texts(self, texts: np.ndarray) -> "Column":
+        """Return the column with another text in each row."""
         import pandas as pd
 
-        return replace(self, cells=pd.Series(self.parse(rewrite, object), self.cells.index, "category"))
+        return replace(self, cells=pd.Series(texts, self.cells.index, "category"))
+
+    def rewritten(self, rewrite: Callable[[str], str]) -> "Column":
+        """Return the column with each text rewritten, such as to the first half of a range."""
+        return self.with_texts(self.parse(rewrite, object))
 
     def error(self, row: int, cause: str) -> InputError:
         """Word a fault in one cell."""

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ssmpsp_gym.readers.tables.cells import Column, parse_number, parses
+from ssmpsp_gym.readers.tables.cells import Column, is_number, parse_number, parse_whole, parses
 
 MINUTES_PER_DAY = 1440
 WHOLE_HOURS = "whole hours"
@@ -17,6 +17,7 @@ _CLOCK = re.compile(
     r"\s*(?:(?P<half>[ap])\.?\s?(?:m\.?)?)?\s*(?:z|utc|l|lt|h|hrs?|uhr|[+-]\d\d(?::?\d\d)?)?"
 )
 _HHMM = re.compile(r"(\d{1,4}|[12][,.'\s]\d{3})(?:[.,]0+)?")
+_HOUR = re.compile(r"\d\d?([.,]0)?")
 _DATE_AND_CLOCK = [
     re.compile(r"(?P<date>.*\d),?(?:[t\s]+|\sat\s)(?P<clock>\d{1,2}:\d\d.*)"),
     re.compile(r"(?P<date>\d+[-/.]\d+[-/.]\d+|\d\d[a-z]{3}\d\d(?:\d\d)?)[t\s:]+(?P<clock>\d{4}|\d\d:\d\d.*)"),
@@ -24,6 +25,8 @@ _DATE_AND_CLOCK = [
 ]
 # A spreadsheet's count of days, with the time as its fraction.
 _SERIAL = re.compile(r"(?P<date>[2-7]\d{4})(?P<fraction>[.,]\d+)?")
+UNIX_TIME = re.compile(r"1\d{9}(\d{3})?(\.\d+)?")
+IS_UNIX_TIME = "looks like a Unix time, which hides the time zone; write local times such as 2013-07-10T05:45"
 _SECOND = 1 / 60
 
 
@@ -51,7 +54,7 @@ def parse_clock(text: str) -> float:
         if match["half"]:
             hour = hour % 12 + 12 * (match["half"] == "p") if hour <= 12 else 99
     else:
-        raise ValueError("is not a time such as 545, 05:45, 5:45 PM or 2013-07-10T05:45")
+        raise ValueError(IS_UNIX_TIME if UNIX_TIME.fullmatch(text) else "is not a time such as 545, 05:45 or 5:45 PM")
     minutes = 60 * hour + minute + second / 60
     if minute > 59 or second > 59 or minutes > MINUTES_PER_DAY:
         raise ValueError("is not a time of day")
@@ -63,9 +66,13 @@ def format_clock(minutes: int) -> str:
     return "{:02}:{:02}".format(*divmod(minutes % MINUTES_PER_DAY, 60))
 
 
+def _is_up_to_24(text: str) -> bool:
+    return is_number(text) and 0 <= parse_number(text) <= 24
+
+
 def looks_like_time(text: str) -> bool:
     """Whether this could be a time in some form that `read_times` knows."""
-    return parses(parse_clock, split_date(text)[1]) or (parses(parse_number, text) and 0 <= parse_number(text) <= 24)
+    return parses(parse_clock, split_date(text)[1]) or _is_up_to_24(text)
 
 
 def _fraction_of_day(text: str) -> float:
@@ -83,8 +90,12 @@ def _dotted(text: str) -> float:
 def read_times(column: Column) -> tuple[np.ndarray, str | None]:
     """Return each row's minutes after midnight, and the form if the column as a whole had to settle it."""
     texts = column.distinct
-    if not all(parses(parse_number, text) and 0 <= parse_number(text) <= 24 for text in texts):
-        return column.parse(lambda text: parse_clock(split_date(text)[1]), float), None
+    if not all(map(_is_up_to_24, texts)):
+        # Among 8:45 and 9:20, 9 is an hour. Among 845 and 920, it is 00:09.
+        hours = {text: f"{parse_whole(text)}:00" for text in texts if _is_up_to_24(text) and _HOUR.fullmatch(text)}
+        hours = {} if any(_HHMM.fullmatch(text) for text in texts if text not in hours) else hours
+        form = next((f"clock times, and {text!r} as {clock}" for text, clock in hours.items()), None)
+        return column.parse(lambda text: parse_clock(hours.get(text) or split_date(text)[1]), float), form
     numbers = [parse_number(text) for text in texts]
     if all(re.fullmatch(r"\d\d[.,]\d\d", text) for text in texts) and any(text[0] == "0" for text in texts):
         return column.parse(_dotted, float), "hours.minutes"

@@ -9,12 +9,13 @@ import numpy as np
 
 from ssmpsp_gym.readers.tables import vocabulary
 from ssmpsp_gym.readers.tables.cells import Column, parses
-from ssmpsp_gym.readers.tables.clock import split_date
+from ssmpsp_gym.readers.tables.clock import IS_UNIX_TIME, UNIX_TIME, split_date
 
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]?)(\d\d?)\2(\d\d?)(?:\.0)?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)")
 _SERIAL = re.compile(r"[2-7]\d{4}([.,]0+)?")
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
+_ORDER_HINT = re.compile(r"\b(?:(dd?|tt|jj)\W?mm?|mm?\W?dd?)\W?(yy|jj|aa)")
 _LEADING_WORD = re.compile(r"([^\W\d_]+)[.,]*\s+(?=\w)")
 
 
@@ -59,7 +60,8 @@ def _parse_named_month(text: str) -> datetime.date:
             if first == second:
                 return first.date()
             raise ValueError("lacks a day, a month or a year")
-    raise ValueError("is not a date such as 2013-07-10")
+    other = ", nor a weekday in English or German" * (not re.search(r"\d", text))
+    raise ValueError(IS_UNIX_TIME if UNIX_TIME.fullmatch(text) else f"is not a date such as 2013-07-10{other}")
 
 
 _DEFAULTS = (datetime.datetime(2000, 1, 1), datetime.datetime(2004, 3, 3))
@@ -77,9 +79,7 @@ def is_day_first(columns: Iterable[Column]) -> bool | None:
     """Tell from headers or from whole columns whether 07/10/2013 starts with the day. None if nothing shows it."""
     columns = list(columns)
     for column in columns:
-        if hint := re.search(
-            r"\b(?:(dd?|tt|jj)\W?mm?|mm?\W?dd?)\W?(yy|jj|aa)", column.name.casefold().replace("_", " ")
-        ):
+        if hint := _ORDER_HINT.search(column.name.casefold().replace("_", " ")):
             return bool(hint[1])
     dates = {date_part(text) for column in columns for text in column.distinct}
     matches = [match for text in dates if (match := _YEAR_LAST.fullmatch(text))]

@@ -1,12 +1,10 @@
 """The day and time of each row, from wherever a file keeps them. Rows of several days are never piled into one."""
 
-import calendar
 import datetime
 import re
 
 import numpy as np
 
-from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.readers.tables import vocabulary
 from ssmpsp_gym.readers.tables.cells import Column, is_number, parse_number, parse_whole, parses
 from ssmpsp_gym.readers.tables.clock import WHOLE_HOURS, read_times, split_date
@@ -16,7 +14,6 @@ from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet
 # Days are ordinals. A file with weekdays alone lives in the calendar's first week, which starts on a Monday,
 # and one with no days at all on day 0.
 NO_DAY, MONDAY = 0, 1
-_MONTHS = {name.casefold(): n % 13 for n, name in enumerate([*calendar.month_name, *calendar.month_abbr]) if name}
 # Spreadsheets attach a date near their epoch to a bare time.
 _LAST_DUMMY_DAY = datetime.date(1970, 1, 2).toordinal()
 _MAYBE_NO_DATE = re.compile(r"\d{5}([.,]\d+)?|\d\d?/\d\d?")
@@ -68,7 +65,7 @@ def _reconciled(sheet: Sheet, time: Column, stamped: np.ndarray, listed: np.ndar
         is_one_dummy = np.ptp(stamped) == 0 < np.ptp(listed)
         if is_one_dummy or np.abs(stamped - listed).max() > 1:
             if "date" not in sheet.given:
-                raise InputError(f"{sheet.source}: {both}; choose one with --column date=NAME")
+                raise sheet.error(f": {both}; choose one with --column date=NAME")
             return listed
         sheet.warn(f"{both}; the date in {time.name!r} counts")
     if listed is None or (stamped != listed).any():
@@ -81,16 +78,10 @@ def _from_parts(sheet: Sheet) -> np.ndarray | None:
     if not year or not month or not day or _holds_weekdays(day):
         return None
     sheet.note("date", [year, month, day], f"{year.name}, {month.name}, {day.name}")
-    months = month.parse(lambda text: _MONTHS.get(text.casefold()) or parse_whole(text), float)
-    parts = np.column_stack([year.parse(parse_whole, float), months, day.parse(parse_whole, float)])
-    distinct, first_rows, position = np.unique(parts, axis=0, return_index=True, return_inverse=True)
-    days = []
-    for numbers, row in zip(distinct.tolist(), first_rows, strict=True):
-        try:
-            days.append(datetime.date(*map(int, numbers)).toordinal())
-        except (ValueError, OverflowError):
-            raise day.error(row, f"in month {numbers[1]:g} of {numbers[0]:g} is no date") from None
-    return np.array(days)[position.ravel()]
+    years = year.parse(lambda text: "20" * (parse_whole(text) < 100) + f"{parse_whole(text):02}", object)
+    days = day.parse(lambda text: str(parse_whole(text)), object)
+    months = month.parse(lambda text: str(parse_whole(text)) if is_number(text) else text, object)
+    return read_dates(day.with_texts(years + "-" + months + "-" + days), None)
 
 
 def _holds_weekdays(column: Column) -> bool:
@@ -136,12 +127,8 @@ def _tells_days_apart(column: Column) -> bool:
         return False
     if any(column.means(f"only {period} ?flight ?departure ?scheduled ?operating ?number") for period in _PERIODS):
         return True
-    return column.means("date -topic -time") and column.holds(
-        lambda text: (
-            vocabulary.folded(text) in vocabulary.values("kinds_of_day")
-            or (text.isdecimal() and 1 <= int(text) <= _LONGEST_MONTH)
-        )
-    )
+    names_days = vocabulary.values("kinds_of_day") | set(map(str, range(1, _LONGEST_MONTH + 1)))
+    return column.means("date -topic -time") and column.holds(lambda t: vocabulary.folded(t).lstrip("0") in names_days)
 
 
 def _without_dates(sheet: Sheet, time: Column) -> np.ndarray:
@@ -149,16 +136,11 @@ def _without_dates(sheet: Sheet, time: Column) -> np.ndarray:
     # SAT and SUN are airports too.
     by_weekday = [each for each in others if (each.means("date") or each.means("-location")) and _holds_weekdays(each)]
     weekdays = next((column for column in by_weekday if column.means("-arrival")), None)
-    for column in others:
-        is_settled = weekdays and column in by_weekday
-        if (
-            not is_settled
-            and len({split_date(text)[0] or text for text in column.sample}) > 1
-            and _tells_days_apart(column)
-        ):
-            raise InputError(
-                f"{sheet.source} seems to hold several days in the column {column.name!r}; name a column of full dates "
-                f"with --column date=NAME, or say that all is one day with --column date={NO_COLUMN}"
+    for column in (each for each in others if not weekdays or each not in by_weekday):
+        if len({split_date(text)[0] or text for text in column.sample}) > 1 and _tells_days_apart(column):
+            raise sheet.error(
+                f"seems to hold several days in the column {column.name!r}; name full dates or English "
+                f"weekdays with --column date=NAME, or say that all is one day with --column date={NO_COLUMN}"
             )
     return _weekdays(sheet, weekdays) if weekdays else np.full(len(sheet), NO_DAY)
 

@@ -7,7 +7,7 @@ import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -45,10 +45,7 @@ def as_utf8(content: bytes, label: str, encoding: str | None) -> bytes:
 
 def top_rows(text: bytes, delimiter: str) -> list[list[str]]:
     """Split the first lines one by one, so that a stray quote in a title harms no other."""
-    lines = (
-        line[:_LONGEST_TOP_LINE].decode(errors="replace")
-        for line, _ in zip(io.BytesIO(text), range(TOP_LINES), strict=False)
-    )
+    lines = (line[:_LONGEST_TOP_LINE].decode(errors="replace") for line in islice(io.BytesIO(text), TOP_LINES))
     rows = (next(csv.reader([line.rstrip("\r\n")], delimiter=delimiter, skipinitialspace=True), []) for line in lines)
     return [[trim(cell) for cell in row] for row in rows]
 

@@ -12,6 +12,7 @@ from ssmpsp_gym.readers.tables.sheets import Sheet
 
 _WEEK = range(7)
 _SUNDAY = 6
+_INITIALS = "mtwrfsu"  # of timetables in which every day has a letter of its own
 _OFF = "._-*0 "
 _EXCEPT = re.compile(r"(?:x|(?:daily )?(?:ex|except) )\s*(\d+|(?![x._ -]+$)[a-z][a-z, -]{2,})")
 _SUNDAY_FIRST = re.compile(r"s\W*m\W*t\W*w\W*t\W*f\W*s|1\s*=\s*su|su\w*\s*=\s*1|sun\w*\s*(-|to)\s*sat", re.IGNORECASE)
@@ -32,7 +33,7 @@ def _by_name(text: str) -> set[int]:
     for first, last in re.findall(r"([^\W\d_]+)(?:\s*(?:-|to)\s*([^\W\d_]+))?", text):
         start, stop = vocabulary.weekday_of(first), vocabulary.weekday_of(last or first)
         if start is None or stop is None:
-            raise ValueError("is not a pattern of operating days such as 1.3.5.. or Mon-Fri")
+            raise ValueError("is not a pattern of operating days such as 1.3.5.., or English weekdays such as Mon-Fri")
         days |= {(start + step) % 7 for step in range((stop - start) % 7 + 1)}
     return days
 
@@ -104,20 +105,10 @@ def _counts_flights(column: Column) -> bool:
     return column.means("tally") and not lists_days
 
 
-def _warn_if_days_were_missed(sheet: Sheet) -> None:
-    for column in sheet.candidates("days", lambda each: each.means("only rate") and each.holds(_is_in_order)):
-        if any(len(text) > 1 for text in column.sample) and _holds_patterns(column):
-            sheet.warn(
-                f"{column.name!r} was taken for a count of flights; if it lists operating days, name "
-                "it with --column days=NAME"
-            )
-            return
-
-
 def _names_day(header: str, day: int) -> bool:
     name = calendar.day_name[day].casefold()
     words = vocabulary.words_of(header)
-    if words == (vocabulary.weekday_initial(day),):
+    if words == (_INITIALS[day],):
         return True
     return any(name.startswith(word) or vocabulary.weekday_of(word) == day for word in words)
 
@@ -147,9 +138,7 @@ def _numbered_columns(sheet: Sheet) -> list[Column]:
 def _read_marks(week: list[Column]) -> np.ndarray:
     is_true_or_false = {text.casefold() for column in week for text in column.distinct} <= {"t", "f"}
     off = vocabulary.values("no") - (set() if is_true_or_false else {"f"})  # F may be Friday
-    return np.column_stack(
-        [each.where(lambda text: not is_missing(text) and text.casefold() not in off) for each in week]
-    )
+    return ~np.column_stack([each.where(lambda text: is_missing(text) or text.casefold() in off) for each in week])
 
 
 def read_week(sheet: Sheet, has_period: bool) -> np.ndarray | None:
@@ -160,12 +149,15 @@ def read_week(sheet: Sheet, has_period: bool) -> np.ndarray | None:
     found = [*filter(_shows_a_week, sheet.columns)]
     found += [column for column in sheet.candidates("days", _holds_patterns) if not _counts_flights(column)]
     # Without a period, a single weekday in each row is that row's date.
+    weekdays = list(sheet.candidates("weekday", _holds_patterns))
+    several = [each for each in weekdays if each.means("weekday") and re.search(r"[1-7]{2}", " ".join(each.sample))]
+    found += weekdays if has_period else several
+    # Weekdays in another language must get their message.
     found += [
-        column
-        for column in sheet.candidates("weekday", _holds_patterns)
-        if has_period or (column.means("weekday") and any(re.search(r"[1-7]{2}", text) for text in column.sample))
+        each for each in sheet.unused() if each.means("only days -tally") and each.holds(lambda t: t[0].isalpha())
     ]
     column = sheet.take("days", sorted(found, key=lambda each: each.means("arrival")))
-    if column is None and "days" not in sheet.given:
-        _warn_if_days_were_missed(sheet)
+    for each in [] if column or "days" in sheet.given else sheet.candidates("days", _holds_patterns):
+        if each.means("only rate") and each.holds(_is_in_order) and max(map(len, each.sample)) > 1:
+            sheet.warn(f"{each.name!r} was taken for a count of flights; if it lists days, use --column days=NAME")
     return _read_pattern_column(column) if column else None

@@ -13,6 +13,7 @@ class Reading:
     left_out: dict[str, int] = field(default_factory=dict)
     """The number of rows for each reason."""
     notes: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)
     positions: dict[str, list[int]] = field(default_factory=dict, repr=False)
     """Where the columns of each kind stand in the file."""
 
@@ -28,10 +29,4 @@ class Reading:
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `--json` prints."""
-        return {
-            "columns": self.columns,
-            "rows": self.rows,
-            "kept": self.kept,
-            "left_out": self.left_out,
-            "notes": self.notes,
-        }
+        return {key: getattr(self, key) for key in ("columns", "unused", "rows", "kept", "left_out", "notes")}

@@ -21,6 +21,7 @@ HeaderScore = Callable[[list[str], list[list[str]]], float]
 # What a user writes to say that a file has no column of some kind.
 NO_COLUMN = "none"
 _MOST_COLUMNS_LISTED = 40
+_DATA = re.compile(r"\d:\d\d|(?<![^,;\t|])\d{3,4}(?![^,;\t|])")  # a time, or seats
 _BLANKS = " \t\xa0\u200b\ufeff:"
 
 
@@ -56,6 +57,10 @@ class Sheet:
         """Tell the user of something that may have been misread."""
         warnings.warn(f"{self.source}: {doubt}", stacklevel=2)
 
+    def error(self, cause: str) -> InputError:
+        """Word a fault of the whole table, as what follows its name."""
+        return InputError(self.source + " " * cause[0].isalpha() + cause)
+
     def listed(self) -> str:
         """Say which columns there are."""
         return "its columns are " + listing([repr(name[:40]) for name in self.header if name], _MOST_COLUMNS_LISTED)
@@ -66,7 +71,7 @@ class Sheet:
         if len(found) > 1 and len(exact := [column for column in found if column.name == name]) == 1:
             return exact[0]
         if len(found) > 1:
-            raise InputError(f"{self.source} has two columns named {found[0].name!r}")
+            raise self.error(f"has two columns named {found[0].name!r}")
         return found[0] if found else None
 
     def required(self, name: str) -> Column:
@@ -75,17 +80,21 @@ class Sheet:
             return column
         advice = str(unknown_name("column", name, self.header)).partition("; ")[2]
         nearest = f" {advice}" if advice.startswith("did") else ""
-        raise InputError(f"{self.source} has no column {name!r}; {self.listed()}{';' * bool(nearest)}{nearest}")
+        raise self.error(f"has no column {name!r}; {self.listed()}{';' * bool(nearest)}{nearest}")
 
     def candidates(self, kind: str, test: Callable[[Column], bool] = lambda _: True) -> Iterator[Column]:
-        """Yield the columns of a kind, best first: by a usual name, then by a pattern if their cells pass the test."""
+        """Yield a kind's columns, best first: by a usual name, by a pattern and the test, and last the empty ones."""
+        empty: list[Column] = []
         for name in vocabulary.usual_names(kind):
             found = [c for c in self.columns if vocabulary.folded(vocabulary.without_hint(c.name)) == name]
             if len({vocabulary.folded(column.name) for column in found}) < len(found):
-                raise InputError(f"{self.source} has two columns named {found[0].name!r}")
-            yield from sorted(found, key=lambda column: not column.means("-utc -actual -cabin -part_of_seats -total"))
+                raise self.error(f"has two columns named {found[0].name!r}")
+            empty += [column for column in found if not column.sample]
+            filled = [column for column in found if column.sample]
+            yield from sorted(filled, key=lambda column: not column.means("-utc -actual -cabin -part_of_seats -total"))
         for pattern in vocabulary.patterns(kind):
             yield from (column for column in self.columns if column.means(pattern) and test(column))
+        yield from empty
 
     def choose(self, kind: str, found: Iterable[Column] = ()) -> Column | None:
         """Return the column that the user named for a kind, or else the first of those found."""
@@ -122,7 +131,7 @@ class Sheet:
         """Refuse a row that runs past the header, as its cells may have slipped."""
         overflowing = ~_empty_rows(self.grid.iloc[:, len(self.header) :])
         if overflowing.any():
-            raise InputError(f"{self.source}, line {self.grid.index[overflowing][0]} has {cause}")
+            raise self.error(f", line {self.grid.index[overflowing][0]} has {cause}")
 
     def columns_mentioning(self, words: re.Pattern[str]) -> list[Column]:
         """Return the columns in which some cell may hold one of the words. It is quick, as most have none."""
@@ -152,7 +161,9 @@ def header_naming(kinds: list[str], named: Mapping[str, str] | None = None) -> H
         likely = sum(any(vocabulary.could_name(cell, kind) for kind in kinds) for cell in texts)
         asked = len(wanted & set(map(vocabulary.folded, row)))
         wordy = sum(not any(letter.isdigit() for letter in cell) for cell in texts)
-        return 10 * asked + usual + likely * (0.0001 if is_title else 0.5) + 0.001 * wordy
+        by_names = usual + likely * (0.0001 if is_title else 0.5)
+        is_data = any(map(_DATA.search, row))  # in which "D" or "Departure" heads nothing
+        return 10 * asked + by_names * (0.0001 if is_data else 1) + 0.001 * wordy
 
     return score
 

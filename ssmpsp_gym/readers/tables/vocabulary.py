@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-_SHORTEST_PART = 6
+_SHORTEST_PART, _SHORTEST_IN_COMPOUND = 6, 3
 _ONLY = "only "
 
 
@@ -17,8 +17,6 @@ def _vocabulary() -> dict[str, Any]:
 
 
 def _unaccented(text: str) -> str:
-    if text.isascii():
-        return text
     return "".join(letter for letter in unicodedata.normalize("NFKD", text) if not unicodedata.combining(letter))
 
 
@@ -54,9 +52,25 @@ def _has_meaning(header: str, meaning: str) -> bool:
     return is_part or not known.isdisjoint([whole, *words_of(header)])
 
 
+@cache
+def _any_word_of(*meanings: str) -> re.Pattern[str]:
+    """Return what finds the words that can be told apart in a compound, longest first."""
+    words = sorted(frozenset().union(*map(words_for, meanings)), key=lambda word: (-len(word), word))
+    return re.compile("|".join(word for word in words if len(word) >= _SHORTEST_IN_COMPOUND))
+
+
 def _says_only(header: str, meanings: list[str]) -> bool:
-    allowed = words_for("filler").union(*map(words_for, meanings))
-    return folded(header) in allowed or all({word, word.removesuffix("s")} & allowed for word in words_of(header))
+    allowed, parts = words_for("filler").union(*map(words_for, meanings)), _any_word_of(*meanings)
+    return folded(header) in allowed or all(
+        {word, word.removesuffix("s")} & allowed or not parts.sub("", word) for word in words_of(header)
+    )
+
+
+def plainly_means(header: str, meaning: str) -> bool:
+    """Whether a meaning's word starts a word or follows a known one: "length" in "queuelength", not "Interchange"."""
+    words = [*words_of(header), *(_any_word_of(*_vocabulary()["words"]).sub(r"\g<0> ", folded(header)).split())]
+    long_words = tuple(word for word in words_for(meaning) if len(word) >= _SHORTEST_PART)
+    return _has_meaning(header, meaning) and any(w in words_for(meaning) or w.startswith(long_words) for w in words)
 
 
 def fits(header: str, pattern: str) -> bool:
@@ -90,6 +104,12 @@ def could_name(header: str, kind: str) -> bool:
     return folded(without_hint(header)) in usual_names(kind) or any(fits(header, each) for each in patterns(kind))
 
 
+def is_known(header: str, kind: str) -> bool:
+    """Whether a header leaves no doubt that its column is of this kind."""
+    name, known = without_hint(header), _vocabulary()["columns"][kind]["known"]
+    return bool(name) and (folded(name) in usual_names(kind) or any(fits(name, each) for each in known))
+
+
 @cache
 def values(kind: str) -> frozenset[str]:
     """Return the cells, in lower case, that say one thing."""
@@ -99,8 +119,3 @@ def values(kind: str) -> frozenset[str]:
 def weekday_of(text: str) -> int | None:
     """Return 0 for a name of Monday, up to 6 for Sunday."""
     return next((day for day, names in enumerate(_vocabulary()["values"]["weekdays"]) if folded(text) in names), None)
-
-
-def weekday_initial(day: int) -> str:
-    """Return a day's letter in timetables that write R for Thursday and U for Sunday."""
-    return _vocabulary()["values"]["weekday_initials"][day]
