@@ -1,6 +1,7 @@
 """From passenger counts at checkpoints to the scenario of one hour."""
 
 import datetime
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -93,9 +94,13 @@ def _choose_start(days: Calendar, demand: CountedDemand, day: int | None, start:
 
 
 def _same_hour(days: Calendar, demand: CountedDemand, opening: int) -> list[int]:
-    """A day with no record in that hour is unknown, not empty."""
+    """What was not recorded is unknown, not empty. So a day counts only if it covers as much of the hour as any."""
     openings = [day * MINUTES_PER_DAY + opening % MINUTES_PER_DAY for day in days.days]
-    recorded = [each for each in openings if demand.is_recorded(each, WINDOW_MINUTES)]
-    if len(recorded) < 2:
-        raise InputError(f"demand factors need counts for the hour from {format_clock(opening)} on two days or more")
-    return recorded
+    covered = np.array([demand.recorded_minutes(each, WINDOW_MINUTES) for each in openings])
+    whole = [each for each, minutes in zip(openings, covered, strict=True) if minutes == covered.max() > 0]
+    hour = f"the hour from {format_clock(opening)}"
+    if len(whole) < 2:
+        raise InputError(f"demand factors need counts for all of {hour} on two days or more")
+    if in_part := np.count_nonzero(covered) - len(whole):
+        warnings.warn(f"{in_part} of the days have counts for only a part of {hour}, and give no factor", stacklevel=3)
+    return whole

@@ -97,8 +97,8 @@ class CountedDemand(Demand):
         share = np.clip((edges - starts[interval]) / self._length, 0, 1)
         return np.maximum(np.diff(self._before[interval]) + np.diff(share * self._passengers[interval]), 0)
 
-    def is_recorded(self, start: float, minutes: float) -> bool:
-        """Whether any count overlaps a window."""
-        return bool(
-            np.searchsorted(self.starts, start + minutes) > np.searchsorted(self.starts, start - self._length, "right")
-        )
+    def recorded_minutes(self, start: float, minutes: float) -> float:
+        """Return how much of a window the counts cover."""
+        first, last = np.searchsorted(self.starts, [start - self._length, start + minutes])
+        opens = self.starts[first:last] - start
+        return round(float((np.clip(opens + self._length, 0, minutes) - np.clip(opens, 0, minutes)).sum()), 6)
