@@ -10,13 +10,14 @@ from ssmpsp_gym import InputError, load_scenario, read_risks
 FILES = FIXTURES / "files"
 EXPECTED = json.loads((FILES / "expected.json").read_text())
 # Where a message may stand in for the result, these get one.
-TOLD = {"cancelled-a.csv", "actual-time-a.csv", "risk-summary-a.csv"}
+TOLD = {"cancelled-a.csv", "actual-time-a.csv", "risk-summary-a.csv", "unknown-direction-a.csv"}
+REFUSED = {"weekday-names-a.csv", "far-airport-a.csv"}
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_export(name, ssmpsp):
     case = EXPECTED[name]
-    words = case["or_message_names"] if name in TOLD else case.get("message_names")
+    words = case["or_message_names"] if name in TOLD | REFUSED else case.get("message_names")
     if case["reader"] != "schedule":
         read = {"read_risks": read_risks, "load_scenario": load_scenario}[case["reader"]]
         if words:
@@ -43,6 +44,7 @@ def test_cancelled_flights_can_be_left_out(ssmpsp):
 
 def test_the_reading_is_shown(ssmpsp):
     text = " ".join(ssmpsp("schedule", FILES / "arrivals-a.csv", "--fill-seats", 150).split())
+    assert "Not used: " in text
     for line in ("time scheduleDateTime", "direction flightDirection", "kept 3", "left out: an arrival 3"):
         assert line in text
     assert "'flightDirection', 'flightName'" in ssmpsp.refuses(
