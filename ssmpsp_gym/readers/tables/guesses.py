@@ -42,9 +42,10 @@ def _may_mark_rows(column: Column) -> bool:
     if not 2 <= groups <= min(_MOST_GROUPS, len(column.cells) - 1) or vocabulary.could_name(column.name, "harmless"):
         return False
     said = set(map(vocabulary.folded, column.sample))
-    is_amount = all(len(text) > 1 and (is_number(text) or looks_like_time(text)) for text in column.sample)
-    is_known = any(said <= vocabulary.values(kind) for kind in ("other_directions", "parts_of_day"))
-    return not (is_known and len(said) > 1) and (not is_amount or said <= {"00", "10"})
+    is_flag = all(re.fullmatch(r"\d([.,]0+)?", text) for text in column.sample)
+    is_amount = not is_flag and all(is_number(text) or looks_like_time(text) for text in column.sample)
+    words = {word for word in vocabulary.values("other_directions") | vocabulary.values("parts_of_day") if word[1:]}
+    return not (is_amount or said <= words or said == {"d", "i"})  # domestic and international
 
 
 def warn_of_guesses(sheet: Sheet, filters: list[str]) -> None:
