@@ -73,7 +73,7 @@ class Decoys(gym.Wrapper, gym.utils.RecordConstructorArgs):
         budget: The most decoys to add.
         decoy_risk: Each decoy's risk.
         target_risk: The target's risk. By default, the 99th percentile.
-        target_time: The share of the horizon after which the target comes.
+        target_time: The share of the horizon by which the target has come.
     """
 
     def __init__(

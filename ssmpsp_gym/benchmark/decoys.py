@@ -52,7 +52,7 @@ def decoy_attack(
         seed: Episode i has the passengers of `env.reset(seed=seed + i)`.
         decoy_risk: Each decoy's risk.
         target_risk: The target's risk. By default, the 99th percentile.
-        target_time: The share of the horizon after which the target comes.
+        target_time: The share of the horizon by which the target has come.
         risks: Episodes to replay instead of drawing them, with a risk for each stage.
         skip_empty: Whether to ask the policy only when somebody arrives.
 
