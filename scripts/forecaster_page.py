@@ -4,9 +4,8 @@
 """
 
 import numpy as np
-from pages import PICTURES, put, run_sections
+from pages import PICTURES, put, run_sections, shown
 from shipping import ship, train_sweep
-from suite_figures import mean_and_lowest, on_paper_6, shown, training_costs
 
 from ssmpsp_gym import Scenario, load_scenario
 from ssmpsp_gym.agents.runs.record import read_run, shipped_folders
@@ -38,13 +37,15 @@ def _shares_of_optimum() -> dict[Scenario, dict[str, Case]]:
 
 def _column(name: str, shares: dict[Scenario, dict[str, Case]]) -> dict[str, str]:
     crowded = [scenario.name for scenario in GENERATED if scenario.expected_passengers >= 400]
+    everywhere = [share[name] for share in shares.values()]
     from_200 = [share[name] for scenario, share in shares.items() if scenario.expected_passengers >= 200]
     unseen = run_suite().policies[name]["unseen"].cases
     elsewhere = [case for label, case in unseen.items() if label.split()[0] in crowded]
     as_told = f"share of the optimum, {len(shares)} other scenarios as told"
-    return on_paper_6(name) | {
+    return {
         f"unseen, the {len(crowded)} scenarios of 400 passengers or more: mean": shown(mean_of(elsewhere)),
-        **mean_and_lowest(as_told, (each[name] for each in shares.values())),
+        f"{as_told}: mean": shown(mean_of(everywhere)),
+        f"{as_told}: lowest": shown(lowest_of(everywhere)),
         f"the same, {len(from_200)} of 200 passengers or more: lowest": shown(lowest_of(from_200)),
     }
 
@@ -52,10 +53,8 @@ def _column(name: str, shares: dict[Scenario, dict[str, Case]]) -> dict[str, str
 def figures() -> None:
     runs, shares = list(map(read_run, shipped_folders("forecaster", PAPER).values())), _shares_of_optimum()
     columns = [_column(name, shares) for name in POLICIES]
-    for column, run in zip(columns, runs, strict=False):
-        column |= training_costs(run)
-    rows = [[label, *(column.get(label, "-") for column in columns)] for label in columns[0]]
-    put(PAGE, "figures", Table("", ["score", *POLICIES], rows))
+    rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
+    put(PAGE, "figures", Table("", ["figure", *POLICIES], rows))
     learning_curves({"forecaster": runs}, PICTURES / "forecaster-curves.png")
 
 

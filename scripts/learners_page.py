@@ -1,29 +1,23 @@
-"""Train and ship the SB3 agents, and regenerate docs/results-learners.md. Arguments: only these sections.
-
-`in_the_suite` reads the suite's stored rows, so `make stored-rows` comes between it and `training`.
-"""
+"""Train and ship the SB3 agents, and regenerate their part of docs/results.md. Arguments: only these sections."""
 
 import default_learners
 from pages import PICTURES, put, run_sections
 from shipping import ship, train_sweep
-from suite_figures import on_paper_6, training_costs
 
 from ssmpsp_gym import load_scenario
-from ssmpsp_gym.agents.runs.record import read_run, shipped_folders
+from ssmpsp_gym.agents.runs.record import read_run
 from ssmpsp_gym.benchmark import make_policy
 from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.experiments import learning_figures, sweep
 
-PAGE, PAPER = "docs/results-learners.md", load_scenario("paper-6")
+PAGE, PAPER = "docs/results.md", load_scenario("paper-6")
 SEEDS = (0, 1, 2)
 
 
 def _table_of_runs(groups: list[sweep.Group]) -> Table:
-    rows = [
-        [group.scenario, group.learner, *map(cell, [group.mean, *group.runs.values(), group.ssah])] for group in groups
-    ]
-    return Table("", ["scenario", "learner", "mean", *(f"seed {seed}" for seed in SEEDS), "ssah"], rows, labels=2)
+    rows = [[group.scenario, group.learner, *map(cell, [group.mean, *group.runs.values()])] for group in groups]
+    return Table("", ["scenario", "learner", "mean", *(f"seed {seed}" for seed in SEEDS)], rows, labels=2)
 
 
 def training() -> None:
@@ -50,16 +44,5 @@ def defaults() -> None:
     default_learners.draw()
 
 
-def in_the_suite() -> None:
-    for learner in ("maskable-ppo-wary", "maskable-ppo-robust"):
-        folders = shipped_folders(learner, PAPER)
-        columns = [
-            on_paper_6(f"{learner}@{seed}" if seed else learner) | training_costs(read_run(folder))
-            for seed, folder in folders.items()
-        ]
-        rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
-        put(PAGE, learner, Table("", ["score", *(f"seed {seed}" for seed in folders)], rows))
-
-
 if __name__ == "__main__":
-    run_sections(PAGE, [training, defaults, true_model, in_the_suite])
+    run_sections(PAGE, [training, defaults, true_model])

@@ -7,6 +7,8 @@ import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from ssmpsp_gym.benchmark.reports.tables import cell
+from ssmpsp_gym.benchmark.statistics import Estimate
 from ssmpsp_gym.display.formats import Table, as_markdown
 from ssmpsp_gym.files import write_atomically
 
@@ -43,3 +45,8 @@ def run_sections(page: str, sections: Sequence[Callable[[], None]]) -> None:
     fill(page, "hardware", f"Hardware: {hardware()}.\n")
     for wanted in sys.argv[1:] or by_name:
         by_name[wanted]()
+
+
+def shown(figure: tuple[float, float]) -> str:
+    """Write a score and its interval."""
+    return cell(Estimate(*figure), 3)

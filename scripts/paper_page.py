@@ -1,4 +1,4 @@
-"""Regenerate docs/results-paper.md, and the picture of an episode. Arguments: only these sections."""
+"""Regenerate the paper's part of docs/results.md, and the picture of an episode. Arguments: only these sections."""
 
 import dataclasses
 
@@ -9,7 +9,7 @@ from pages import PICTURES, put, run_sections
 from ssmpsp_gym import baselines
 from ssmpsp_gym.experiments.paper import Reproduction, draw_figures
 
-PAGE = "docs/results-paper.md"
+PAGE = "docs/results.md"
 
 
 def paper() -> None:

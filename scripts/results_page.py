@@ -1,4 +1,4 @@
-"""Regenerate the tables and pictures of docs/results.md. Arguments: only these sections."""
+"""Regenerate the planners' tables and the budgets in docs/results.md. Arguments: only these sections."""
 
 import numpy as np
 from pages import PICTURES, fill, put, run_sections
@@ -17,7 +17,7 @@ ILLUSTRATIVE_COSTS, PLACES_PER_UNIT = {"D2": 34_000, "D3": 60_000, "D5": 80_000}
 
 
 def headline() -> None:
-    policies, rows = ["greedy", "bid-price", "robust", "ssah", "adaptive", "maskable-ppo"], []
+    policies, rows = ["greedy", "bid-price", "robust", "ssah", "adaptive"], []
     for name, episodes in EPISODES.items():
         results = evaluate(policies, name, episodes=episodes)
         rows.append([name, f"{episodes:,}", *(cell(results.row(policy).share_of_optimal) for policy in policies)])
@@ -29,14 +29,12 @@ def hidden_demand() -> None:
     for factor in believed.demand_factors:
         results = evaluate(policies, believed.replace(demand_factors=[factor]), planned_for=believed, episodes=500)
         rows.append([f"{factor:g}", *(cell(results.row(policy).share_of_optimal) for policy in policies)])
-    results = evaluate(policies, believed, episodes=1000)
-    rows.append(["drawn", *(cell(results.row(policy).share_of_known_demand_bound) for policy in policies)])
     put(PAGE, "hidden_demand", Table("", ["demand factor", *policies], rows))
 
 
 def large() -> None:
     scenario = load_scenario("large")
-    results = evaluate(["bid-price", "robust", "adaptive", "maskable-ppo"], scenario, episodes=500)
+    results = evaluate(["bid-price", "robust", "adaptive"], scenario, episodes=500)
     rows = [
         [row.policy, cell(row.score), cell(None if row.policy == "ssah" else row.score_minus_ssah, sign="+")]
         for row in results.rows()

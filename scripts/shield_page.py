@@ -4,8 +4,7 @@ import timeit
 from functools import partial
 
 import numpy as np
-from pages import PICTURES, put, run_sections
-from suite_figures import shown
+from pages import PICTURES, put, run_sections, shown
 
 from ssmpsp_gym import Scenario, load_scenario
 from ssmpsp_gym.baselines import Shielded
