@@ -171,8 +171,10 @@ def test_the_spread_over_days_becomes_the_demand_factors(ssmpsp):
         ("hour,4 Mar,5 Mar|6,5,7", "a column for each day, but '4 Mar' lacks"),
         ("hour,3/4/2024,3/5/2024|6,5,7", "--day-first"),
         ("hour,note|6,quiet", "no column of counts"),
+        ("date,hour,North,South", "holds no counts"),
     ],
 )
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_faulty_counts_name_the_cause(text, cause, write):
     with pytest.raises(InputError, match=cause):
         scenario_from_counts(write(text.replace("|", "\n")))

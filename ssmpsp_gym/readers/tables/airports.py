@@ -70,7 +70,7 @@ def _holds_airports(column: Column) -> bool:
     words = vocabulary.values("departures") | vocabulary.values("arrivals")
     if column.holds(lambda text: vocabulary.weekday_of(text) is not None or text.casefold() in words):
         return False
-    is_in_most_rows = column.where(is_missing).mean() < 0.5
+    is_in_most_rows = column.where(is_missing).sum() < len(column.cells) / 2
     return is_in_most_rows and column.holds(lambda text: is_code(text) or _AIRPORT_NAME.fullmatch(text))
 
 
