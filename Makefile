@@ -70,9 +70,10 @@ results: install
 	$(BIN)/python scripts/learners_page.py training
 	$(BIN)/python scripts/forecaster_page.py training
 	$(BIN)/python scripts/stored_rows.py
-	$(BIN)/python scripts/learners_page.py defaults true_model in_the_suite
+	$(BIN)/python scripts/learners_page.py defaults true_model
 	$(BIN)/python scripts/forecaster_page.py figures
 	for page in results attacks paper suite shield leaderboard; do $(BIN)/python scripts/$${page}_page.py || exit; done
+	$(BIN)/python scripts/outputs.py
 
 stored-rows: install
 	$(BIN)/python scripts/stored_rows.py

@@ -1,4 +1,4 @@
-"""The examples, and the code in the README and the docs, run as written."""
+"""The examples, and the code in the README and the docs, run as written, but with less training and search."""
 
 import re
 import runpy
@@ -17,6 +17,13 @@ from ssmpsp_gym.experiments.sweep import read_sweep
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 SHORT_RUNS = {"learn_from_regrets.py": ["1"]}
+LESS_WORK = {"learn(100_000)": "learn(1)", "budget=2_000": "budget=100", "episodes=200": "episodes=10"}
+
+
+def shortened(code):
+    for written, less in LESS_WORK.items():
+        code = code.replace(written, less)
+    return code
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
@@ -31,11 +38,11 @@ def test_the_notebook(tmp_path, monkeypatch):
     pytest.importorskip("sb3_contrib")
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     text = (ROOT / "examples" / "tour.ipynb").read_text(encoding="utf-8")
-    notebook = nbformat.reads(text.replace("600_000", "50_000"), as_version=4)
+    notebook = nbformat.reads(shortened(text), as_version=4)
     nbclient.execute(notebook, cwd=tmp_path)
     shown = [output.data for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output]
     assert any("image/png" in data for data in shown)
-    assert sum("<table" in data.get("text/html", "") and "mine" in data["text/html"] for data in shown) == 3
+    assert sum("<table" in data.get("text/html", "") and "mine" in data["text/html"] for data in shown) == 5
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
@@ -47,8 +54,10 @@ def test_page(page, ssmpsp):
         Path(name).write_text(text)
         assert read_sweep(Path(name), Path("out"))[0] if name == "sweep.toml" else load_scenario(name)
     names = {}
+    if any("stable_baselines3" in code for code in blocks(page, "python")):
+        pytest.importorskip("stable_baselines3")
     for code in blocks(page, "python") if page.name != "libraries.md" else ():  # test_libraries.py runs those
-        exec(code, names)
+        exec(shortened(code), names)
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line, comments=True)
         assert program == "ssmpsp" and ssmpsp(*arguments)
