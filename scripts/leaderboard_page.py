@@ -2,29 +2,29 @@
 
 import dataclasses
 
-from pages import PICTURES, ROOT, put
+from pages import PICTURES, ROOT, fill, hardware, put, shown
 
+from ssmpsp_gym import load_scenario
+from ssmpsp_gym.agents.runs.record import read_run, shipped_folders
 from ssmpsp_gym.benchmark import Scorecard, run_suite
+from ssmpsp_gym.benchmark.statistics import lowest_of, mean_of
 from ssmpsp_gym.benchmark.suite import report
-from ssmpsp_gym.benchmark.suite.cases import TRACKS
+from ssmpsp_gym.benchmark.suite.cases import CONDITIONS
 from ssmpsp_gym.display.formats import Table
+from ssmpsp_gym.model.conditions import held_out
 
 PAGE = "docs/leaderboard.md"
 BY_CASE = ["ssah", "bands", "robust", "empirical", "forecaster", "maskable-ppo-wary", "shielded:maskable-ppo-wary"]
 HEADLINE = {
     "ssah": "the paper's heuristic",
-    "bands": "fixed bands of risk",
-    "robust": "a planner for any order",
-    "guarded": "a planner against decoys",
-    "maskable-ppo-stock": "RL on the plain env",
-    "maskable-ppo": "RL on the dense env",
-    "maskable-ppo-robust": "RL against the search",
-    "maskable-ppo-wary": "RL under wrong forecasts",
-    "forecaster": "a network in a planner",
-    "shielded:maskable-ppo-wary": "RL under wrong forecasts, shielded",
-    "shielded:forecaster": "a network in a planner, shielded",
-    "shielded:ssah": "the paper's heuristic, shielded",
+    "maskable-ppo": "RL, trained with a true forecast",
+    "bands": "a rule whose worst order is known",
+    "maskable-ppo-wary": "RL, trained with wrong forecasts and hostile orders",
+    "shielded:ssah": "the paper's heuristic behind the shield",
+    "shielded:maskable-ppo-wary": "the wary agent behind the shield",
 }
+BY_RUN = ("nominal", "wrong-model", "search")
+LEARNERS = ["maskable-ppo-wary", "forecaster", "maskable-ppo-robust", "maskable-ppo-stock", "maskable-ppo"]
 
 
 def with_entries(card: Scorecard) -> Scorecard:
@@ -41,17 +41,38 @@ def with_entries(card: Scorecard) -> Scorecard:
 
 
 def headline(card: Scorecard) -> Table:
-    columns = [report.WORST_CASE, *TRACKS]
-    rows = [
-        [
-            row.name,
-            HEADLINE[row.name],
-            *(f"{row.means[each].value:.3f}" if each in row.means else "-" for each in columns),
-        ]
-        for row in report.ranked_rows(card)
-        if row.name in HEADLINE
-    ]
-    return Table("", ["policy", "is", *columns], rows, labels=2)
+    lowest = {row.name: row.means | row.lowest for row in report.ranked_rows(card)}
+    rows = []
+    for name, description in HEADLINE.items():
+        score = {column: estimate.value for column, estimate in lowest[name].items()}
+        figures = (
+            score["nominal"],
+            score["wrong-model"],
+            min(score["orders"], score["search"]),
+            score[report.WORST_CASE],
+        )
+        rows.append([f"{name}: {description}", *(f"{figure:.3f}" for figure in figures)])
+    note = f"No policy's worst case can be much above {card.worst_case_ceiling:.3f}."
+    return Table("", ["policy", "true forecast", "wrong forecast", "hostile order", "worst case"], rows, note)
+
+
+def runs(card: Scorecard) -> Table:
+    rows = []
+    for learner in LEARNERS:
+        for seed, folder in shipped_folders(learner, load_scenario(card.scenario)).items():
+            run, name = read_run(folder), f"{learner}@{seed}" if seed else learner
+            for each in filter(card.policies.__contains__, (name, f"shielded:{name}")):
+                played = card.policies[each]
+                scores = [item for track in CONDITIONS for item in played[track].cases.items()]
+                new = [score for case, score in scores if case.partition(":")[0] in held_out.KINDS]
+                figures = [
+                    card.worst_case(each)[:2],
+                    *(mean_of(list(played[track].cases.values())) for track in BY_RUN),
+                ]
+                costs = [f"{run.best_steps / 1e6:.2g} of {run.settings.steps / 1e6:g}", f"{run.seconds / 60:.1f}"]
+                rows.append([each, *map(shown, [*figures, mean_of(new), lowest_of(new)]), *costs])
+    header = ["run", "worst case", *BY_RUN, "held out: mean", "held out: lowest", "million steps", "minutes"]
+    return Table("", header, sorted(rows, key=lambda row: not row[0].startswith("shielded:")))
 
 
 def main() -> None:
@@ -59,6 +80,8 @@ def main() -> None:
     tables = [*report.whole_tables(card), report.case_table(card, BY_CASE)]
     for marker, table in zip(("mean", "lowest", "cases"), tables, strict=True):
         put(PAGE, marker, dataclasses.replace(table, title="", note=""))
+    put(PAGE, "runs", runs(card))
+    fill(PAGE, "hardware", f"Hardware: {hardware()}.\n")
     report.draw(card, PICTURES / "suite.png")
     put("README.md", "headline", headline(card))
 

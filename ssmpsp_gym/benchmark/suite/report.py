@@ -172,7 +172,7 @@ def draw(card: SuiteScores, path: Path) -> None:
             axes.set_title(column)
             if column == WORST_CASE and card.worst_case_ceiling:
                 axes.axvline(card.worst_case_ceiling, color=COLOURS[-1], linestyle=":", linewidth=1)
-                axes.set_title(f"{column}, and its ceiling")
+                axes.set_title(f"{column},\nand its ceiling")
             axes.grid(alpha=0.25)
             axes.tick_params(axis="y", length=0)
             axes.set_xlim(right=1 + 0.05 * (1 - min(axes.get_xlim()[0], 0.9)))
