@@ -30,7 +30,7 @@ OTHERS = {
     "shielded:ssah": (-68, -9),
     "shielded:forecaster": (-92, -9),
 }
-CROWDED, EPISODES, TRIES = 400, 4, 1300
+CROWDED, EPISODES, TRIES = 400, 4, 3000
 
 
 class DoesNothing:
