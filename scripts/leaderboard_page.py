@@ -16,12 +16,12 @@ from ssmpsp_gym.model.conditions import held_out
 PAGE = "docs/leaderboard.md"
 BY_CASE = ["ssah", "bands", "robust", "empirical", "forecaster", "maskable-ppo-wary", "shielded:maskable-ppo-wary"]
 HEADLINE = {
+    "bands": "a fixed rule that no order can mislead",
     "ssah": "the paper's heuristic",
-    "maskable-ppo": "RL, trained with a true forecast",
-    "bands": "a rule whose worst order is known",
-    "maskable-ppo-wary": "RL, trained with wrong forecasts and hostile orders",
     "shielded:ssah": "the paper's heuristic behind the shield",
-    "shielded:maskable-ppo-wary": "the wary agent behind the shield",
+    "maskable-ppo": "RL, trained with a true forecast",
+    "maskable-ppo-wary": "RL, trained with wrong forecasts and hostile orders",
+    "shielded:maskable-ppo-wary": "that agent behind the shield",
 }
 BY_RUN = ("nominal", "wrong-model", "search")
 LEARNERS = ["maskable-ppo-wary", "forecaster", "maskable-ppo-robust", "maskable-ppo-stock", "maskable-ppo"]

@@ -31,7 +31,7 @@ def fill(page: str, name: str, content: str) -> None:
     if not marker:
         raise SystemExit(f"{page} has no marker for {name}")
     write_atomically(path, f"{before}{marker}{content}\n{rest[rest.index('<!-- end -->') :]}")
-    print(content, flush=True)
+    print(f"Wrote {name} in {page}", flush=True)
 
 
 def put(page: str, name: str, *tables: Table) -> None:

@@ -27,8 +27,8 @@ OTHERS = {
     "robust": (6, -8),
     "empirical": (-48, -3),
     "forecaster": (-52, -3),
-    "shielded:ssah": (-68, -9),
-    "shielded:forecaster": (-92, -9),
+    "shielded:ssah": (-66, -11),
+    "shielded:forecaster": (-90, -22),
 }
 CROWDED, EPISODES, TRIES = 400, 4, 3000
 

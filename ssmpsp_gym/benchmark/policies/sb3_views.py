@@ -25,8 +25,8 @@ from ssmpsp_gym.scenarios.loading import load_scenario
 _GIVE_ENV = "give that env with as_policy(model, env=env) or --env"
 _NAME_NORMALISER = f"name its normaliser, as in model.zip+vecnormalize.pkl, or {_GIVE_ENV}"
 _NO_ENV = (
-    "a saved model does not show the wrappers that it was trained behind, so it was played on the bare env. "
-    f"If there were any, {_GIVE_ENV}."
+    "a saved model does not show the wrappers that it was trained behind, so it was played without any. "
+    f"That is right if you put none around SSMPSP-v0 or SSMPSPDense-v0. Otherwise, {_GIVE_ENV}."
 )
 
 

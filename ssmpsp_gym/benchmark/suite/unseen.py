@@ -18,7 +18,7 @@ from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.scenarios.loading import load_scenario
 
-NOT_BUILT = "it is not built from a scenario, as a class or a function of the scenario would be"
+NOT_BUILT = "that track needs a function or Python class that makes a policy for any scenario"
 
 
 def _samples(number: int, size: cases.Size) -> dict[str, Sample]:
