@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import binom
 
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.model.forecast import (
@@ -86,6 +85,8 @@ def _alarms(scenario: Scenario, shares: np.ndarray) -> tuple[np.ndarray, float]:
     No order changes a whole episode's counts, whose tails are no heavier than a binomial's with the same mean
     (Hoeffding, 1956). Half of the false alarms go to the test for too few, and the other tests share the rest.
     """
+    from scipy.stats import binom  # slow to import
+
     rate, factors = scenario.probabilities.mean(), scenario.demand_factors
     tests, within = len(shares) * (len(shares) + 1) / 2, shares - np.append(0, shares[:-1])[:, None]
     # Shares are counted in a finite population, and may be too low by one member.
