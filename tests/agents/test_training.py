@@ -49,11 +49,11 @@ def test_every_learner_is_repeatable_reloads_and_plays_no_masked_action(learner,
     run = read_run(first)
     assert np.array_equal(weights(first), weights(again)) and run.curve == read_run(again).curve
     seeds, settings = run.validation_seeds, run.settings
-    met = {"orders": settings.orders, "conditions": settings.conditions}
-    met |= {"search_budget": settings.attack_budget, "search_references": False} if settings.attack_share else {}
-    results = evaluate({"agent": first}, "coupled", episodes=len(seeds), seed=seeds[0], **met)
-    assert all(row.masked_actions == 0 for row in results.rows())
-    worst_gain = min(played.gain.mean() for played in results.played["agent"].values())
+    trials = [{"orders": settings.orders, "conditions": settings.conditions}]
+    trials += [{"search_budget": settings.attack_budget, "search_references": False}] * bool(settings.attack_share)
+    results = [evaluate({"agent": first}, "coupled", episodes=len(seeds), seed=seeds[0], **each) for each in trials]
+    assert all(row.masked_actions == 0 for each in results for row in each.rows())
+    worst_gain = min(played.gain.mean() for each in results for played in each.played["agent"].values())
     assert worst_gain == pytest.approx(max(point["gain"] for point in run.curve), abs=1e-12)
 
 

@@ -3,10 +3,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ssmpsp_gym import InputError
+from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.agents import resume, train
+from ssmpsp_gym.agents.forecaster.network import make_network
+from ssmpsp_gym.agents.forecaster.policy import Forecaster
 from ssmpsp_gym.agents.runs.record import WEIGHTS, read_run
-from ssmpsp_gym.benchmark import make_policy
+from ssmpsp_gym.benchmark import evaluate, make_policy
 
 QUICK = {"steps": 40_000, "checkpoints": 4, "batch_size": 256, "validation_passengers": 5000}
 ATTACKED = QUICK | {"steps_per_attack": 3000, "attack_budget": 5}
@@ -19,7 +21,10 @@ def weights(folder):
 def test_the_command_fits_a_scenario_and_the_result_plays_another(ssmpsp):
     settings = [word for name, value in QUICK.items() for word in ("--set", f"{name}={value}")]
     curve = ssmpsp.json("train", "small", "--learner", "forecaster", *settings, "--output", "run")["curve"]
-    assert max(point["gain"] for point in curve[1:]) > curve[0]["gain"] and len(curve) == 5
+    untrained = {name: tensor.numpy() for name, tensor in make_network(64, 0).state_dict().items()}
+    policies = {"run": "run", "untrained": Forecaster(load_scenario("small"), untrained, 0)}
+    results = evaluate(policies, "small", episodes=300, conditions="training")
+    assert results.row("run").score.value > results.row("untrained").score.value and len(curve) == 5
     assert read_run(Path("run")).settings.generated == 0 and Path("run/learning-curve.png").exists()
     assert ssmpsp.json("benchmark", "coupled", "-p", "run")["rows"][0]["score"]["value"] > 0.8
 

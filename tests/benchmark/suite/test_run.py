@@ -55,7 +55,7 @@ def test_the_decoy_attacker_finds_the_risk_that_hurts(brief):
 def test_a_target_drawn_by_risk_reads_like_the_other_tracks(monkeypatch):
     """With no decoys, a policy that ignores the time protects the target as well as it scores."""
     monkeypatch.setattr(cases, "DECOY_BUDGETS", (0,))
-    roomy = tiny(stages=30, arrival_probability=0.3, capacities={"A": 30, "B": 30})
+    roomy = tiny(stages=30, arrival_probability=0.3, capacities={"A": 25, "B": 25})
 
     @as_policy
     def riskiest_only(observation, mask):
@@ -74,7 +74,7 @@ def test_unseen_is_for_policies_that_can_be_built_for_other_scenarios(brief):
     card = run_suite({"any": Greedy, "object": Always(0), "one": only_small}, "small", quick=True)
     assert [name for name, row in card.policies.items() if "unseen" in row] == ["any"]
     assert len(card.policies["any"]["unseen"].cases) == 4 * 5
-    assert "left out for object: it is not built" in card.notes[0] and "for one: on generated-29" in card.notes[1]
+    assert "left out for object: that track needs" in card.notes[0] and "for one: on generated-29" in card.notes[1]
 
 
 def test_the_command_writes_a_scorecard_that_loads(ssmpsp, brief):

@@ -49,5 +49,7 @@ def test_every_baseline_has_the_same_tracks_at_both_sizes(version):
 
 def test_the_second_search_is_never_much_kinder_than_the_first():
     second = read_stored(2, False)
-    for name, row in read_stored(1, False).items():
-        assert second[name]["search"].mean <= row["search"].mean + 0.005, name
+    kinder = [
+        name for name, row in read_stored(1, False).items() if second[name]["search"].mean > row["search"].mean + 0.005
+    ]
+    assert kinder == ["forecaster@2"]  # the exception that docs/suite.md states
