@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 LEARNERS_INSTALLED := .venv/.learners-installed
-QUICK := 'not packaging and not libraries'
+ONE_VENV := not packaging and not libraries
 
-.PHONY: install demo test lint docs package-test libraries-test libraries-results core-test lowest-test bench results stored-rows
+.PHONY: install demo test process-test lint docs package-test libraries-test libraries-results core-test lowest-test bench results stored-rows
 
 install: $(INSTALLED)
 
@@ -23,7 +23,10 @@ demo: $(LEARNERS_INSTALLED)
 	$(BIN)/ssmpsp benchmark paper-6 --policy random,greedy --policy agent=runs/demo-paper-6
 
 test: install
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m $(QUICK)
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m '$(ONE_VENV) and not processes'
+
+process-test: install
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m processes
 
 lint: install
 	$(BIN)/ruff check .
@@ -55,13 +58,13 @@ libraries-results: build/libraries/.installed
 core-test:
 	$(PYTHON) -m venv --clear build/core
 	build/core/bin/python -m pip install --quiet --editable '.[dev]'
-	build/core/bin/pytest -q -n auto --maxprocesses 4 -m $(QUICK)
+	build/core/bin/pytest -q -n auto --maxprocesses 4 -m '$(ONE_VENV)'
 
 lowest-test: install
 	$(PYTHON) -m venv --clear build/lowest
 	$(BIN)/python tests/lowest_versions.py > build/lowest.txt
 	build/lowest/bin/python -m pip install --quiet -c constraints.txt -c build/lowest.txt --editable '.[agents,ray,dev]'
-	build/lowest/bin/pytest -q -n auto --maxprocesses 4 -m $(QUICK)
+	build/lowest/bin/pytest -q -n auto --maxprocesses 4 -m '$(ONE_VENV)'
 
 bench: install
 	$(BIN)/python scripts/speed_page.py

@@ -17,7 +17,12 @@ from ssmpsp_gym.experiments.sweep import read_sweep
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 SHORT_RUNS = {"learn_from_regrets.py": ["1"]}
-LESS_WORK = {"learn(100_000)": "learn(1)", "budget=2_000": "budget=100", "episodes=200": "episodes=10"}
+LESS_WORK = {
+    "learn(100_000)": "learn(1)",
+    "budget=2_000": "budget=100",
+    "episodes=200": "episodes=10",
+    "safe}, quick=True": "safe}, quick=True, tracks='nominal'",
+}
 
 
 def shortened(code):
@@ -33,6 +38,7 @@ def test_example(example, monkeypatch, capsys):
     assert re.search(r"^ssah +0\.\d+ ±", capsys.readouterr().out, re.MULTILINE)
 
 
+@pytest.mark.processes
 def test_the_notebook(tmp_path, monkeypatch):
     """In a real kernel, with less training."""
     pytest.importorskip("sb3_contrib")

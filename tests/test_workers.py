@@ -45,6 +45,7 @@ def test_a_policys_fault_on_a_worker_gets_one_line(ssmpsp):
     assert line.startswith("error: P.predict, given a batch of 2, raised ZeroDivisionError") and ":3: " in line
 
 
+@pytest.mark.processes
 def test_ray_on_two_nodes_of_which_one_ends(ssmpsp):
     pytest.importorskip("ray")
     pytest.importorskip("stable_baselines3")

@@ -28,7 +28,13 @@ QUICK_DQN = QUICK | {"learning_starts": 500, "buffer_size": 8192, "batch_size": 
 
 
 def quick(learner):
-    return {"dqn": QUICK_DQN, "maskable-ppo-stock": QUICK | {"n_steps": 64, "n_epochs": 1}}.get(learner, QUICK)
+    smaller = {
+        "dqn": QUICK_DQN,
+        "maskable-ppo-stock": {"n_steps": 64, "n_epochs": 1},
+        "maskable-ppo-robust": {"steps": 4096, "checkpoints": 2},
+        "maskable-ppo-wary": {"steps": 2048, "checkpoints": 2, "batch_size": 128, "validation_passengers": 500},
+    }
+    return QUICK | smaller.get(learner, {})
 
 
 def weights(folder):
@@ -172,6 +178,7 @@ def test_resume_goes_on_from_the_last_checkpoint(learner, tmp_path):
 
 
 @pytest.mark.parametrize(("blow", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.processes
 def test_the_command_survives_ctrl_c_and_a_kill(ssmpsp, blow, status):
     settings = [f"--set={name}={value}" for name, value in (QUICK | {"steps": 60_000, "checkpoints": 20}).items()]
     # A shell's background jobs inherit an ignored SIGINT.

@@ -21,6 +21,7 @@ validation_passengers = 500
 """
 
 
+@pytest.mark.processes
 def test_a_failed_run_stops_no_other_and_a_second_call_skips_finished_ones(ssmpsp):
     Path("sweep.toml").write_text(SWEEP)
     obstacle = Path("out/coupled/maskable-ppo/seed-0/notes.txt")
@@ -55,6 +56,7 @@ def test_a_faulty_file_trains_nothing(ssmpsp, old, new, cause):
     assert cause in ssmpsp.refuses("sweep", "sweep.toml") and not Path("runs").exists()
 
 
+@pytest.mark.processes
 def test_a_killed_sweep_leaves_no_worker_behind(ssmpsp):
     Path("sweep.toml").write_text(SWEEP.replace("4096", "100_000_000"))
     code = "from ssmpsp_gym.cli import main; main('sweep sweep.toml --output out --workers 1'.split())"

@@ -133,7 +133,9 @@ class TopOnlyInABatch:
     [
         lambda policy: worst_order(policy, tiny(), budget=10).score,
         lambda policy: decoy_attack(policy, tiny(), budget=0, episodes=10, target_time=0.1).target_security.value - 0.5,
-        lambda policy: run_suite({"mine": policy}, tiny(), quick=True).policies["mine"]["nominal"].mean,
+        lambda policy: (
+            run_suite({"mine": policy}, tiny(), quick=True, tracks="nominal").policies["mine"]["nominal"].mean
+        ),
     ],
 )
 @pytest.mark.filterwarnings("ignore:under .* fewer passengers")

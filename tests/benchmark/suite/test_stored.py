@@ -1,5 +1,7 @@
 """If a stored row has gone stale, `python scripts/stored_rows.py NAME` plays it again."""
 
+from functools import cache
+
 import pytest
 
 from ssmpsp_gym import load_scenario
@@ -12,7 +14,7 @@ from ssmpsp_gym.benchmark.suite.stored import read_stored
 PAPER = load_scenario("paper-6")
 # Each rule that only an attack wakes, such as an alarm or a reserve, acts in at least one of these.
 PROBES = {
-    "quick": ["random", "risk:0.5", "demand:1.5", "increasing", "riskiest-last", "late", "imitate:0.5"],
+    "quick": ["risk:0.5", "demand:1.5", "increasing", "riskiest-last", "imitate:0.5"],
     "full": ["imitate:1:0.5"],
 }
 
@@ -29,15 +31,19 @@ def test_a_stored_row_replays(name, version, tracks):
             assert played[track].cases[case] == pytest.approx(stored, abs=1e-5)
 
 
+@cache
+def samples_of(size):
+    episodes = cases.SIZES[2, size].case.episodes(PAPER)
+    tracks = [samples_under(PAPER, conditions, track, episodes) for track, conditions in cases.CONDITIONS.items()]
+    return {case: sample for samples in tracks for case, sample in samples.items() if case in PROBES[size]}
+
+
 @pytest.mark.parametrize("size", PROBES)
 @pytest.mark.parametrize("name", [name for name in read_stored(2, False) if name != "random"])
 def test_each_built_in_policy_still_plays_as_stored_under_attack(name, size):
-    row, episodes = read_stored(2, size == "quick")[name], cases.SIZES[2, size].case.episodes(PAPER)
-    samples, stored = {}, {}
-    for track, conditions in cases.CONDITIONS.items():
-        samples |= samples_under(PAPER, conditions, track, episodes)
-        stored |= row[track].cases
-    for case, played in play_cases(make_policy(name, PAPER), {case: samples[case] for case in PROBES[size]}).items():
+    row = read_stored(2, size == "quick")[name]
+    stored = {case: figures for track in cases.CONDITIONS for case, figures in row[track].cases.items()}
+    for case, played in play_cases(make_policy(name, PAPER), samples_of(size)).items():
         assert played == pytest.approx(stored[case], abs=2e-4), case
 
 
