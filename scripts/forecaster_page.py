@@ -35,11 +35,10 @@ def _shares_of_optimum() -> dict[Scenario, dict[str, Case]]:
     return shares
 
 
-def _column(name: str, shares: dict[Scenario, dict[str, Case]]) -> dict[str, str]:
+def _column(name: str, unseen: dict[str, Case], shares: dict[Scenario, dict[str, Case]]) -> dict[str, str]:
     crowded = [scenario.name for scenario in GENERATED if scenario.expected_passengers >= 400]
     everywhere = [share[name] for share in shares.values()]
     from_200 = [share[name] for scenario, share in shares.items() if scenario.expected_passengers >= 200]
-    unseen = run_suite().policies[name]["unseen"].cases
     elsewhere = [case for label, case in unseen.items() if label.split()[0] in crowded]
     as_told = f"share of the optimum, {len(shares)} other scenarios as told"
     return {
@@ -52,7 +51,8 @@ def _column(name: str, shares: dict[Scenario, dict[str, Case]]) -> dict[str, str
 
 def figures() -> None:
     runs, shares = list(map(read_run, shipped_folders("forecaster", PAPER).values())), _shares_of_optimum()
-    columns = [_column(name, shares) for name in POLICIES]
+    stored = run_suite().policies
+    columns = [_column(name, stored[name]["unseen"].cases, shares) for name in POLICIES]
     rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
     put(PAGE, "figures", Table("", ["figure", *POLICIES], rows))
     learning_curves({"forecaster": runs}, PICTURES / "forecaster-curves.png")

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from pages import PICTURES, ROOT, fill, hardware, put, shown
+from pages import PICTURES, ROOT, note_hardware, put, shown
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.agents.runs.record import read_run, shipped_folders
@@ -61,13 +61,13 @@ def runs(card: Scorecard) -> Table:
     for learner in LEARNERS:
         for seed, folder in shipped_folders(learner, load_scenario(card.scenario)).items():
             run, name = read_run(folder), f"{learner}@{seed}" if seed else learner
-            for each in filter(card.policies.__contains__, (name, f"shielded:{name}")):
+            for each in (each for each in (name, f"shielded:{name}") if each in card.policies):
                 played = card.policies[each]
                 scores = [item for track in CONDITIONS for item in played[track].cases.items()]
                 new = [score for case, score in scores if case.partition(":")[0] in held_out.KINDS]
                 figures = [
                     card.worst_case(each)[:2],
-                    *(mean_of(list(played[track].cases.values())) for track in BY_RUN),
+                    *((played[track].mean, played[track].mean_half_width) for track in BY_RUN),
                 ]
                 costs = [f"{run.best_steps / 1e6:.2g} of {run.settings.steps / 1e6:g}", f"{run.seconds / 60:.1f}"]
                 rows.append([each, *map(shown, [*figures, mean_of(new), lowest_of(new)]), *costs])
@@ -81,7 +81,7 @@ def main() -> None:
     for marker, table in zip(("mean", "lowest", "cases"), tables, strict=True):
         put(PAGE, marker, dataclasses.replace(table, title="", note=""))
     put(PAGE, "runs", runs(card))
-    fill(PAGE, "hardware", f"Hardware: {hardware()}.\n")
+    note_hardware(PAGE)
     report.draw(card, PICTURES / "suite.png")
     put("README.md", "headline", headline(card))
 

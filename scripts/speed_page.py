@@ -13,7 +13,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pandas as pd
-from pages import fill, hardware
+from pages import fill, note_hardware
 from plain_induction import plain_value
 from waits import waits
 
@@ -225,7 +225,7 @@ def growth() -> Table:
 
 
 if __name__ == "__main__":
-    fill("docs/speed.md", "hardware", f"Hardware: {hardware()}.\n")
+    note_hardware("docs/speed.md")
     by_name = {section.__name__: section for section in (waits, against_peers, alone, growth)}
     for wanted in sys.argv[1:] or by_name:
         fill("docs/speed.md", wanted, as_markdown(by_name[wanted](), title=False))

@@ -28,15 +28,15 @@ SHIELDED = [f"shielded:{name}" for name in _TRAINED_OR_PLANNED if name.startswit
 BUILT_IN = _TRAINED_OR_PLANNED + SHIELDED
 
 
-def store(names: list[str], tracks: list[str], versions: tuple[int, ...] = VERSIONS) -> None:
+def store(names: list[str], tracks: list[str]) -> None:
     """Replace some tracks of some built-in policies, at both sizes. A track that the versions share is played once."""
     calls = [
         partial(run_suite, name, quick=quick, version=version, tracks=wanted)
         for quick in (True, False)
-        for version in versions
-        if (wanted := [track for track in tracks if track in VERSIONED_TRACKS or version == versions[-1]])
+        for version in VERSIONS
+        if (wanted := [track for track in tracks if track in VERSIONED_TRACKS or version == VERSIONS[-1]])
         for name in names
-        if version == versions[-1] or name not in SHIELDED
+        if version == VERSIONS[-1] or name not in SHIELDED
     ]
     with open_workers(2) as workers:
         for position, card, error in workers.run(calls):

@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from pages import PICTURES, put, run_sections
+from pages import PICTURES, put, run_sections, shown
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.baselines import Guarded
@@ -12,7 +12,7 @@ from ssmpsp_gym.benchmark import evaluate, make_policy, run_suite
 from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.search import WORST_FOUND
-from ssmpsp_gym.benchmark.statistics import Estimate, ratio
+from ssmpsp_gym.benchmark.statistics import ratio
 from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.plotting import saved_figure
@@ -63,7 +63,7 @@ def guarded() -> None:
     policies = {str(budget): Guarded("paper-6", budget) for budget in (0, 10, 20, 30, 60, 100)}
     played = run_suite(policies, tracks=["nominal", "decoys"]).policies
     scores = {name: played[name]["nominal"].cases | played[name]["decoys"].cases for name in policies}
-    rows = [[name, *(cell(Estimate(*case[:2]), 3) for case in row.values())] for name, row in scores.items()]
+    rows = [[name, *(shown(case[:2]) for case in row.values())] for name, row in scores.items()]
     put(PAGE, "guarded", Table("", ["budget", "nominal", *played["0"]["decoys"].cases], rows))
 
 
