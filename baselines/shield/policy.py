@@ -34,8 +34,9 @@ class State(NamedTuple):
 class Shielded:
     """Let a policy choose freely, except where that could cost more than `slack` in some arrival order.
 
-    The guarantee holds if the passengers are the scenario's, and the shield lapses once they clearly are not. Pass
-    `state` from call to call.
+    If an episode holds the passengers that the scenario's forecast expects, the score is at least about 1 - `slack` in
+    every order. Once the passengers seen clearly contradict the forecast, the shield stops for the rest of the episode.
+    Pass `state` from call to call.
 
     Args:
         policy: Anything that `make_policy` takes. If it takes masks, they show the classes that the shield allows.

@@ -94,7 +94,7 @@ def _choose_start(days: Calendar, demand: CountedDemand, day: int | None, start:
 
 
 def _same_hour(days: Calendar, demand: CountedDemand, opening: int) -> list[int]:
-    """What was not recorded is unknown, not empty. So a day counts only if it covers as much of the hour as any."""
+    """Return the hour's start on each day whose counts cover it best. A missing count is unknown, and not zero."""
     openings = [day * MINUTES_PER_DAY + opening % MINUTES_PER_DAY for day in days.days]
     covered = np.array([demand.recorded_minutes(each, WINDOW_MINUTES) for each in openings])
     whole = [each for each, minutes in zip(openings, covered, strict=True) if minutes == covered.max() > 0]

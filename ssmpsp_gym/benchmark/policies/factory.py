@@ -52,7 +52,7 @@ class PolicyFactory:
     def __init__(self, source: PolicyLike, scenario: Scenario, deterministic: bool = True) -> None:
         self.name, self._scenario = policy_name(source), scenario
         self._is_baseline = isinstance(source, str) and source in BASELINES
-        self._reference = str(unshielded(source)) if is_reference(unshielded(source)) else None
+        self._reference = str(named) if is_reference(named := unshielded(source)) else None
         with watching_imports(self._reference):
             self._policy = make_policy(source, scenario)
         self._builder = builder_of(source) if _runs_users_code(self._policy) and not is_model(self._policy) else None

@@ -148,9 +148,8 @@ def _holds_starts(column: Column) -> bool:
 
 def _find_time(sheet: Sheet) -> Column:
     clocks = [column for column in sheet.columns if _holds_starts(column) and column.holds(lambda text: ":" in text)]
-    unix_times = (
-        column for column in sheet.columns if column.holds(clock.UNIX_TIME.fullmatch)
-    )  # to be named as the cause
+    # Unix times cannot be used, but trying to read them gives the message that says so.
+    unix_times = (column for column in sheet.columns if column.holds(clock.UNIX_TIME.fullmatch))
     if time := sheet.take("time", chain(sheet.candidates("interval", _holds_starts), clocks, unix_times)):
         return time
     raise sheet.error(f"has no column of times; name it with --column time=NAME; {sheet.listed()}")
