@@ -16,10 +16,11 @@ import gymnasium as gym
 import numpy as np
 import surface
 from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.agents import ScreeningFeatures, ScreeningVecEnv, train
-from ssmpsp_gym.benchmark import as_policy, evaluate, run_suite, save_results
+from ssmpsp_gym.benchmark import as_policy, evaluate, run_suite, save_results, worst_plan
 from ssmpsp_gym.wrappers import ArrivalOrder, Decoys
 
 TINY_NETWORK = {"steps": 16_384, "num_envs": 32, "net_arch": [8], "checkpoints": 4, "validation_passengers": 300}
@@ -47,24 +48,50 @@ def record_surface(folder):
     write(folder / "json-keys.json", {command: surface.json_keys(command) for command in surface.COMMANDS})
 
 
+def save_model(model, file):
+    """SB3 adds a description of the machine, which is left out."""
+    model.save("model.zip")
+    with zipfile.ZipFile("model.zip") as saved, zipfile.ZipFile(file, "w") as kept:
+        for member in saved.namelist():
+            if member != "system_info.txt":
+                kept.writestr(member, saved.read(member), zipfile.ZIP_DEFLATED)
+
+
+def first_gains(policy, order="random"):
+    with warnings.catch_warnings(action="ignore"):
+        results = evaluate({"agent": policy}, "coupled", episodes=20, orders={"order": order})
+    return results.played["agent"]["order"].gain.tolist()
+
+
 def store_model(folder, scenario):
     """The scenario is an object here, so the file names its classes."""
     features = {"features_extractor_class": ScreeningFeatures, "features_extractor_kwargs": {"scenario": scenario}}
     envs = ScreeningVecEnv(scenario, 4)
     model = MaskablePPO("MlpPolicy", envs, n_steps=16, policy_kwargs=features | {"net_arch": [8]}, seed=0).learn(64)
-    model.save("model.zip")
-    # SB3 adds a description of the machine, which is left out.
-    with zipfile.ZipFile("model.zip") as saved, zipfile.ZipFile(folder / "model.zip", "w") as kept:
-        for member in saved.namelist():
-            if member != "system_info.txt":
-                kept.writestr(member, saved.read(member), zipfile.ZIP_DEFLATED)
+    save_model(model, folder / "model.zip")
     observations = np.random.default_rng(0).random((8, 5), np.float32)
     values = model.policy.predict_values(model.policy.obs_to_tensor(observations)[0])
     return {"observations": observations.tolist(), "values": values.ravel().tolist()}
 
 
-def store_spec(folder, name, scenario):
-    env = Decoys(ArrivalOrder(gym.make("SSMPSP-v0", scenario=scenario, skip_empty=True), "partial:0.8"), 2)
+def store_dense_model(folder):
+    env = gym.make("SSMPSPDense-v0", scenario="coupled")
+    model = PPO("MlpPolicy", env, n_steps=256, learning_rate=0.01, policy_kwargs={"net_arch": [8]}, seed=0).learn(2048)
+    save_model(model, folder / "dense-model.zip")
+    return first_gains(model)
+
+
+def store_plan(folder):
+    plan = worst_plan("ssah", "coupled", budget=200)
+    plan.save(folder / "plan.json")
+    return {
+        "plan": first_gains("greedy", plan),
+        "spec-with-plan": store_spec(folder, "spec-with-plan", "coupled", plan),
+    }
+
+
+def store_spec(folder, name, scenario, order="partial:0.8"):
+    env = Decoys(ArrivalOrder(gym.make("SSMPSP-v0", scenario=scenario, skip_empty=True), order), 2)
     (folder / f"{name}.json").write_text(env.spec.to_json() + "\n")
     env.reset(seed=7)
     rewards, done = [], False
@@ -85,8 +112,7 @@ def store_run(folder, learner, settings):
         train("coupled", folder, learner=learner, settings=settings, progress=interrupt)
     shutil.rmtree(folder / "tensorboard")  # its file names hold the host's
     (folder / ".lock").unlink(missing_ok=True)
-    with warnings.catch_warnings(action="ignore"):
-        return evaluate({"agent": folder}, "coupled", episodes=20).played["agent"]["random"].gain.tolist()
+    return first_gains(folder)
 
 
 def store_results_and_scorecard(folder):
@@ -108,6 +134,8 @@ if __name__ == "__main__":
         record_surface(target)
         expected = {
             "model": store_model(target, coupled),
+            "dense-model": store_dense_model(target),
+            **store_plan(target),
             "spec": store_spec(target, "spec", "coupled"),
             "spec-with-scenario": store_spec(target, "spec-with-scenario", coupled.replace(stages=40)),
             **{name: store_run(target / name, *job) for name, job in RUNS.items()},

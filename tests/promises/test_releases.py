@@ -10,7 +10,7 @@ import surface
 from gymnasium.envs.registration import EnvSpec
 from support import FIXTURES
 
-from ssmpsp_gym.benchmark import Scorecard, evaluate, load_results
+from ssmpsp_gym.benchmark import ArrivalPlan, Scorecard, evaluate, load_results
 from ssmpsp_gym.display.plain import to_plain
 
 RELEASES = sorted(FIXTURES.glob("release-*"))
@@ -78,11 +78,24 @@ def test_an_sb3_model_with_our_features_loads(release):
     assert values.ravel().tolist() == pytest.approx(expected["values"], abs=1e-5)
 
 
-@every_release
-@pytest.mark.parametrize("name", ["spec", "spec-with-scenario"])
-def test_an_env_spec_with_wrappers_plays_as_it_did(release, name):
-    expected = read(release, "expected")[name]
-    env = gym.make(EnvSpec.from_json((release / f"{name}.json").read_text()))
+@every_stored("dense-model.zip")
+def test_an_sb3_model_of_the_dense_env_plays_as_it_did(stored):
+    gains = evaluate({"agent": stored}, "coupled", episodes=20).played["agent"]["random"].gain
+    assert gains == pytest.approx(read(stored.parent, "expected")["dense-model"], abs=1e-12)
+
+
+@every_stored("plan.json")
+def test_an_arrival_plan_opens_whole_and_orders_as_it_did(stored):
+    plan = ArrivalPlan.load(stored)
+    assert json.loads(json.dumps(to_plain(plan))) == json.loads(stored.read_text())
+    gains = evaluate("greedy", "coupled", episodes=20, orders={"plan": plan}).played["greedy"]["plan"].gain
+    assert gains == pytest.approx(read(stored.parent, "expected")["plan"], abs=1e-12)
+
+
+@every_stored("spec*.json")
+def test_an_env_spec_with_wrappers_plays_as_it_did(stored):
+    expected = read(stored.parent, "expected")[stored.stem]
+    env = gym.make(EnvSpec.from_json(stored.read_text()))
     env.reset(seed=7)
     steps = [env.step(index % env.action_space.n) for index in range(len(expected["rewards"]))]
     assert [step[1] for step in steps] == pytest.approx(expected["rewards"], abs=1e-12)
