@@ -1,6 +1,6 @@
 """The package's version, and those of the libraries that results depend on."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 def library_versions(*libraries: str) -> dict[str, str]:

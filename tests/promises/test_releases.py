@@ -117,12 +117,13 @@ def test_an_unfinished_run_resumes(stored, tmp_path):
     # The weights that were kept must give the validation gain that was recorded for them.
     run = read_run(folder)
     seeds, settings = run.validation_seeds, run.settings
-    validation = {"orders": settings.orders, "conditions": settings.validation_conditions}
-    if run.learner == "maskable-ppo-robust":
-        validation |= {"search_budget": settings.attack_budget, "search_references": False}
-    played = evaluate({"agent": folder}, "coupled", episodes=len(seeds), seed=seeds[0], **validation).played["agent"]
+    validations = [{"orders": settings.orders, "conditions": settings.validation_conditions}]
+    if settings.attack_share and run.learner != "forecaster":
+        validations.append({"search_budget": settings.attack_budget, "search_references": False})
+    episodes = {"episodes": len(seeds), "seed": seeds[0]}
+    played = [evaluate({"agent": folder}, "coupled", **episodes, **each).played["agent"] for each in validations]
     recorded = next(point["gain"] for point in run.curve if point["steps"] == run.best_steps)
-    assert min(each.gain.mean() for each in played.values()) == pytest.approx(recorded)
+    assert min(each.gain.mean() for orders in played for each in orders.values()) == pytest.approx(recorded)
 
 
 @pytest.mark.filterwarnings("ignore:the run in")
