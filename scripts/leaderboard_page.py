@@ -11,7 +11,7 @@ from ssmpsp_gym.benchmark.statistics import lowest_of, mean_of
 from ssmpsp_gym.benchmark.suite import report
 from ssmpsp_gym.benchmark.suite.cases import CONDITIONS
 from ssmpsp_gym.display.formats import Table
-from ssmpsp_gym.model.conditions import held_out
+from ssmpsp_gym.model.conditions.parsing import HELD_OUT
 
 PAGE = "docs/leaderboard.md"
 BY_CASE = ["ssah", "bands", "robust", "empirical", "forecaster", "maskable-ppo-wary", "shielded:maskable-ppo-wary"]
@@ -64,7 +64,7 @@ def runs(card: Scorecard) -> Table:
             for each in (each for each in (name, f"shielded:{name}") if each in card.policies):
                 played = card.policies[each]
                 scores = [item for track in CONDITIONS for item in played[track].cases.items()]
-                new = [score for case, score in scores if case.partition(":")[0] in held_out.KINDS]
+                new = [score for case, score in scores if case.partition(":")[0] in HELD_OUT]
                 figures = [
                     card.worst_case(each)[:2],
                     *((played[track].mean, played[track].mean_half_width) for track in BY_RUN),

@@ -10,12 +10,12 @@ from ssmpsp_gym.attacks.decoys import DecoyPlan
 from ssmpsp_gym.envs.options import EDITS, episode_summary
 from ssmpsp_gym.envs.single import ScreeningEnv
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.model.orders import ORDERS as _ORDER_TABLE
-from ssmpsp_gym.model.orders import Order, OrderLike, make_order
+from ssmpsp_gym.model.orders.parsing import BASIC_ORDERS, OrderLike, make_order
+from ssmpsp_gym.model.orders.sorting import Order
 
 __all__ = ["ORDERS", "ArrivalOrder", "Decoys", "MaskInObservation", "SteadyInfo"]
 
-ORDERS = tuple(_ORDER_TABLE)
+ORDERS = BASIC_ORDERS
 
 
 def _check_single(env: object) -> None:
@@ -41,8 +41,8 @@ class ArrivalOrder(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     Args:
         env: A single env. Vector envs take the argument `order` instead.
-        order: A name from `ORDERS`, an `ArrivalPlan` or its JSON file, or a function `(risks, rng)` that returns the
-            risks rearranged.
+        order: An order's name, such as "increasing", "ambush:0.3" or "streaks+late"; an `ArrivalPlan` or its JSON
+            file; or a function `(risks, rng)` that returns the risks rearranged.
 
     Example:
         >>> env = ArrivalOrder(gym.make("SSMPSP-v0", scenario="small"), "early")

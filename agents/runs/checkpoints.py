@@ -22,7 +22,7 @@ from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import write_atomically
 from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.episodes import arrange_each
-from ssmpsp_gym.model.orders import make_order
+from ssmpsp_gym.model.orders.parsing import make_order
 
 
 class Checkpoints:

@@ -16,7 +16,7 @@ from ssmpsp_gym.files import read_mapping
 from ssmpsp_gym.model.conditions.parsing import Conditions, ConditionsLike
 from ssmpsp_gym.model.conditions.validation import VALIDATION_CONDITIONS
 from ssmpsp_gym.model.fields import Number, Positive, Share, Whole
-from ssmpsp_gym.model.orders import make_order
+from ssmpsp_gym.model.orders.parsing import make_order
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.catalog import is_built_in
 

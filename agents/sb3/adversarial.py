@@ -15,7 +15,8 @@ from ssmpsp_gym.attacks.target import Target
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.episodes import first_episodes
-from ssmpsp_gym.model.orders import Order, make_order, ranks
+from ssmpsp_gym.model.orders.parsing import make_order
+from ssmpsp_gym.model.orders.sorting import Order, ranks
 from ssmpsp_gym.model.scenario import Scenario
 
 _NEW_PER_ROUND = _CONTINUED_PER_ROUND = 10

@@ -26,7 +26,7 @@ from ssmpsp_gym.agents.shaping.reward import ShapedReward
 from ssmpsp_gym.agents.shaping.twins import PairedEnvs, TwinPolicy, Twins, with_leads
 from ssmpsp_gym.agents.vec_env import ScreeningVecEnv
 from ssmpsp_gym.envs.options import make_spaces
-from ssmpsp_gym.model.orders import make_order
+from ssmpsp_gym.model.orders.parsing import make_order
 
 # PPO: Schulman et al. (2017), with masks as in Huang and Ontañón (2022). A2C: Mnih et al. (2016).
 # DQN: Mnih et al. (2015).

@@ -12,7 +12,7 @@ import numpy as np
 from ssmpsp_gym.attacks.moves import OPENINGS, mutate
 from ssmpsp_gym.attacks.repeatable import FrozenRandom, rounded
 from ssmpsp_gym.attacks.target import Target
-from ssmpsp_gym.model.orders import Order
+from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.plans import ArrivalPlan
 
 _ROUNDS = 50

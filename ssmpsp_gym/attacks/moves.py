@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ssmpsp_gym.model.conditions.familiar import imitation
-from ssmpsp_gym.model.orders import ORDERS, Order
+from ssmpsp_gym.model.orders.familiar import ORDERS, imitation
+from ssmpsp_gym.model.orders.sorting import Order
 
 
 def _sorted_across_stages(risks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -28,9 +28,10 @@ _IMITATED = [
     *((0.3, 1, 1.0), (0.7, 0.7, 1.0), (0.7, 1, 1.0), (1, 0.75, 1.0), (1, 0.25, 1.0), (0.5, 1, 0.25)),
 ]
 # "increasing" comes first, so that even a budget of 1 finds an order as bad.
+_NAMED = ("increasing", "random", "decreasing", "partial", "riskiest-first", "riskiest-last", "early", "late")
+# The frozen versions of the suite rest on this list.
 OPENINGS: list[Order] = [
-    ORDERS["increasing"],
-    *(order for name, order in ORDERS.items() if name != "increasing"),
+    *(ORDERS[name] for name in _NAMED),
     _sorted_across_stages,
     *map(_hide_riskiest, (2, 5, 10, 15, 20, 30, 50)),
     *(partial(imitation, risk=risk, demand=demand, longest=longest) for risk, demand, longest in _IMITATED),

@@ -28,7 +28,8 @@ from ssmpsp_gym.benchmark.search import WORST_FOUND, check_tries, search_within
 from ssmpsp_gym.display.progress import Advance, Progress, counter
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
-from ssmpsp_gym.model.orders import Order, OrderLike, make_order, order_name
+from ssmpsp_gym.model.orders.parsing import OrderLike, make_order, order_name
+from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.scenario import check_same_layout
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 from ssmpsp_gym.version import library_versions

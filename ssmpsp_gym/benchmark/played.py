@@ -14,7 +14,7 @@ from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.display.progress import Advance, in_shares
 from ssmpsp_gym.envs.rollout import Policy, Rollout, episodes_at_once
-from ssmpsp_gym.model.orders import Order
+from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 

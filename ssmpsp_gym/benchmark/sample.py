@@ -15,7 +15,7 @@ from ssmpsp_gym.envs.rollout import seed_chunks
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.conditions.parsing import Conditions, ConditionsLike
 from ssmpsp_gym.model.episodes import arrange_each, check_risks
-from ssmpsp_gym.model.orders import Order
+from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.scenario import Scenario
 
 

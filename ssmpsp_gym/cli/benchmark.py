@@ -21,13 +21,13 @@ from ssmpsp_gym.cli.policy_options import POLICY_HELP, DeterministicFlag, EnvOpt
 from ssmpsp_gym.display.progress import progress_bar
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import check_free_folder
-from ssmpsp_gym.model.orders import ORDERS
+from ssmpsp_gym.model.orders.parsing import BASIC_ORDERS, ORDERS
 from ssmpsp_gym.readers.risks.lists import read_risks
 from ssmpsp_gym.scenarios.loading import load_scenario
 
 _DEFAULT_POLICIES = ["random", "greedy", "bid-price", "robust", "adaptive"]
 _POLICY_HELP = f"{POLICY_HELP} Default: {', '.join(_DEFAULT_POLICIES)}. SSAH and the optimum always join."
-_ORDERS_HELP = f"'all', some of {', '.join(ORDERS)}, or an arrival plan's JSON file."
+_ORDERS_HELP = f"Some of {', '.join(ORDERS)}; 'all' for the first {len(BASIC_ORDERS)}; or an arrival plan's JSON file."
 
 
 def command(
@@ -69,7 +69,9 @@ def command(
             episodes=episodes,
             seed=seed,
             orders=[
-                name for each in comma_list(orders) or ["random"] for name in (ORDERS if each == "all" else [each])
+                name
+                for each in comma_list(orders) or ["random"]
+                for name in (BASIC_ORDERS if each == "all" else [each])
             ],
             search_budget=search_budget,
             decoys=budgets,

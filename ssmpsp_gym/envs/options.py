@@ -11,7 +11,8 @@ from gymnasium import spaces
 from ssmpsp_gym.envs.observations import rules as observations
 from ssmpsp_gym.errors import InputError, check_name, unknown_name
 from ssmpsp_gym.model.conditions.parsing import Conditions, ConditionsLike
-from ssmpsp_gym.model.orders import Order, OrderLike, make_order
+from ssmpsp_gym.model.orders.parsing import OrderLike, make_order
+from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 

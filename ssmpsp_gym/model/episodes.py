@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.model.orders import Order
+from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.risk import SMALLEST_RISK
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.stream import SEED_MODULUS, draw_passengers

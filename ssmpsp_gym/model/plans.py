@@ -21,6 +21,8 @@ BANDS, PERIODS = 8, 6
 BAND_ENDS = tuple((band / BANDS) ** 2 for band in range(1, BANDS + 1))
 GENES = (BANDS + 2) * PERIODS
 """The length of the vector that `plan_from_genes` takes."""
+# From random plans that are close to random order, to those that put most of each band into one period.
+_RANDOM_SPREADS = (0.5, 4.0)
 _MOST_BANDS_OR_PERIODS = 1000
 # Rounding keeps a processor's last bits out of a tuned plan, and its file readable.
 _DIGITS = 6
@@ -174,6 +176,11 @@ def plan_from_genes(genes: np.ndarray) -> ArrivalPlan:
     weights = np.exp(rows[:-1] - rows[:-1].max(axis=1, keepdims=True))
     *shares, empty_shares = (weights / weights.sum(axis=1, keepdims=True)).round(_DIGITS)
     return ArrivalPlan(tuple(shares), tuple(np.clip(rows[-1] / 2, -1, 1).round(_DIGITS)), empty_shares)
+
+
+def random_plan(rng: np.random.Generator) -> ArrivalPlan:
+    """Draw a plan."""
+    return plan_from_genes(rng.uniform(*_RANDOM_SPREADS) * rng.standard_normal(GENES))
 
 
 def plan_from_record(record: Mapping[str, Any], source: object) -> ArrivalPlan:

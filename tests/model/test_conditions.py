@@ -6,12 +6,12 @@ from support import EDGE_CASES, arrivals
 
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.benchmark import evaluate, load_results, save_results
-from ssmpsp_gym.model.conditions.parsing import KINDS, Conditions
+from ssmpsp_gym.model.conditions.parsing import NAMES, Conditions
 
 PAPER = load_scenario("paper-6")
 MEAN, PASSENGERS = 1 / 16, 882
 EVERY_KIND = [
-    {"risk": "risk:2", "demand": "demand:0.5", "shape": "shape:2", "imitate": "imitate:2"}.get(k, k) for k in KINDS
+    {"risk": "risk:2", "demand": "demand:0.5", "shape": "shape:2", "imitate": "imitate:2"}.get(k, k) for k in NAMES
 ]
 ORDERS = ["imitate:0.5", "imitate:2:1.5:0.3", "alternating", "sawtooth", "streaks", "ambush", "clumps"]
 

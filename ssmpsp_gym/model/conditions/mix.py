@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ssmpsp_gym.model.conditions import familiar
-from ssmpsp_gym.model.conditions.world import World, clock, quantiles
-from ssmpsp_gym.model.orders import ORDERS, sorted_by
+from ssmpsp_gym.model.conditions.world import World, clock
+from ssmpsp_gym.model.orders.familiar import ORDERS, imitation
+from ssmpsp_gym.model.orders.sorting import quantiles, sorted_by
 from ssmpsp_gym.model.scenario import Scenario
 
 Generator = np.random.Generator
@@ -16,6 +17,8 @@ Ingredient = Callable[[Scenario, Generator], World]
 # Factors are log-uniform between these.
 _RISK_RANGE, _DEMAND_RANGE, _SHAPE_RANGE = (0.35, 2.8), (0.4, 1.8), (0.4, 4.0)
 _MOST_KNOTS, _MOST_RUNS = 5, 3
+# Seeded episodes rest on this list, so a new order does not join it.
+_NAMED_ORDERS = ("increasing", "decreasing", "partial", "riskiest-first", "riskiest-last", "early", "late")
 
 
 def _factor(rng: Generator, bounds: tuple[float, float], size: int | None = None) -> Any:
@@ -38,7 +41,7 @@ def _level_or_curve(scenario: Scenario, rng: Generator, bounds: tuple[float, flo
 
 def _built_in_order(scenario: Scenario, rng: Generator) -> World:
     amounts = {"partial": rng.uniform(-1, 1), "riskiest-first": rng.random() ** 2, "riskiest-last": rng.random() ** 2}
-    name = str(rng.choice([name for name in ORDERS if name != "random"]))
+    name = str(rng.choice(_NAMED_ORDERS))
     return World(orders=(partial(ORDERS[name], amount=amounts[name]) if name in amounts else ORDERS[name],))
 
 
@@ -71,7 +74,7 @@ def _at_warped_times(risks: np.ndarray, rng: Generator) -> np.ndarray:
 
 def _imitation(scenario: Scenario, rng: Generator) -> World:
     risk, demand = (_factor(rng, bounds) if rng.random() < 0.7 else 1.0 for bounds in (_RISK_RANGE, _DEMAND_RANGE))
-    return familiar.imitate(scenario, rng, risk, demand, longest=rng.uniform(0.2, 1.5))
+    return World(orders=(partial(imitation, risk=risk, demand=demand, longest=rng.uniform(0.2, 1.5)),))
 
 
 _WRONG_MODELS: list[tuple[float, Ingredient]] = [

@@ -1,6 +1,5 @@
 """The argument `conditions`: names such as "risk:0.5+late", functions, and lists of either."""
 
-import inspect
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -14,7 +13,10 @@ from ssmpsp_gym.errors import InputError, check_name, users_code
 from ssmpsp_gym.model.conditions import familiar, held_out, mix
 from ssmpsp_gym.model.conditions.world import World
 from ssmpsp_gym.model.episodes import check_risks
-from ssmpsp_gym.model.orders import ORDERS, Order, is_plan, make_order, order_name
+from ssmpsp_gym.model.numbered_names import with_numbers
+from ssmpsp_gym.model.orders.held_out import ORDERS as HELD_OUT_ORDERS
+from ssmpsp_gym.model.orders.parsing import ORDERS, is_plan, make_order, order_name, split_at_plus
+from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.stream import SEED_MODULUS, draw_passengers
 
@@ -23,8 +25,8 @@ ConditionsLike = Condition | Iterable[Condition] | None
 Part = Callable[[Scenario, np.random.Generator], World]
 
 KINDS: dict[str, Any] = {**familiar.KINDS, **held_out.KINDS, "training": mix.training}
-_LARGEST_NUMBER = 1000
-_MAY_BE_ZERO = ("demand", "demand-drift", "ambush")
+NAMES = tuple(KINDS | ORDERS)
+HELD_OUT = (*held_out.KINDS, *HELD_OUT_ORDERS)
 # Keeps these draws apart from those of orders (1) and of the search (2).
 _STREAM = 3
 _EPISODES_COMPARED = 3
@@ -34,33 +36,10 @@ def _in_order(order: Order, scenario: Scenario, rng: np.random.Generator) -> Wor
     return World(orders=(order,))
 
 
-def _number(text: str, name: str, slot: str, whole: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if slot in ("place", "longest") and not 0 <= number <= 1:
-        raise InputError(f"in the condition {whole!r}, {text!r} is a share of the queue, and must be from 0 to 1")
-    if slot == "share" and not 0 < number < 1:
-        raise InputError(
-            f"in the condition {whole!r}, the share {text!r} must lie between 0 and 1, as 0.2 does for 20%"
-        )
-    if not 0 <= number <= _LARGEST_NUMBER or (number == 0 and name not in _MAY_BE_ZERO):
-        raise InputError(f"in the condition {whole!r}, {text!r} must be a number above 0, up to {_LARGEST_NUMBER}")
-    return number
-
-
 def _part(text: str) -> Part:
-    name, *numbers = text.split(":")
-    if is_plan(text) or check_name("condition", name, [*KINDS, *ORDERS]) in ORDERS:
-        return partial(_in_order, make_order(text))
-    slots = list(inspect.signature(KINDS[name]).parameters.values())[2:]
-    if not sum(slot.default is slot.empty for slot in slots) <= len(numbers) <= len(slots):
-        form = "".join(f":{s.name.upper()}" if s.default is s.empty else f"[:{s.name.upper()}]" for s in slots)
-        raise InputError(f"the condition {text!r} must have the form {name}{form}")
-    return partial(
-        KINDS[name], **{slot.name: _number(n, name, slot.name, text) for slot, n in zip(slots, numbers, strict=False)}
-    )
+    if not is_plan(text) and check_name("condition", text.partition(":")[0], NAMES) in KINDS:
+        return with_numbers("condition", text, KINDS)
+    return partial(_in_order, make_order(text))
 
 
 def _from_function(function: Callable, scenario: Scenario, rng: np.random.Generator) -> World:
@@ -102,7 +81,7 @@ def _parts(condition: Condition, scenario: Scenario) -> tuple[Part, ...]:
         return (partial(_from_function, condition),)
     if not isinstance(condition, str):
         raise InputError(f"a condition is a name or a function (scenario, rng) -> risks, not {condition!r}")
-    texts = [text.strip() for text in condition.split("+")]
+    texts = split_at_plus(condition, NAMES)
     named = [text for text in texts if text not in ("training", "random")]
     worlds = [_part(text)(scenario, np.random.default_rng(0)) for text in named]
     _check_none_is_lost(condition, named, worlds, scenario)

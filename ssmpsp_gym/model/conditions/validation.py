@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ssmpsp_gym.model.conditions.world import World, clock, quantiles
-from ssmpsp_gym.model.orders import sorted_by
+from ssmpsp_gym.model.conditions.world import World, clock
+from ssmpsp_gym.model.orders.sorting import quantiles, sorted_by
 from ssmpsp_gym.model.scenario import Scenario
 
 Generator = np.random.Generator

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.model.orders import Order, ranks
+from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.risk import SMALLEST_RISK
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.stream import draw_levels
@@ -46,8 +46,3 @@ class World:
 def clock(scenario: Scenario) -> np.ndarray:
     """Return the middle of each stage, as a share of the horizon."""
     return (np.arange(scenario.stages) + 0.5) / scenario.stages
-
-
-def quantiles(queue: np.ndarray) -> np.ndarray:
-    """Return each passenger's quantile of risk within the episode."""
-    return (ranks(queue) + 0.5) / len(queue)

@@ -17,7 +17,7 @@ from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.conditions import samples_under
 from ssmpsp_gym.display.plain import to_plain
-from ssmpsp_gym.model.conditions import held_out
+from ssmpsp_gym.model.conditions.parsing import HELD_OUT
 
 PAPER = load_scenario("paper-6")
 TARGET = Target(lambda: Greedy("small"), load_scenario("small"))
@@ -90,4 +90,4 @@ def test_a_third_of_its_cases_are_held_out():
     on_one = [condition for conditions in cases.CONDITIONS.values() for condition in conditions]
     unseen = [each for number in cases.SIZES[2, "full"].unseen_scenarios for each in cases.unseen_conditions(number)]
     for listed in ([*on_one, "search", *map(str, cases.DECOY_BUDGETS)], unseen):
-        assert np.mean([name.partition(":")[0].partition("+")[0] in held_out.KINDS for name in listed]) >= 1 / 3
+        assert np.mean([name.partition(":")[0].partition("+")[0] in HELD_OUT for name in listed]) >= 1 / 3
