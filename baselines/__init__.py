@@ -4,6 +4,9 @@ Each planner has a file of its own. `policy.py` gives them Stable-Baselines3's `
 at speed, and `allocator.py` is the second half of all that work from a forecast. `solvers/` has the mathematics.
 """
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from ssmpsp_gym.baselines.adaptive import Adaptive
 from ssmpsp_gym.baselines.bands import Bands
 from ssmpsp_gym.baselines.bid_price import BidPrice
@@ -16,10 +19,12 @@ from ssmpsp_gym.baselines.purchases.design import Design, best_design
 from ssmpsp_gym.baselines.random_class import Random
 from ssmpsp_gym.baselines.re_solve import ReSolve
 from ssmpsp_gym.baselines.robust import Robust
-from ssmpsp_gym.baselines.shield.policy import Shielded
 from ssmpsp_gym.baselines.solvers.bounds import fluid_bound, known_demand_bound, lagrangian_bound
 from ssmpsp_gym.baselines.solvers.hindsight import hindsight_value
 from ssmpsp_gym.baselines.ssah import SSAH
+
+if TYPE_CHECKING:
+    from ssmpsp_gym.benchmark.policies.loading import Shielded
 
 __all__ = [
     "SSAH",
@@ -42,3 +47,10 @@ __all__ = [
     "known_demand_bound",
     "lagrangian_bound",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """`Shielded` takes any policy's name, so it is defined beside `make_policy`. Its public import is this one."""
+    if name != "Shielded":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module("ssmpsp_gym.benchmark.policies.loading").Shielded

@@ -1,7 +1,7 @@
 """The base class of policies whose decision for one passenger is a function compiled by numba, called its rule.
 
 The attacks play a policy millions of times, which a Python loop cannot do in reasonable time. So a rule is written
-once and run by two loops: `predict` applies it to each row of a batch, and `play` applies it to whole episodes without
+once and run by two loops: `predict` applies it to each row of a batch, and `_play` applies it to whole episodes without
 returning to Python. Either way it is given one passenger at a time, and nothing of the future.
 
 A rule is `rule(parameters, arrival, memory, plan)`, and returns a class. `parameters` is the same for all episodes.
@@ -18,9 +18,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.policy import BatchPolicy, Situation, recall
-from ssmpsp_gym.envs import rollout
-from ssmpsp_gym.envs.rollout import Policy, Rollout, ShareDone
+from ssmpsp_gym.baselines.policy import BatchPolicy, Situation, is_ours, recall
+from ssmpsp_gym.envs.rollout import PlaysItself, Rollout, ShareDone
 from ssmpsp_gym.jit import kernel, shared
 from ssmpsp_gym.model.rules import consume, is_feasible
 from ssmpsp_gym.model.scenario import Scenario
@@ -103,7 +102,7 @@ def compile_rule(rule: Rule) -> Kernels:
     return Kernels(decide_rows, play_stages)
 
 
-class CompiledPolicy(BatchPolicy):
+class CompiledPolicy(BatchPolicy, PlaysItself):
     """A subclass sets `_kernels = compile_rule(rule)`, and `_memory_type` and `_first_plan` if its rule uses them."""
 
     _kernels: ClassVar[Kernels]
@@ -151,7 +150,14 @@ class CompiledPolicy(BatchPolicy):
                 waiting = waiting[~is_covered]
         return actions
 
-    def _play(self, scenario: Scenario, risks: np.ndarray, progress: ShareDone | None) -> Rollout:
+    def _play(self, scenario: Scenario, risks: np.ndarray, progress: ShareDone | None) -> Rollout | None:
+        """A user's subclass or patch may have changed anything, so it is reached through `predict` like any policy."""
+        is_unchanged = is_ours(self) and self.predict == MethodType(BatchPolicy.predict, self)
+        if not is_unchanged or (self.scenario.stages, self.scenario.capacities) != (
+            scenario.stages,
+            scenario.capacities,
+        ):
+            return None
         size, played = len(risks), Rollout.empty(scenario, len(risks))
         with self._unpacked(recall(self._first_memory(), None, None, size), size) as (memories, plans):
             episodes = _Episodes(
@@ -184,21 +190,3 @@ class CompiledPolicy(BatchPolicy):
             start = stop
             if progress:
                 progress(start / stages)
-
-
-def play(
-    policy: Policy, scenario: Scenario, risks: np.ndarray, skip_empty: bool = True, progress: ShareDone | None = None
-) -> Rollout:
-    """Play one episode for each row of `risks`, as `rollout.play` does, but in compiled code where that is possible.
-
-    Only this package's own compiled policies qualify, and only unchanged: a user's subclass may have overridden
-    anything, so it is reached through `predict` like any other policy.
-    """
-    if (
-        isinstance(policy, CompiledPolicy)
-        and type(policy).__module__.startswith(f"{__name__.partition('.')[0]}.")
-        and policy.predict == MethodType(BatchPolicy.predict, policy)
-        and (policy.scenario.stages, policy.scenario.capacities) == (scenario.stages, scenario.capacities)
-    ):
-        return policy._play(scenario, risks, progress)
-    return rollout.play(policy, scenario, risks, skip_empty, progress)

@@ -11,6 +11,7 @@ import numpy as np
 from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy, compile_rule
 from ssmpsp_gym.baselines.solvers.induction import InductionPlan
 from ssmpsp_gym.baselines.solvers.optimum import Optimum
+from ssmpsp_gym.envs.rollout import Manner
 from ssmpsp_gym.errors import InputError, check_name
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.scenario import Scenario
@@ -141,7 +142,7 @@ class ExactDP(CompiledPolicy):
             )
         self._optimum = Optimum(self.scenario, split=method == "auto")
         self._layout = _Layout.of(self._optimum, self.scenario)
-        self.needs_lockstep = not all(plan.table.is_whole for plan in self._optimum.plans)
+        self._manner = Manner(skip_empty=None if all(plan.table.is_whole for plan in self._optimum.plans) else False)
 
     @property
     def value(self) -> float:

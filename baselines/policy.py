@@ -78,6 +78,11 @@ class Situation:
         return classes[np.where(self.masks[:, classes], surplus, -np.inf).argmax(axis=1)]
 
 
+def is_ours(policy: object) -> bool:
+    """Whether a policy's class is this package's own, and not a user's subclass."""
+    return type(policy).__module__.startswith("ssmpsp_gym.")
+
+
 def recall(first: np.ndarray | None, state: tuple | None, episode_start: Any, size: int) -> np.ndarray | None:
     """Return a new array with each episode's memory: its row of `state[0]`, or `first` if the episode starts now."""
     if first is None:
@@ -92,7 +97,13 @@ def recall(first: np.ndarray | None, state: tuple | None, episode_start: Any, si
     return memory
 
 
-class BatchPolicy(ABC):
+class MadeForScenario:
+    """A policy that can play its `scenario`, and others that have the same devices and classes."""
+
+    scenario: Scenario
+
+
+class BatchPolicy(MadeForScenario, ABC):
     """A policy that decides for a whole batch at once, with one row of memory for each episode."""
 
     def __init__(self, scenario: ScenarioLike) -> None:

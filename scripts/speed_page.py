@@ -19,8 +19,8 @@ from waits import waits
 
 from ssmpsp_gym import Scenario, load_scenario
 from ssmpsp_gym.baselines import SSAH, Adaptive, ExactDP, hindsight_value
-from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.display.formats import Table, as_markdown
+from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.model.episodes import first_episodes
 
 REPEATS = 5

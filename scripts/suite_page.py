@@ -7,7 +7,6 @@ from pages import PICTURES, put, run_sections, shown
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.baselines import Guarded
-from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.benchmark import evaluate, make_policy, run_suite
 from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.benchmark.sample import Sample
@@ -16,6 +15,7 @@ from ssmpsp_gym.benchmark.statistics import ratio
 from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.plotting import saved_figure
+from ssmpsp_gym.envs.rollout import play
 
 PAGE = "docs/suite.md"
 COMPARED = ["ssah", "dual-descent", "empirical", "robust", "bands"]

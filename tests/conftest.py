@@ -26,7 +26,7 @@ settings.load_profile("seeded")
 
 MISSING = [name for name in ("torch", "stable_baselines3", "sb3_contrib") if not importlib.util.find_spec(name)]
 collect_ignore = (
-    ["agents", *(f"benchmark/policies/test_{name}.py" for name in ("sb3_models", "env_view"))] if MISSING else []
+    ["agents", *(f"benchmark/foreign/test_{name}.py" for name in ("sb3_models", "env_view"))] if MISSING else []
 )
 
 

@@ -165,9 +165,9 @@ def blocks(page, language):
 
 
 def scores_under(policy, conditions, scenario="paper-6", episodes=30):
-    from ssmpsp_gym.baselines.compiled import play
     from ssmpsp_gym.benchmark import make_policy
     from ssmpsp_gym.benchmark.sample import Sample
+    from ssmpsp_gym.envs.rollout import play
 
     loaded = load_scenario(scenario)
     built, samples = make_policy(policy, loaded), [Sample(loaded, 5000, episodes, None, each) for each in conditions]

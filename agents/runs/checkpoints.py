@@ -16,8 +16,7 @@ import torch
 
 from ssmpsp_gym.agents.runs.record import CHECKPOINT, WEIGHTS, Run
 from ssmpsp_gym.agents.runs.settings import FORECASTER
-from ssmpsp_gym.baselines.compiled import play
-from ssmpsp_gym.envs.rollout import Policy
+from ssmpsp_gym.envs.rollout import Policy, play
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import write_atomically
 from ssmpsp_gym.model.conditions.parsing import Conditions

@@ -1,14 +1,12 @@
 """The policy under attack, as the searches reach it: they hand it episodes, and learn only what it gained."""
 
-import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.display.progress import Advance
-from ssmpsp_gym.envs.rollout import Policy, episodes_at_once
+from ssmpsp_gym.envs.rollout import Policy, play_together
 from ssmpsp_gym.model.scenario import Scenario
 
 
@@ -22,8 +20,5 @@ class Target(NamedTuple):
 
     def play(self, episodes: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, float]]:
         """Yield each episode with the policy's gain in it."""
-        waiting = iter(episodes)
-        while batch := list(itertools.islice(waiting, episodes_at_once(self.scenario))):
-            gains = play(self.fresh_policy(), self.scenario, np.stack(batch), self.skip_empty).gain
-            self.advance(len(batch))
-            yield from zip(batch, gains, strict=True)
+        for risks, rollout in play_together(self.fresh_policy, self.scenario, episodes, self.skip_empty, self.advance):
+            yield from zip(risks, rollout.gain, strict=True)

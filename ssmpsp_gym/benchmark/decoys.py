@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from ssmpsp_gym.attacks.decoys import DecoyPlan
-from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.loading import PolicyLike
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.statistics import Estimate, bounded_mean
 from ssmpsp_gym.display.progress import Advance, in_shares
-from ssmpsp_gym.envs.rollout import Policy
+from ssmpsp_gym.envs.rollout import Policy, play
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 

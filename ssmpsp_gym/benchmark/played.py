@@ -4,16 +4,14 @@ Keeping every action of every episode would take too much memory.
 """
 
 import dataclasses
-import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.display.progress import Advance, in_shares
-from ssmpsp_gym.envs.rollout import Policy, Rollout, episodes_at_once
+from ssmpsp_gym.envs.rollout import Policy, Rollout, play
 from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
@@ -57,12 +55,3 @@ def play_in_order(policy: Policy, sample: Sample, order: Order, skip_empty: bool
         rollout = play(policy, sample.scenario, risks, skip_empty, in_shares(advance, len(risks)))
         parts.append(Played.of(sample.scenario, risks, rollout))
     return Played.join(parts)
-
-
-def play_together(
-    policy: Policy, scenario: Scenario, episodes: Iterable[np.ndarray], skip_empty: bool, advance: Advance
-) -> Iterator[Rollout]:
-    """Play single episodes in batches as large as fit, as a call of `predict` costs much the same for any size."""
-    waiting = iter(episodes)
-    while batch := list(itertools.islice(waiting, episodes_at_once(scenario))):
-        yield play(policy, scenario, np.stack(batch), skip_empty, in_shares(advance, len(batch)))

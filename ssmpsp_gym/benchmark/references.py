@@ -9,14 +9,13 @@ from functools import cache
 
 import numpy as np
 
-from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.baselines.exact import ExactDP
 from ssmpsp_gym.baselines.solvers.optimum import is_quick_to_solve
 from ssmpsp_gym.benchmark.played import Played
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.loading import PolicyLike
 from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.envs.rollout import Rollout
+from ssmpsp_gym.envs.rollout import Rollout, play
 from ssmpsp_gym.errors import InputError, TooLargeError
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.stream import draw_demand_factor

@@ -18,12 +18,12 @@ from ssmpsp_gym.attacks.hill_climb import search, search_from_plans
 from ssmpsp_gym.attacks.plan_search import FIRST_PLANS, PLAYS_PER_START, tune_plans
 from ssmpsp_gym.attacks.repeatable import FrozenRandom, rounded
 from ssmpsp_gym.attacks.target import Target
-from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.benchmark.played import Played
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.loading import PolicyLike
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.display.progress import Advance, counter, progress_bar
+from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.errors import check_whole
 from ssmpsp_gym.files import PathLike, check_free, write_atomically
 from ssmpsp_gym.model.conditions.parsing import Conditions

@@ -1,17 +1,20 @@
-"""Plays a policy on given passengers, through `predict` alone.
+"""`play`, which plays a policy on given passengers in the quickest way that suits it.
 
-A score is defined by `play_alone`, the loop over the single env that a user would write. `play` gives the same result
-much faster, by asking about all episodes at once, provided that the policy treats each row of a batch by itself.
+A score is defined by `play_alone`, the loop over the single env that a user would write. `play_in_batch` gives the same
+result much faster, by asking about all episodes at once, provided that the policy treats each row of a batch by itself.
 """
 
 import inspect
-from collections.abc import Callable, Iterator
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ssmpsp_gym.display.progress import Advance, in_shares
 from ssmpsp_gym.envs.single import ScreeningEnv
 from ssmpsp_gym.errors import InputError, check_whole, users_code
 from ssmpsp_gym.model import rules
@@ -29,6 +32,25 @@ class Policy(Protocol):
         """Return actions and the next state for `(observation, state, episode_start, deterministic=...)`."""
 
 
+class Manner(NamedTuple):
+    """How a policy is to be played. One that has a preference declares it in its attribute `_manner`."""
+
+    alone: bool = False
+    """Whether its episodes must be played one at a time."""
+    skip_empty: bool | None = None
+    """Whether it is spared the empty stages, whatever the caller asks for. None leaves that to the caller.
+
+    A policy that brings its env is shown what that env would show. One whose table is too large to keep whole is shown
+    every stage, so that all episodes of a batch need the same part of the table.
+    """
+
+
+def manner_of(policy: Policy) -> Manner:
+    """Return what a policy has declared."""
+    declared = getattr(policy, "_manner", None)
+    return declared if isinstance(declared, Manner) else Manner()
+
+
 @dataclass(frozen=True)
 class Rollout:
     """What a policy did, one row for each episode."""
@@ -43,6 +65,14 @@ class Rollout:
         """Return that of episodes with nobody, to be filled in."""
         classes = np.full((size, scenario.stages), scenario.base_class, np.min_scalar_type(len(scenario.classes)))
         return cls(classes, np.zeros(size), np.zeros(size, np.int64))
+
+
+class PlaysItself(ABC):
+    """A policy that has a quicker way through whole episodes than one call of `predict` for each step."""
+
+    @abstractmethod
+    def _play(self, scenario: Scenario, risks: np.ndarray, progress: ShareDone | None) -> Rollout | None:
+        """Return what `play_in_batch` would, or None if the quicker way does not apply."""
 
 
 def episodes_at_once(scenario: Scenario) -> int:
@@ -146,9 +176,8 @@ class _Conversation:
 
 
 def _skips_empty_stages(policy: Policy, asked: bool) -> bool:
-    """A policy that brings its env is shown the stages that this env would show, whatever the benchmark was asked."""
-    own = getattr(policy, "skips_empty_stages", None)
-    return (asked if own is None else own) and not getattr(policy, "needs_lockstep", False)
+    own = manner_of(policy).skip_empty
+    return asked if own is None else own
 
 
 def play_alone(
@@ -172,12 +201,10 @@ def play_alone(
     return rollout
 
 
-def play(
+def play_in_batch(
     policy: Policy, scenario: Scenario, risks: np.ndarray, skip_empty: bool = True, progress: ShareDone | None = None
 ) -> Rollout:
-    """Play one episode for each row of `risks`: all together, unless the policy is marked as one that `plays_alone`."""
-    if getattr(policy, "plays_alone", False):
-        return play_alone(policy, scenario, risks, skip_empty, progress)
+    """Play one episode for each row of `risks`, with one call of `predict` for each step of them all."""
     episodes = _Episodes(scenario, risks, _skips_empty_stages(policy, skip_empty))
     conversation = _Conversation(policy, len(risks))
     for step in range(episodes.steps):
@@ -186,3 +213,30 @@ def play(
         if progress:
             progress((step + 1) / episodes.steps)
     return episodes.rollout
+
+
+def play(
+    policy: Policy, scenario: Scenario, risks: np.ndarray, skip_empty: bool = True, progress: ShareDone | None = None
+) -> Rollout:
+    """Play one episode for each row of `risks`."""
+    if isinstance(policy, PlaysItself) and (rollout := policy._play(scenario, risks, progress)):
+        return rollout
+    loop = play_alone if manner_of(policy).alone else play_in_batch
+    return loop(policy, scenario, risks, skip_empty, progress)
+
+
+def play_together(
+    get_policy: Callable[[], Policy],
+    scenario: Scenario,
+    episodes: Iterable[np.ndarray],
+    skip_empty: bool,
+    advance: Advance,
+) -> Iterator[tuple[np.ndarray, Rollout]]:
+    """Play single episodes in batches as large as fit, as a call of `predict` costs much the same for any size.
+
+    Yields each batch's risks with what happened in it. `get_policy` is called once for each batch.
+    """
+    waiting = iter(episodes)
+    while batch := list(itertools.islice(waiting, episodes_at_once(scenario))):
+        risks = np.stack(batch)
+        yield risks, play(get_policy(), scenario, risks, skip_empty, in_shares(advance, len(batch)))

@@ -6,14 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from ssmpsp_gym.baselines import SSAH, ExactDP
-from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.baselines.solvers.hindsight import hindsight_gains
 from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.benchmark.statistics import Estimate, bounded_mean, mean
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.progress import Progress
 from ssmpsp_gym.envs.options import normalised_security
-from ssmpsp_gym.envs.rollout import seed_chunks
+from ssmpsp_gym.envs.rollout import play, seed_chunks
 from ssmpsp_gym.envs.vector import ScreeningVectorEnv
 from ssmpsp_gym.model.episodes import first_episodes
 from ssmpsp_gym.scenarios.loading import load_scenario

@@ -8,7 +8,7 @@ from ssmpsp_gym.baselines import (
     BidPrice,
 )
 from ssmpsp_gym.benchmark import evaluate
-from ssmpsp_gym.envs.rollout import play
+from ssmpsp_gym.envs.rollout import play_in_batch
 from ssmpsp_gym.model.episodes import first_episodes
 
 
@@ -30,6 +30,6 @@ def test_adaptive_reaches_its_share_of_the_optimum(name, episodes, target):
 def test_adaptive_beats_the_others_beyond_exact_dp():
     scenario = load_scenario("large")
     risks = first_episodes(scenario, range(5000, 5030))
-    adaptive, *others = (play(policy(scenario), scenario, risks).gain for policy in (Adaptive, SSAH, BidPrice))
+    adaptive, *others = (play_in_batch(policy(scenario), scenario, risks).gain for policy in (Adaptive, SSAH, BidPrice))
     for other in others:
         assert (adaptive - other).mean() > 2 * (adaptive - other).std() / np.sqrt(len(risks))

@@ -8,13 +8,13 @@ from support import random_coupled, scenarios
 
 from ssmpsp_gym.baselines import Bands
 from ssmpsp_gym.benchmark import evaluate
-from ssmpsp_gym.envs.rollout import play
+from ssmpsp_gym.envs.rollout import play_in_batch
 from ssmpsp_gym.model.episodes import first_episodes
 
 
 def check_increasing_is_worst(scenario, seed):
     (risks,) = first_episodes(scenario, [seed])
-    gains = play(Bands(scenario), scenario, np.array(list(itertools.permutations(np.sort(risks))))).gain
+    gains = play_in_batch(Bands(scenario), scenario, np.array(list(itertools.permutations(np.sort(risks))))).gain
     assert gains[0] == pytest.approx(gains.min(), abs=1e-12)
 
 

@@ -20,10 +20,10 @@ def test_whole_episodes_give_the_actions_of_predict(planner, table_bytes, monkey
     for scenario in (each for each in SCENARIOS if planner != "optimal" or not each.hides_demand):
         drawn, policy = first_episodes(scenario, range(10)), make_policy(planner, scenario)
         risks = np.vstack([drawn, np.sort(drawn)])
-        by_predict = rollout.play(policy, scenario, risks)
+        by_predict = rollout.play_in_batch(policy, scenario, risks)
         with monkeypatch.context() as patch:
-            patch.setattr(rollout, "play", None)
-            np.testing.assert_equal(vars(compiled.play(policy, scenario, risks)), vars(by_predict))
+            patch.setattr(rollout, "play_in_batch", None)
+            np.testing.assert_equal(vars(rollout.play(policy, scenario, risks)), vars(by_predict))
 
 
 def test_a_users_change_to_a_planner_is_never_skipped():
@@ -44,5 +44,5 @@ def test_threads_do_not_change_the_actions(planner, monkeypatch):
     played = []
     for threads in (1, 3):
         monkeypatch.setattr(compiled, "thread_count", lambda threads=threads: threads)
-        played.append(vars(compiled.play(policy, scenario, risks)))
+        played.append(vars(rollout.play(policy, scenario, risks)))
     np.testing.assert_equal(*played)

@@ -22,7 +22,7 @@ from support import (
 from ssmpsp_gym import InputError, TooLargeError, load_scenario
 from ssmpsp_gym.baselines import SSAH, Adaptive, ExactDP
 from ssmpsp_gym.baselines.solvers import layers
-from ssmpsp_gym.envs.rollout import play
+from ssmpsp_gym.envs.rollout import manner_of, play_in_batch
 from ssmpsp_gym.model.episodes import first_episodes
 
 
@@ -47,7 +47,7 @@ def check_against_brute_force(scenario):
     for method in ("auto", "full"):
         policy = ExactDP(scenario, method)
         assert policy.value == pytest.approx(expected, abs=1e-12)
-        rollout = play(policy, scenario, risks)
+        rollout = play_in_batch(policy, scenario, risks)
         assert chances @ rollout.gain + scenario.base_value == pytest.approx(expected, abs=1e-12)
         assert not rollout.masked_actions.any()
 
@@ -131,8 +131,10 @@ def test_checkpoints_play_as_the_whole_table(planner, monkeypatch):
     whole = planner(scenario)
     monkeypatch.setattr(layers, "WHOLE_TABLE_BYTES", 100)
     checkpointed = planner(scenario)
-    assert checkpointed.needs_lockstep and not whole.needs_lockstep
-    assert np.array_equal(play(checkpointed, scenario, risks).classes, play(whole, scenario, risks).classes)
+    assert manner_of(checkpointed).skip_empty is False and manner_of(whole).skip_empty is None
+    assert np.array_equal(
+        play_in_batch(checkpointed, scenario, risks).classes, play_in_batch(whole, scenario, risks).classes
+    )
     assert np.array_equal(checkpointed.predict(staggered)[0], whole.predict(staggered)[0])
 
 

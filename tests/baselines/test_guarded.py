@@ -4,8 +4,8 @@ from support import scores_under
 
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.baselines import Guarded
-from ssmpsp_gym.baselines.compiled import play
 from ssmpsp_gym.benchmark import decoy_attack
+from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.model.conditions.parsing import Conditions
 
 

@@ -26,7 +26,7 @@ from ssmpsp_gym.baselines import (
 )
 from ssmpsp_gym.benchmark import evaluate, make_policy
 from ssmpsp_gym.benchmark.policies.loading import BASELINES
-from ssmpsp_gym.envs.rollout import play
+from ssmpsp_gym.envs.rollout import play_in_batch
 from ssmpsp_gym.model.episodes import first_episodes
 
 
@@ -35,7 +35,7 @@ def check_policies_below_hindsight(scenario, seed):
     best = [brute_force_hindsight(scenario, row) for row in risks]
     assert hindsight_value(scenario, risks) == pytest.approx(best, abs=1e-12)
     for name in BASELINES.keys() - ({"optimal"} if scenario.hides_demand else set()):
-        rollout = play(make_policy(name, scenario), scenario, risks, skip_empty=seed % 2 == 0)
+        rollout = play_in_batch(make_policy(name, scenario), scenario, risks, skip_empty=seed % 2 == 0)
         assert ((scenario.security[rollout.classes] * risks).sum(axis=1) <= np.array(best) + 1e-12).all()
         assert not rollout.masked_actions.any()
 

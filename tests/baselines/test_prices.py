@@ -6,7 +6,7 @@ from support import classes, scores_under, tiny
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.baselines import BidPrice, DualDescent, ReSolve
-from ssmpsp_gym.baselines.compiled import play
+from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.model.episodes import first_episodes
 
 # 100 passengers of uniform risk for 25 places: the fluid threshold is 0.75, and the price 0.4 times that.

@@ -6,7 +6,7 @@ from support import classes, every_episode, run_episode, tiny
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.baselines import SSAH, ExactDP
 from ssmpsp_gym.benchmark import evaluate
-from ssmpsp_gym.envs.rollout import play
+from ssmpsp_gym.envs.rollout import play_in_batch
 
 # Table 4's partition and mean z, then the value from an independent solver.
 PAPER = {
@@ -65,14 +65,16 @@ def test_assignments_are_those_of_algorithm_1():
     risks = rng.random((200, 14)) * (rng.random((200, 14)) < 0.5)
     expected = [list(algorithm_1(scenario, ssah.partition, row)) for row in risks]
     for skip_empty in (False, True):
-        assert play(ssah, scenario, risks, skip_empty).classes.tolist() == expected
+        assert play_in_batch(ssah, scenario, risks, skip_empty).classes.tolist() == expected
 
 
 def test_value_is_the_exact_mean_over_all_episodes_with_atoms():
     scenario = tiny(stages=5)
     risks, chances = every_episode(scenario)
     ssah = SSAH(scenario)
-    assert chances @ play(ssah, scenario, risks).gain + scenario.base_value == pytest.approx(ssah.value, abs=1e-12)
+    assert chances @ play_in_batch(ssah, scenario, risks).gain + scenario.base_value == pytest.approx(
+        ssah.value, abs=1e-12
+    )
 
 
 @pytest.mark.parametrize("planner", [SSAH, ExactDP])

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from support import EDGE_CASES
 
-from ssmpsp_gym.envs.rollout import play, play_alone
+from ssmpsp_gym.envs.rollout import play_alone, play_in_batch
 from ssmpsp_gym.model.episodes import first_episodes
 
 
@@ -26,7 +26,7 @@ def test_a_rollout_shows_and_does_what_the_single_env_does(case, skip_empty):
         Recorder(len(scenario.classes)),
         gym.make("SSMPSP-v0", scenario=scenario, skip_empty=skip_empty, reward="gain"),
     )
-    played = play(policy, scenario, first_episodes(scenario, range(20)), skip_empty)
+    played = play_in_batch(policy, scenario, first_episodes(scenario, range(20)), skip_empty)
     for seed in range(20):
         (observation, info), done, gain, masked = env.reset(seed=seed), False, 0.0, 0
         for step, (observations, masks) in enumerate(policy.seen, 1):
@@ -52,4 +52,4 @@ class ByTheClock:
 def test_episodes_go_alike_together_and_alone(case, skip_empty):
     scenario = EDGE_CASES[case]
     arguments = (ByTheClock(len(scenario.classes)), scenario, first_episodes(scenario, range(20)), skip_empty)
-    np.testing.assert_equal(vars(play(*arguments)), vars(play_alone(*arguments)))
+    np.testing.assert_equal(vars(play_in_batch(*arguments)), vars(play_alone(*arguments)))

@@ -3,15 +3,15 @@
 import inspect
 import os
 import warnings
+from functools import partial
 from typing import Any
 
-from ssmpsp_gym.baselines.shield.policy import Shielded
-from ssmpsp_gym.benchmark.policies.adapted import Adapted
-from ssmpsp_gym.benchmark.policies.adapters import FunctionPolicy, LogitsPolicy
-from ssmpsp_gym.benchmark.policies.env_view import EnvView, has_blank_statistics
+from ssmpsp_gym.benchmark.foreign.adapted import Adapted, is_model
+from ssmpsp_gym.benchmark.foreign.adapters import FunctionPolicy, LogitsPolicy, wrap_model
+from ssmpsp_gym.benchmark.foreign.env_view import EnvView, has_blank_statistics
+from ssmpsp_gym.benchmark.foreign.origins import is_sb3_model, is_torch_module
 from ssmpsp_gym.benchmark.policies.importing import import_object, is_reference
-from ssmpsp_gym.benchmark.policies.loading import behind_shield, is_model, load, make_policy, wrap_model
-from ssmpsp_gym.benchmark.policies.origins import is_sb3_model, is_torch_module
+from ssmpsp_gym.benchmark.policies.loading import inside_shields, load, make_policy
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.errors import InputError
 
@@ -41,7 +41,12 @@ def as_policy(function: Any, *, env: Any = None, masks: bool = True, determinist
         >>> evaluate(top_if_risky, "small").policies
         ['top_if_risky', 'ssah', 'optimal']
     """
-    policy = _with_predict(function) if env is None else _through_env(function, env)
+    if env is None:
+        policy = _with_predict(function)
+    else:
+        view = EnvView.of(env)
+        # A shield itself takes plain observations.
+        policy = inside_shields(partial(_through_env, env, view), function, view.scenario)
     changes = ({} if masks else {"masks": False}) | ({} if deterministic else {"samples": True})
     return Adapted.of(wrap_model(policy), **changes) if changes else policy
 
@@ -54,24 +59,19 @@ def _with_predict(given: Any) -> Policy:
     return given if hasattr(given, "predict") else FunctionPolicy(given)
 
 
-def _through_env(given: Any, env: Any) -> Policy:
-    view = EnvView.of(env)
-    if name := behind_shield(given):  # the shield itself takes plain observations
-        return Shielded(_through_env(name, env), view.scenario)
-    if isinstance(given, Shielded):
-        return Shielded(_through_env(given.inner, env), given.scenario, given.slack)
+def _through_env(env: Any, view: EnvView, given: Any) -> Policy:
     if is_reference(given) and is_torch_module(named := import_object(given)):
         given = named
     source = given if isinstance(given, str | os.PathLike) else _with_predict(given)
     adapted = Adapted.of(load(source, view.scenario), view=view)
     if is_model(adapted):
-        from ssmpsp_gym.benchmark.policies.sb3_views import check_env
+        from ssmpsp_gym.benchmark.foreign.sb3_views import check_env
 
         check_env(adapted.inner, env)
     if has_blank_statistics(env):
         warnings.warn(
             "env normalises observations, but its statistics have seen none yet; pass the env that was trained on, "
             "or restore the wrapper's obs_rms",
-            stacklevel=3,
+            stacklevel=4,
         )
     return make_policy(adapted, view.scenario)

@@ -8,21 +8,20 @@ import warnings
 from functools import lru_cache
 from typing import Any
 
-from ssmpsp_gym.baselines.policy import BatchPolicy
-from ssmpsp_gym.baselines.shield.policy import Shielded
-from ssmpsp_gym.benchmark.policies.adapted import Adapted, innermost
-from ssmpsp_gym.benchmark.policies.copying import Copier, faithful_copy, mend
+from ssmpsp_gym.baselines.policy import BatchPolicy, is_ours
+from ssmpsp_gym.baselines.wrapping import layers
+from ssmpsp_gym.benchmark.foreign.adapted import Adapted, innermost, is_model
+from ssmpsp_gym.benchmark.foreign.copying import Copier, mend
+from ssmpsp_gym.benchmark.foreign.trial import try_out
 from ssmpsp_gym.benchmark.policies.importing import enter_folder_of, is_reference, watching_imports
 from ssmpsp_gym.benchmark.policies.loading import (
     BASELINES,
     PolicyLike,
     builder_of,
-    is_model,
     make_policy,
     policy_name,
     unshielded,
 )
-from ssmpsp_gym.benchmark.policies.trial import try_out
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.scenario import Scenario
@@ -32,18 +31,10 @@ _latest_baseline = lru_cache(maxsize=1)(make_policy)
 
 def _runs_users_code(policy: Policy) -> bool:
     """This package's policies and SB3's own networks are known to treat each row of a batch by itself."""
-    inner = innermost(policy)
-    if isinstance(policy, Adapted) and policy.view and policy.view.chain:
+    *wrappers, core = layers(policy)
+    if any(wrapper._adds_users_code for wrapper in wrappers):
         return True
-    if type(inner) is Shielded:
-        return _runs_users_code(inner.inner)
-    if is_model(policy):
-        return inner.has_users_code
-    return not isinstance(inner, BatchPolicy) or not type(inner).__module__.startswith("ssmpsp_gym.")
-
-
-def _within_shields(policy: Policy) -> Policy:
-    return _within_shields(policy.inner) if isinstance(policy, Shielded) else policy
+    return core.has_users_code if is_model(core) else not (isinstance(core, BatchPolicy) and is_ours(core))
 
 
 class PolicyFactory:
@@ -58,14 +49,18 @@ class PolicyFactory:
         self._builder = builder_of(source) if _runs_users_code(self._policy) and not is_model(self._policy) else None
         self._untouched, self._copy_error = self._policy, ""
         try:
-            self._untouched = faithful_copy(self._policy)
+            self._untouched = Copier().copy(self._policy)
         except Exception as error:  # a lock, an open file, a compiled session
             self._copy_error = str(error) or type(error).__name__
-        self._manner: dict[str, bool] = {} if deterministic or self._is_baseline else {"samples": True}
+        self._adaptations: dict[str, bool] = {} if deterministic or self._is_baseline else {"samples": True}
         """The fields of `Adapted` that every instance gets."""
-        played = Adapted.of(_within_shields(self._policy), **self._manner)
-        self.notes = [*played.notes, *["it drew its actions at random, with a fixed seed."] * played.samples]
+        adapted = [
+            layer for layer in layers(Adapted.of(self._policy, **self._adaptations)) if isinstance(layer, Adapted)
+        ]
+        self.notes = [note for layer in adapted for note in layer.notes]
         """Sentences that a reader of its score should see."""
+        if any(layer.samples for layer in adapted):
+            self.notes.append("it drew its actions at random, with a fixed seed.")
         self._was_tried = False
 
     def __getstate__(self) -> dict[str, Any]:
@@ -80,7 +75,7 @@ class PolicyFactory:
             self._untouched = _latest_baseline(self.name, self._scenario)
         elif self._builder:
             self._untouched = make_policy(self._builder, self._scenario)
-        self._policy = mend(self._untouched) if self._copy_error else faithful_copy(self._untouched)
+        self._policy = mend(self._untouched) if self._copy_error else Copier().copy(self._untouched)
 
     def _enter_folder(self) -> None:
         """Make the policy's own folder the one that its later imports find."""
@@ -89,13 +84,13 @@ class PolicyFactory:
 
     def try_out(self, conditions: Conditions, episodes: int, skip_empty: bool) -> None:
         """Find out whether a user's policy can be played in batches of up to `episodes`, and add to the `notes`."""
-        if self._manner.get("plays_alone") or not _runs_users_code(self._policy):
+        if self._adaptations.get("alone") or not _runs_users_code(self._policy):
             return
         make = self.original if self._copy_error and not self._builder else self.copy_for_attacker
         with watching_imports(self._reference):  # `predict` may import more
             findings = try_out(make, conditions, episodes, skip_empty)
         if findings.must_play_alone:
-            self._manner["plays_alone"] = True
+            self._adaptations["alone"] = True
             warnings.warn(f"{self.name}: {findings.notes[0]}", stacklevel=3)
         if findings.must_play_alone or not self._was_tried:
             self.notes += [note for note in findings.notes if note not in self.notes]
@@ -103,9 +98,9 @@ class PolicyFactory:
 
     def _ready(self, policy: Policy) -> Policy:
         """Mark an instance with how it is to be played."""
-        if self._manner.get("plays_alone"):  # it may remember in a closure or a global, which ordinary copies share
-            policy = Copier().copy(policy)
-        return Adapted.of(policy, **self._manner) if self._manner else policy
+        if self._adaptations.get("alone"):  # it may remember in a closure or a global, which ordinary copies share
+            policy = Copier(apart=True).copy(policy)
+        return Adapted.of(policy, **self._adaptations) if self._adaptations else policy
 
     @property
     def identity(self) -> int:
@@ -124,7 +119,7 @@ class PolicyFactory:
         if innermost(built) is not innermost(self._policy):
             return self._ready(built)
         if not self._copy_error:
-            return self._ready(faithful_copy(self._untouched))
+            return self._ready(Copier().copy(self._untouched))
         warnings.warn(
             f"{self.name} cannot be copied ({self._copy_error}), so one object meets the same passengers "
             "again, and must remember nothing of them; pass a class or a function that builds it",
@@ -140,7 +135,7 @@ class PolicyFactory:
     def copy_for_attacker(self) -> Policy:
         """Return an instance for one of an attacker's many trials. It is a copy, as building may be slow."""
         self._enter_folder()
-        return self.fresh() if self._copy_error else self._ready(faithful_copy(self._untouched))
+        return self.fresh() if self._copy_error else self._ready(Copier().copy(self._untouched))
 
 
 def notes_on(factories: dict[str, PolicyFactory]) -> list[str]:

@@ -18,7 +18,7 @@ from typing import Any
 
 import cloudpickle
 
-from ssmpsp_gym.benchmark.policies.origins import INSTALLED, OUR_PACKAGE, is_users_file
+from ssmpsp_gym.benchmark.foreign.origins import INSTALLED, OUR_PACKAGE, is_users_file
 from ssmpsp_gym.errors import InputError, unknown_name
 
 # For each folder that was entered, its modules whose names another folder's now hold.

@@ -16,13 +16,13 @@ from ssmpsp_gym import agents, baselines
 from ssmpsp_gym.agents.forecaster.policy import load_forecaster
 from ssmpsp_gym.agents.runs.record import RECORD, read_run, shipped_folders, train_command
 from ssmpsp_gym.agents.runs.settings import FORECASTER, LEARNERS
-from ssmpsp_gym.baselines.policy import BatchPolicy
-from ssmpsp_gym.baselines.shield.policy import PREFIX, Shielded
-from ssmpsp_gym.benchmark.policies.adapted import Adapted, innermost
-from ssmpsp_gym.benchmark.policies.adapters import check_forward
+from ssmpsp_gym.baselines.policy import MadeForScenario
+from ssmpsp_gym.baselines.shield.policy import DEFAULT_SLACK, Shield
+from ssmpsp_gym.benchmark.foreign.adapted import Adapted, innermost, is_model
+from ssmpsp_gym.benchmark.foreign.adapters import check_forward, wrap_model
+from ssmpsp_gym.benchmark.foreign.origins import is_torch_module
 from ssmpsp_gym.benchmark.policies.building import AS_POLICY_ADVICE, build, takes_scenario
 from ssmpsp_gym.benchmark.policies.importing import import_object, is_reference
-from ssmpsp_gym.benchmark.policies.origins import is_instance, is_sb3_model, is_torch_module
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.errors import InputError, check_name, unknown_name
 from ssmpsp_gym.files import PathLike
@@ -45,6 +45,7 @@ BASELINES: dict[str, Callable[[Scenario], Policy]] = {
     "ssah": baselines.SSAH,
     "optimal": baselines.ExactDP,
 }
+PREFIX = "shielded:"
 _SHIPPED_NAME = re.compile(f"({'|'.join(LEARNERS)})(@[0-9]+)?")
 _SAVED_MODEL = re.compile(r"(.+?\.zip)(?:\+(.+))?", re.IGNORECASE)
 
@@ -71,7 +72,43 @@ def make_policy(policy: PolicyLike, scenario: ScenarioLike) -> Policy:
     return _for_scenario(load(policy, loaded), loaded)
 
 
-def behind_shield(policy: PolicyLike) -> str | None:
+class Shielded(Shield):
+    """Let a policy choose freely, except where that could cost more than `slack` in some arrival order.
+
+    If an episode holds the passengers that the scenario's forecast expects, the score is at least about 1 - `slack` in
+    every order. Once the passengers seen clearly contradict the forecast, the shield stops for the rest of the episode.
+    Pass `state` from call to call.
+
+    Args:
+        policy: Anything that `make_policy` takes. If it takes masks, they show the classes that the shield allows.
+            Any other choice becomes the allowed class whose security is nearest.
+        scenario: Anything that `load_scenario` takes.
+        slack: The share of the hindsight gain that the policy may lose by its own choices, from 0 to 1. More slack
+            lets it adapt better to a wrong forecast.
+
+    Example:
+        >>> from ssmpsp_gym.benchmark import evaluate
+        >>> results = evaluate({"safe": Shielded("ssah", "paper-6")}, episodes=20, orders="increasing")
+        >>> results.row("ssah").score.value < 0.6 < 0.85 < results.row("safe").score.value
+        True
+    """
+
+    def __init__(self, policy: Any, scenario: ScenarioLike, slack: float = DEFAULT_SLACK) -> None:
+        loaded = load_scenario(scenario)
+        super().__init__(make_policy(policy, loaded), loaded, slack)
+        self.__name__ = PREFIX + policy_name(policy)
+
+
+def inside_shields(make: Callable[[Any], Policy], policy: Any, scenario: Scenario) -> Policy:
+    """Apply `make` to the policy that stands behind any shields, and put the same shields around the result."""
+    if name := _behind_shield(policy):
+        return Shielded(inside_shields(make, name, scenario), scenario)
+    if isinstance(policy, Shielded):
+        return Shielded(inside_shields(make, policy.inner, scenario), policy.scenario, policy.slack)
+    return make(policy)
+
+
+def _behind_shield(policy: PolicyLike) -> str | None:
     """Return NAME if this is "shielded:NAME". An object in a user's own module `shielded` still means that object."""
     if not isinstance(policy, str) or not policy.startswith(PREFIX):
         return None
@@ -83,7 +120,7 @@ def behind_shield(policy: PolicyLike) -> str | None:
 
 def unshielded(policy: PolicyLike) -> PolicyLike:
     """Return a policy's name without any "shielded:" before it, and anything else as it is."""
-    return policy if (name := behind_shield(policy)) is None else unshielded(name)
+    return policy if (name := _behind_shield(policy)) is None else unshielded(name)
 
 
 def is_built_in(policy: PolicyLike) -> bool:
@@ -109,7 +146,7 @@ def load(policy: PolicyLike, scenario: Scenario) -> Policy:
     """Find or build a policy. Unlike `make_policy`, this does not yet decide what it is shown."""
     if not isinstance(policy, str | os.PathLike):
         return _from_object(policy, scenario)
-    if (name := behind_shield(policy)) is not None:
+    if (name := _behind_shield(policy)) is not None:
         if not name:
             raise InputError(f"{PREFIX!r} must be followed by a policy, as in {PREFIX}ssah")
         return Shielded(name, scenario)
@@ -122,7 +159,7 @@ def load(policy: PolicyLike, scenario: Scenario) -> Policy:
         return BASELINES[policy](scenario) if policy in BASELINES else _from_run(_shipped(policy, scenario), scenario)
     if files := saved_model_files(path):
         agents._require_extra()
-        from ssmpsp_gym.benchmark.policies.sb3_models import load_model
+        from ssmpsp_gym.benchmark.foreign.sb3_models import load_model
 
         return load_model(*files)
     if path.exists():
@@ -138,10 +175,10 @@ def _for_scenario(policy: Policy, scenario: Scenario) -> Policy:
     """Check a policy against the scenario, and let it see what its env would show there."""
     name, inner = policy_name(policy), innermost(policy)
     if is_model(policy):
-        from ssmpsp_gym.benchmark.policies.sb3_views import complete
+        from ssmpsp_gym.benchmark.foreign.sb3_views import complete
 
         policy = complete(Adapted.of(policy), scenario)
-    if isinstance(inner, BatchPolicy | Shielded):
+    if isinstance(inner, MadeForScenario):
         check_same_layout(inner.scenario, scenario, name)
     if isinstance(policy, Adapted) and policy.view and policy.view.scenario != scenario:
         check_same_layout(policy.view.scenario, scenario, name)
@@ -158,7 +195,7 @@ def policy_name(policy: PolicyLike) -> str:
 
 def builder_of(policy: PolicyLike) -> Callable[..., Policy] | None:
     """Return the class or function that a user's policy is, or names. None if it is an object."""
-    if name := behind_shield(policy):
+    if name := _behind_shield(policy):
         builder = builder_of(name)
         return builder and partial(Shielded, builder)
     candidate: Any = import_object(str(policy)) if is_reference(policy) else policy
@@ -195,23 +232,9 @@ def _from_run(folder: Path, scenario: Scenario) -> Policy:
     return load_agent(folder, scenario)
 
 
-def is_model(policy: Policy) -> bool:
-    """Whether `make_policy` made this of a user's SB3 model."""
-    return is_instance(innermost(policy), f"{__package__}.sb3_models", "ModelPolicy")
-
-
 def _is_builder(candidate: Any) -> bool:
     is_policy = hasattr(candidate, "predict") or is_torch_module(candidate)
     return inspect.isclass(candidate) or (callable(candidate) and not is_policy)
-
-
-def wrap_model(candidate: Any) -> Policy:
-    """Put an SB3 model into our adapter, and return any other policy as it is."""
-    if not is_sb3_model(candidate):
-        return candidate
-    from ssmpsp_gym.benchmark.policies.sb3_models import ModelPolicy
-
-    return ModelPolicy(candidate)
 
 
 def _from_object(candidate: Any, scenario: Scenario) -> Policy:

@@ -6,14 +6,13 @@ from functools import partial
 import numpy as np
 
 from ssmpsp_gym.benchmark.cells import Cell
-from ssmpsp_gym.benchmark.played import play_together
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.statistics import ratio
 from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.scorecard import Case
 from ssmpsp_gym.display.progress import Advance
-from ssmpsp_gym.envs.rollout import Policy
+from ssmpsp_gym.envs.rollout import Policy, play_together
 from ssmpsp_gym.model.scenario import Scenario
 
 Cases = dict[str, Case]
@@ -41,9 +40,9 @@ def play_cases(
     """Play several samples of the same scenario and size in shared batches, and score each."""
     scenario = next(iter(samples.values())).scenario
     episodes = (risks for sample in samples.values() for risks in sample.episodes())
-    rollouts = play_together(policy, scenario, episodes, skip_empty, advance)
+    rollouts = play_together(lambda: policy, scenario, episodes, skip_empty, advance)
     scores: Cases = {}
-    by_case = np.concatenate([rollout.gain for rollout in rollouts]).reshape(len(samples), -1)
+    by_case = np.concatenate([rollout.gain for _, rollout in rollouts]).reshape(len(samples), -1)
     for (name, sample), gains in zip(samples.items(), by_case, strict=True):
         scores |= scored(name, gains, sample)
     return scores

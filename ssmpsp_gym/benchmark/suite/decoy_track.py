@@ -13,7 +13,6 @@ import numpy as np
 
 from ssmpsp_gym.attacks.decoys import DecoyPlan
 from ssmpsp_gym.benchmark.cells import Cell
-from ssmpsp_gym.benchmark.played import play_together
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.statistics import Estimate, bounded_mean, stratified_ratio
@@ -21,7 +20,7 @@ from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.conditions import Cases
 from ssmpsp_gym.benchmark.suite.scorecard import Case
 from ssmpsp_gym.display.progress import Advance
-from ssmpsp_gym.envs.rollout import Policy
+from ssmpsp_gym.envs.rollout import Policy, play_together
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 
@@ -90,8 +89,8 @@ def _target_gains(
                 stages.append(stage)
                 yield risks
 
-    rollouts = play_together(policy, scenario, planted(), skip_empty, advance)
-    given = [classes[stages.popleft()] for rollout in rollouts for classes in rollout.classes]
+    rollouts = play_together(lambda: policy, scenario, planted(), skip_empty, advance)
+    given = [classes[stages.popleft()] for _, rollout in rollouts for classes in rollout.classes]
     return scenario.gains[given].reshape(len(attacks), -1)
 
 

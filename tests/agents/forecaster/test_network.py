@@ -9,7 +9,7 @@ from ssmpsp_gym import load_scenario
 from ssmpsp_gym.agents.forecaster import examples
 from ssmpsp_gym.agents.forecaster.network import forecast, make_network
 from ssmpsp_gym.agents.forecaster.policy import Forecaster
-from ssmpsp_gym.baselines.compiled import play
+from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.model.conditions.parsing import Conditions
 
 SCENARIO = tiny(

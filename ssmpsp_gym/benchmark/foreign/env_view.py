@@ -17,9 +17,9 @@ import numpy as np
 from gymnasium.wrappers import vector
 
 from ssmpsp_gym.baselines.policy import Situation, recall
-from ssmpsp_gym.benchmark.policies.batches import unstack
-from ssmpsp_gym.benchmark.policies.origins import is_instance
-from ssmpsp_gym.benchmark.policies.wrapper_chain import PASSIVE_NAMES, Step, WrapperChain, active_wrappers
+from ssmpsp_gym.benchmark.foreign.batches import unstack
+from ssmpsp_gym.benchmark.foreign.origins import is_instance
+from ssmpsp_gym.benchmark.foreign.wrapper_chain import PASSIVE_NAMES, Step, WrapperChain, active_wrappers
 from ssmpsp_gym.envs.observations.batch import BatchObserver
 from ssmpsp_gym.envs.options import Options
 from ssmpsp_gym.errors import InputError

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.benchmark.policies.adapted import innermost
-from ssmpsp_gym.benchmark.policies.adapters import LogitsPolicy
-from ssmpsp_gym.benchmark.policies.copying import Copier
+from ssmpsp_gym.benchmark.foreign.adapted import innermost
+from ssmpsp_gym.benchmark.foreign.adapters import LogitsPolicy
+from ssmpsp_gym.benchmark.foreign.copying import Copier
 from ssmpsp_gym.envs.rollout import Policy, episodes_at_once, play, play_alone
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.conditions.parsing import Conditions
@@ -38,7 +38,7 @@ class Findings(NamedTuple):
 class _Trial:
     def __init__(self, make: Callable[[], Policy], scenario: Scenario, risks: np.ndarray, skip_empty: bool) -> None:
         self._make, self._scenario, self._risks, self._skip_empty = make, scenario, risks, skip_empty
-        self._in_batch = play(Copier().copy(make()), scenario, risks, skip_empty).classes
+        self._in_batch = play(Copier(apart=True).copy(make()), scenario, risks, skip_empty).classes
         self.played_alone = self.choices = self.overruled = 0
 
     def _alone(self, policy: Policy, row: int) -> list[int]:
@@ -46,7 +46,7 @@ class _Trial:
 
     def differs(self, row: int) -> bool:
         """Whether a new copy acts otherwise in one episode alone than it did in the batch."""
-        policy = Copier().copy(self._make())
+        policy = Copier(apart=True).copy(self._make())
         network = innermost(policy)
         if isinstance(network, LogitsPolicy):
             network.choices = network.overruled = 0
@@ -59,7 +59,7 @@ class _Trial:
     def is_repeatable(self, row: int) -> bool:
         """Whether the policy acts the same twice. The copies share any random generator, so chance would show."""
         original = self._make()
-        _, second, third = (self._alone(Copier().copy(original), row) for _ in range(3))
+        _, second, third = (self._alone(Copier(apart=True).copy(original), row) for _ in range(3))
         return second == third  # memory that no copy can separate is alike only once both have followed a play
 
 
@@ -86,10 +86,12 @@ def try_out(make: Callable[[], Policy], conditions: Conditions, episodes: int, s
         must_play_alone = _depends_on_batch(trial, size, first_rows)
     except InputError as error:
         return Findings(notes=(f"it could not be checked against a loop over one episode at a time: {error}",))
-    notes = [
-        "it acts differently in a batch of episodes than in each alone, as happens if it keeps memory outside `state` "
-        "or reads other rows of the batch. It is therefore scored one episode at a time, which is slower."
-    ] * must_play_alone
+    notes = []
+    if must_play_alone:
+        notes.append(
+            "it acts differently in a batch of episodes than in each alone, as happens if it keeps memory outside "
+            "`state` or reads other rows of the batch. It is therefore scored one episode at a time, which is slower."
+        )
     if trial.overruled:
         where = f"{trial.played_alone} trial episode{'s' * (trial.played_alone > 1)}"
         notes.append(

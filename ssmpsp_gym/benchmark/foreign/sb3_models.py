@@ -16,7 +16,7 @@ from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import VecNormalize
 
 from ssmpsp_gym.agents.sb3.agent import actor_logits
-from ssmpsp_gym.benchmark.policies.origins import is_users_class
+from ssmpsp_gym.benchmark.foreign.origins import is_users_class
 from ssmpsp_gym.envs.rollout import takes_masks
 from ssmpsp_gym.errors import InputError
 

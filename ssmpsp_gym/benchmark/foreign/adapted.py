@@ -12,20 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.benchmark.policies.env_view import EnvView
-from ssmpsp_gym.envs.rollout import Policy, checked_answer, takes_masks
-from ssmpsp_gym.errors import users_code
+from ssmpsp_gym.baselines.wrapping import PolicyWrapper
+from ssmpsp_gym.benchmark.foreign.env_view import EnvView
+from ssmpsp_gym.benchmark.foreign.origins import is_instance
+from ssmpsp_gym.envs.rollout import Manner, Policy
 
 
 @dataclass(eq=False)
-class Adapted:
+class Adapted(PolicyWrapper):
     """Its state is (the view's memory, the policy's own state). Wrappers change that memory in place."""
 
     inner: Any
     view: EnvView | None = None
     masks: bool = True
     samples: bool = False
-    plays_alone: bool = False
+    alone: bool = False
     """Whether the benchmark must play its episodes one at a time."""
     notes: tuple[str, ...] = ()
     """What a reader of its score should know."""
@@ -38,7 +39,6 @@ class Adapted:
 
     def __post_init__(self) -> None:
         self.__name__ = getattr(self.inner, "__name__", type(self.inner).__name__)
-        self.skips_empty_stages = self.view.skip_empty if self.view else getattr(self.inner, "skips_empty_stages", None)
 
     def __getattr__(self, name: str) -> Any:
         """Whatever else is asked for is the inner policy's, such as a model's `save`."""
@@ -46,9 +46,19 @@ class Adapted:
             raise AttributeError(name)
         return getattr(self.inner, name)
 
+    @property
+    def _manner(self) -> Manner:
+        inner = super()._manner
+        skip_empty = self.view.skip_empty if self.view and inner.skip_empty is None else inner.skip_empty
+        return Manner(self.alone or inner.alone, skip_empty)
+
+    @property
+    def _adds_users_code(self) -> bool:
+        return bool(self.view and self.view.chain)
+
     @cached_property
     def _passes_masks(self) -> bool:
-        return self.masks and takes_masks(self.inner)
+        return self.masks and super()._passes_masks
 
     @contextmanager
     def _seeded_torch(self) -> Iterator[None]:
@@ -77,17 +87,18 @@ class Adapted:
         return classes.reshape(()) if given.ndim == 1 else classes, (memory, own_state)
 
     def _ask(
-        self, predict: Any, shown: Any, state: Any, episode_start: Any, deterministic: bool | None, masks: Any
+        self, predict: Any, observation: Any, state: Any, episode_start: Any, deterministic: bool | None, masks: Any
     ) -> tuple[Any, Any]:
-        keywords = {"action_masks": masks} if self._passes_masks else {}
-        if self.samples or deterministic is not None:  # otherwise the policy's own default holds
-            keywords["deterministic"] = not self.samples and deterministic
-        seeded = self._seeded_torch() if self.samples and "torch" in sys.modules else nullcontext()
-        with users_code(self.inner, f"{self.__name__}.predict"), seeded:
-            answer = predict(shown, state, episode_start, **keywords)
-        return checked_answer(answer, f"{self.__name__}.predict")
+        deterministic = False if self.samples else deterministic
+        with self._seeded_torch() if self.samples and "torch" in sys.modules else nullcontext():
+            return super()._ask(predict, observation, state, episode_start, deterministic, masks)
 
 
 def innermost(policy: Policy) -> Any:
     """Return the policy without what was said about how to play it."""
     return policy.inner if isinstance(policy, Adapted) else policy
+
+
+def is_model(policy: Policy) -> bool:
+    """Whether this was made of a user's SB3 model."""
+    return is_instance(innermost(policy), f"{__package__}.sb3_models", "ModelPolicy")

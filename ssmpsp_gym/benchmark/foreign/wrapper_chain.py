@@ -13,9 +13,9 @@ from gymnasium import wrappers as standard
 
 from ssmpsp_gym import wrappers as ours
 from ssmpsp_gym.baselines.policy import Situation
-from ssmpsp_gym.benchmark.policies.batches import has_nan, stack
-from ssmpsp_gym.benchmark.policies.copying import Copier
-from ssmpsp_gym.benchmark.policies.origins import is_instance
+from ssmpsp_gym.benchmark.foreign.batches import has_nan, stack
+from ssmpsp_gym.benchmark.foreign.copying import Copier
+from ssmpsp_gym.benchmark.foreign.origins import is_instance
 from ssmpsp_gym.envs.options import Options, make_spaces
 from ssmpsp_gym.envs.snapshot import Snapshot
 from ssmpsp_gym.errors import InputError, users_code
@@ -124,7 +124,7 @@ class _Episode:
         for wrapper in reversed(list(ours.layers(env))):
             self.outermost = object.__new__(type(wrapper)) if wrapper in active else self.outermost
             replacements[id(wrapper)] = self.outermost
-        copier = Copier(replacements)
+        copier = Copier(replacements, apart=True)
         for wrapper in active:
             copied = replacements[id(wrapper)]
             vars(copied).update({name: copier.copy(value) for name, value in vars(wrapper).items()})

@@ -1,4 +1,4 @@
-"""Gives a plain function or a torch module the `predict` method that the benchmark calls."""
+"""Gives a plain function, a torch module or an SB3 model the `predict` method that the benchmark calls."""
 
 import inspect
 from collections.abc import Callable
@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.benchmark.policies.batches import map_arrays, unstack
+from ssmpsp_gym.benchmark.foreign.batches import map_arrays, unstack
+from ssmpsp_gym.benchmark.foreign.origins import is_sb3_model
+from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.errors import InputError, users_code
 
 _MASK_NAMES = ("mask", "masks", "action_mask", "action_masks")
@@ -134,3 +136,12 @@ class LogitsPolicy(FunctionPolicy):
         if not isinstance(logits, torch.Tensor):
             raise InputError(f"{self.__name__} must return one tensor of logits, not a {type(logits).__name__}")
         return logits.cpu().double().numpy()
+
+
+def wrap_model(candidate: Any) -> Policy:
+    """Put an SB3 model into our adapter, and return any other policy as it is."""
+    if not is_sb3_model(candidate):
+        return candidate
+    from ssmpsp_gym.benchmark.foreign.sb3_models import ModelPolicy
+
+    return ModelPolicy(candidate)

@@ -13,9 +13,9 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecNormalize
 
 from ssmpsp_gym.agents.features import ScreeningFeatures
-from ssmpsp_gym.benchmark.policies.adapted import Adapted
-from ssmpsp_gym.benchmark.policies.env_view import EnvView, has_blank_statistics, hidden_wrappers, vector_wrappers
-from ssmpsp_gym.benchmark.policies.sb3_models import ModelPolicy
+from ssmpsp_gym.benchmark.foreign.adapted import Adapted
+from ssmpsp_gym.benchmark.foreign.env_view import EnvView, has_blank_statistics, hidden_wrappers, vector_wrappers
+from ssmpsp_gym.benchmark.foreign.sb3_models import ModelPolicy
 from ssmpsp_gym.envs.observations.rules import KINDS, has_units_entries
 from ssmpsp_gym.envs.options import make_spaces
 from ssmpsp_gym.errors import InputError

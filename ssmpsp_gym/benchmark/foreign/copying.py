@@ -1,7 +1,7 @@
 """Deep copies of a user's policy or wrappers that act as the original does.
 
-`copy.deepcopy` alone is not enough. It resets the parameters of scipy's newer distributions and duplicates sentinels,
-which `faithful_copy` mends. It also shares functions, with whatever they remember, which `Copier` mends.
+`copy.deepcopy` alone is not enough. It resets the parameters of scipy's newer distributions, duplicates sentinels, and
+shares functions with whatever they remember.
 """
 
 import copy
@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import gymnasium as gym
 import numpy as np
 
-from ssmpsp_gym.benchmark.policies.origins import is_instance, is_users_file
+from ssmpsp_gym.benchmark.foreign.origins import is_instance, is_users_file
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.scipy_risk import mend_copy
 
@@ -44,15 +44,15 @@ def mend(copied: Copied, known: Collection[int] = ()) -> Copied:
     return copied
 
 
-def faithful_copy(original: Copied) -> Copied:
-    """Return a deep copy that keeps sentinels such as `UNSET = object()`, which are compared by identity."""
-    return mend(copy.deepcopy(original, {id(part): part for part in _parts(original) if type(part) is object}))
+def _is_sentinel(part: object) -> bool:
+    """Whether this is like `UNSET = object()`, which is compared by identity."""
+    return type(part) is object
 
 
-def _is_shared(part: object) -> bool:
+def _is_shared_when_apart(part: object) -> bool:
     """Sentinels and what never changes need no copy. Random generators get none, or all copies would draw alike."""
     return (
-        type(part) is object
+        _is_sentinel(part)
         or isinstance(
             part, gym.Space | Scenario | ModuleType | np.random.Generator | np.random.RandomState | random.Random
         )
@@ -61,9 +61,8 @@ def _is_shared(part: object) -> bool:
     )
 
 
-def _is_whole(part: object) -> bool:
-    """Whether there is no need to look inside: it is shared, or it copies itself."""
-    return _is_shared(part) or hasattr(type(part), "__deepcopy__")
+def _is_users_function(part: object) -> bool:
+    return type(part) is FunctionType and is_users_file(part.__code__.co_filename)
 
 
 def _global_names(code: CodeType) -> set[str]:
@@ -71,29 +70,36 @@ def _global_names(code: CodeType) -> set[str]:
 
 
 class Copier:
-    """Makes copies that share no memory with the original, not even through a function's closure or its globals.
+    """Makes deep copies. By default each starts exactly as the original stands, and shares the original's functions.
 
-    `replacements` maps the ids of objects to what the copies hold in their place. A value that cannot be copied, such
-    as an open file, is shared.
+    Copies that are made `apart` stand for episodes that run side by side. They share no memory with the original, not
+    even through a function's closure or its globals. They do share random generators, and any value that cannot be
+    copied, such as an open file. `replacements` maps the ids of objects to what the copies hold in their place.
     """
 
-    def __init__(self, replacements: Mapping[int, Any] | None = None) -> None:
-        self._copies = dict(replacements or {})
+    def __init__(self, replacements: Mapping[int, Any] | None = None, *, apart: bool = False) -> None:
+        self._copies, self._apart = dict(replacements or {}), apart
+        self._is_shared = _is_shared_when_apart if apart else _is_sentinel
+
+    def _is_whole(self, part: object) -> bool:
+        """Whether there is no need to look inside: it is shared, or it copies itself."""
+        return self._apart and (self._is_shared(part) or hasattr(type(part), "__deepcopy__"))
 
     def copy(self, value: Copied) -> Copied:
         """Copy a value. What this copier has copied before is not copied again."""
-        if id(value) in self._copies or value is None or isinstance(value, int | float | str) or _is_shared(value):
+        if id(value) in self._copies or value is None or isinstance(value, int | float | str) or self._is_shared(value):
             return self._copies.get(id(value), value)
         before = dict(self._copies)
-        parts = list(_parts(value, before, _is_whole))
-        shared = {id(part): part for part in parts if _is_shared(part)}
-        functions = [part for part in parts if type(part) is FunctionType and is_users_file(part.__code__.co_filename)]
+        parts = list(_parts(value, before, self._is_whole))
+        shared = {id(part): part for part in parts if self._is_shared(part)}
+        functions = [part for part in parts if self._apart and _is_users_function(part)]
         self._copies |= shared | {id(function): self._empty_copy(function) for function in functions}
+        originals = [*map(id, filter(self._is_whole, parts)), *map(id, before.values())]
         try:
-            copied = mend(
-                copy.deepcopy(value, self._copies), [*map(id, filter(_is_whole, parts)), *map(id, before.values())]
-            )
+            copied = mend(copy.deepcopy(value, self._copies), originals)
         except Exception:  # copying can raise anything
+            if not self._apart:
+                raise
             self._copies.clear()
             self._copies |= before
             return value

@@ -1,0 +1,47 @@
+"""The base class of policies that ask another one, such as the shield."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from ssmpsp_gym.baselines.policy import is_ours
+from ssmpsp_gym.envs.rollout import Manner, Policy, checked_answer, manner_of, takes_masks
+from ssmpsp_gym.errors import users_code
+
+
+class PolicyWrapper:
+    """A policy around another, `inner`. Unless it says otherwise, it is played as that one is."""
+
+    inner: Any
+
+    @property
+    def _manner(self) -> Manner:
+        return manner_of(self.inner)
+
+    @property
+    def _adds_users_code(self) -> bool:
+        """Whether the wrapper itself runs code that a user wrote."""
+        return not is_ours(self)
+
+    @cached_property
+    def _passes_masks(self) -> bool:
+        return takes_masks(self.inner)
+
+    def _ask(
+        self, predict: Any, observation: Any, state: Any, episode_start: Any, deterministic: bool | None, masks: Any
+    ) -> tuple[Any, Any]:
+        """Return the inner policy's actions and state, and word its mistakes."""
+        keywords = {"action_masks": masks} if self._passes_masks else {}
+        if deterministic is not None:  # otherwise the policy's own default holds
+            keywords["deterministic"] = deterministic
+        call = f"{getattr(self.inner, '__name__', type(self.inner).__name__)}.predict"
+        with users_code(self.inner, call):
+            answer = predict(observation, state, episode_start, **keywords)
+        return checked_answer(answer, call)
+
+
+def layers(policy: Policy) -> Iterator[Any]:
+    """Yield a policy's wrappers, the outermost first, and last the policy within them."""
+    yield policy
+    if isinstance(policy, PolicyWrapper):
+        yield from layers(policy.inner)
