@@ -9,7 +9,6 @@ from ssmpsp_gym.agents.runs.record import read_run, shipped_folders
 from ssmpsp_gym.benchmark import Scorecard, run_suite
 from ssmpsp_gym.benchmark.statistics import lowest_of, mean_of
 from ssmpsp_gym.benchmark.suite import report
-from ssmpsp_gym.benchmark.suite.cases import CONDITIONS
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.model.conditions.parsing import HELD_OUT
 
@@ -63,7 +62,9 @@ def runs(card: Scorecard) -> Table:
             run, name = read_run(folder), f"{learner}@{seed}" if seed else learner
             for each in (each for each in (name, f"shielded:{name}") if each in card.policies):
                 played = card.policies[each]
-                scores = [item for track in CONDITIONS for item in played[track].cases.items()]
+                scores = [
+                    item for track in ("nominal", "wrong-model", "orders") for item in played[track].cases.items()
+                ]
                 new = [score for case, score in scores if case.partition(":")[0] in HELD_OUT]
                 figures = [
                     card.worst_case(each)[:2],

@@ -12,8 +12,9 @@ from ssmpsp_gym.baselines.shield.policy import DEFAULT_SLACK
 from ssmpsp_gym.benchmark import evaluate, run_suite
 from ssmpsp_gym.benchmark.search import WORST_FOUND
 from ssmpsp_gym.benchmark.statistics import mean_of
-from ssmpsp_gym.benchmark.suite import cases
 from ssmpsp_gym.benchmark.suite.scorecard import Track
+from ssmpsp_gym.benchmark.suite.tracks.unseen import UNSEEN
+from ssmpsp_gym.benchmark.suite.versions import LATEST, worst_case_tracks
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.plotting import saved_figure
 from ssmpsp_gym.workers import open_workers
@@ -61,7 +62,7 @@ def _point(row: dict[str, Track]) -> tuple[float, float]:
 
 def trade_off() -> None:
     card = run_suite(
-        {str(each): Shielded(WARY, PAPER, each) for each in SLACKS}, tracks=cases.WORST_CASE_TRACKS, workers=2
+        {str(each): Shielded(WARY, PAPER, each) for each in SLACKS}, tracks=worst_case_tracks(LATEST), workers=2
     )
     names = dict(sorted(({each: str(each) for each in SLACKS} | {DEFAULT_SLACK: f"shielded:{WARY}", 1: WARY}).items()))
     rows = [
@@ -71,7 +72,7 @@ def trade_off() -> None:
         ]
         for slack, name in names.items()
     ]
-    put(PAGE, "trade_off", Table("", ["slack", *cases.WORST_CASE_TRACKS], rows))
+    put(PAGE, "trade_off", Table("", ["slack", *worst_case_tracks(LATEST)], rows))
     curve, ceiling = [_point(card.policies[name]) for name in names.values()], card.worst_case_ceiling
     with saved_figure(PICTURES / "shield-trade-off.png", 7, 4.6) as figure:
         axes = figure.subplots()
@@ -95,7 +96,7 @@ def _searched(scenario: Scenario) -> tuple[float, float, int]:
 
 
 def other_airports() -> None:
-    generated = (load_scenario(f"generated-{number}") for number in cases.SIZES[2, "full"].unseen_scenarios)
+    generated = (load_scenario(f"generated-{number}") for number in UNSEEN.full.unseen_scenarios)
     calls = [partial(_searched, scenario) for scenario in generated if scenario.expected_passengers >= CROWDED]
     with open_workers(2) as workers:
         scores = [outcome.result for outcome in workers.run(calls)]

@@ -7,8 +7,8 @@ from ssmpsp_gym.agents.runs.record import shipped_folders
 from ssmpsp_gym.agents.runs.settings import LEARNERS
 from ssmpsp_gym.benchmark import run_suite
 from ssmpsp_gym.benchmark.policies.loading import BASELINES
-from ssmpsp_gym.benchmark.suite.cases import TRACKS, VERSIONED_TRACKS, VERSIONS
 from ssmpsp_gym.benchmark.suite.stored import SCENARIO, write_stored
+from ssmpsp_gym.benchmark.suite.versions import LATEST, VERSIONS, tracks_of
 from ssmpsp_gym.scenarios.loading import load_scenario
 from ssmpsp_gym.workers import open_workers
 
@@ -34,9 +34,13 @@ def store(names: list[str], tracks: list[str]) -> None:
         partial(run_suite, name, quick=quick, version=version, tracks=wanted)
         for quick in (True, False)
         for version in VERSIONS
-        if (wanted := [track for track in tracks if track in VERSIONED_TRACKS or version == VERSIONS[-1]])
+        if (
+            wanted := [
+                each.name for each in VERSIONS[version] if each.name in tracks and (each.edition or version == LATEST)
+            ]
+        )
         for name in names
-        if version == VERSIONS[-1] or name not in SHIELDED
+        if version == LATEST or name not in SHIELDED
     ]
     with open_workers(2) as workers:
         for position, card, error in workers.run(calls):
@@ -48,5 +52,8 @@ def store(names: list[str], tracks: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    chosen_tracks = [each for each in sys.argv[1:] if each in TRACKS]
-    store([each for each in sys.argv[1:] if each not in TRACKS] or BUILT_IN, chosen_tracks or list(TRACKS))
+    chosen_tracks = [each for each in sys.argv[1:] if each in tracks_of(LATEST)]
+    store(
+        [each for each in sys.argv[1:] if each not in tracks_of(LATEST)] or BUILT_IN,
+        chosen_tracks or list(tracks_of(LATEST)),
+    )

@@ -20,7 +20,7 @@ from ssmpsp_gym.display.progress import progress_bar
 from ssmpsp_gym.files import check_free_folder
 from ssmpsp_gym.scenarios.loading import load_scenario
 
-_TRACKS_HELP = "Play only some of nominal, wrong-model, orders, search, decoys and unseen."
+_TRACKS_HELP = "Play only some tracks, named as the table's columns are, such as orders,search."
 
 
 def command(

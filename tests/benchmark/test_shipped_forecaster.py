@@ -8,15 +8,14 @@ import pytest
 from support import EDGE_CASES, brute_force_hindsight, scores_under
 
 from ssmpsp_gym import InputError, load_scenario
-from ssmpsp_gym.baselines import compiled
 from ssmpsp_gym.benchmark import evaluate, make_policy
-from ssmpsp_gym.benchmark.suite.cases import CONDITIONS
+from ssmpsp_gym.benchmark.suite.tracks.conditions import WRONG_MODEL
 from ssmpsp_gym.envs import rollout
 from ssmpsp_gym.model.conditions.parsing import Conditions
 
 
 def test_it_holds_under_wrong_models():
-    scores = scores_under("forecaster", CONDITIONS["wrong-model"], episodes=10)
+    scores = scores_under("forecaster", WRONG_MODEL.conditions, episodes=10)
     assert scores.mean() > 0.965 and scores.min() > 0.92
 
 
@@ -32,8 +31,8 @@ def test_it_is_close_to_the_optimum_where_it_never_trained(name):
 @pytest.mark.parametrize("scenario", [*EDGE_CASES.values(), load_scenario("generated-34")])
 def test_both_paths_agree_and_take_no_masked_action(scenario):
     policy, risks = make_policy("forecaster", scenario), Conditions.of("training", scenario).first_episodes(range(6))
-    played = rollout.play(policy, scenario, risks)
-    np.testing.assert_equal(vars(compiled.play(policy, scenario, risks)), vars(played))
+    played = rollout.play_in_batch(policy, scenario, risks)
+    np.testing.assert_equal(vars(rollout.play(policy, scenario, risks)), vars(played))
     assert not played.masked_actions.any()
     if scenario.stages < 10:
         assert scenario.security[played.classes[0]] @ risks[0] <= brute_force_hindsight(scenario, risks[0]) + 1e-12

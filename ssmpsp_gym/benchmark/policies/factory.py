@@ -5,6 +5,7 @@ cell gets an instance that has played nothing.
 """
 
 import warnings
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -138,6 +139,6 @@ class PolicyFactory:
         return self.fresh() if self._copy_error else self._ready(Copier().copy(self._untouched))
 
 
-def notes_on(factories: dict[str, PolicyFactory]) -> list[str]:
+def notes_on(factories: Mapping[str, PolicyFactory]) -> list[str]:
     """Return every policy's notes, each under the name that it is reported by."""
     return [f"{name}: {note}" for name, factory in factories.items() for note in factory.notes]

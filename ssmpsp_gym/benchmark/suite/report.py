@@ -7,16 +7,13 @@ from typing import NamedTuple
 
 from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.benchmark.statistics import Estimate, mean_over_runs
-from ssmpsp_gym.benchmark.suite.cases import BLIND_INCREASING, TRACKS
 from ssmpsp_gym.benchmark.suite.scorecard import SuiteScores
+from ssmpsp_gym.benchmark.suite.tracks.conditions import BLIND_INCREASING
+from ssmpsp_gym.benchmark.suite.versions import tracks_of, worst_case_tracks
 from ssmpsp_gym.display.formats import Table
 
 WORST_CASE = "worst case"
 _DIGITS = 3
-_DECOY_MEASURES = {
-    1: "; for decoys, the target's share of the top class's gain",
-    2: "; for decoys, the target's share of what hindsight gives it with no decoys",
-}
 
 
 class Row(NamedTuple):
@@ -67,12 +64,16 @@ def _label(card: SuiteScores, row: Row) -> str:
     return row.name + f" ({row.seeds} seeds)" * (row.seeds > 1) + " *" * bool(card.stored and not row.is_stored)
 
 
-def _columns(rows: list[Row]) -> list[str]:
-    return [column for column in (WORST_CASE, *TRACKS) if any(column in row.means for row in rows)]
+def _columns(card: SuiteScores, rows: list[Row]) -> list[str]:
+    columns = (WORST_CASE, *tracks_of(card.suite_version))
+    return [column for column in columns if any(column in row.means for row in rows)]
 
 
 def _measures(card: SuiteScores) -> str:
-    return f"Shares of the hindsight gain, with 95% intervals{_DECOY_MEASURES.get(card.suite_version, '')}."
+    others = [
+        f"; for {name}, {track.measure}" for name, track in tracks_of(card.suite_version).items() if track.measure
+    ]
+    return f"Shares of the hindsight gain, with 95% intervals{''.join(others)}."
 
 
 def _remarks(card: SuiteScores) -> list[str]:
@@ -89,7 +90,7 @@ def _remarks(card: SuiteScores) -> list[str]:
 def brief_table(card: SuiteScores) -> Table:
     """Return the policies that were played, SSAH, and the best stored policy of each column."""
     rows = ranked_rows(card)
-    columns, stored = _columns(rows), [row for row in rows if row.is_stored]
+    columns, stored = _columns(card, rows), [row for row in rows if row.is_stored]
     # Of those that print alike, SSAH is preferred, and then the better worst case.
     best = {
         max(stored, key=lambda row: (round(row.means.get(column, (0,))[0], _DIGITS), row.name == "ssah")).name
@@ -102,13 +103,12 @@ def brief_table(card: SuiteScores) -> Table:
         estimate = row.means.get(column)
         return cell(estimate if column == WORST_CASE or not estimate else Estimate(estimate.value, None), _DIGITS)
 
-    notes = [
-        "Each track's mean score.",
-        *["The worst case is the lowest case in the first four."] * (WORST_CASE in columns),
-        *["* Played now."] * bool(stored and _played(card)),
-        *_remarks(card),
-        "--all, or to_text(all=True), gives every row and interval.",
-    ]
+    notes = ["Each track's mean score."]
+    if WORST_CASE in columns:
+        notes.append(f"The worst case is the lowest case in the first {len(worst_case_tracks(card.suite_version))}.")
+    if stored and _played(card):
+        notes.append("* Played now.")
+    notes += [*_remarks(card), "--all, or to_text(all=True), gives every row and interval."]
     cells = [[_label(card, row), *(figure(row, column) for column in columns)] for row in shown]
     return Table(_title(card), ["policy", *columns], cells, " ".join(notes))
 
@@ -116,9 +116,11 @@ def brief_table(card: SuiteScores) -> Table:
 def whole_tables(card: SuiteScores) -> list[Table]:
     """Return every policy's worst case and mean in each track, and then its lowest case in each."""
     rows = ranked_rows(card)
-    columns = _columns(rows)
+    columns = _columns(card, rows)
     tracks = [column for column in columns if column != WORST_CASE]
-    notes = [_measures(card), *["* Played now; the others are stored."] * bool(card.stored and _played(card))]
+    notes = [_measures(card)]
+    if card.stored and _played(card):
+        notes.append("* Played now; the others are stored.")
     if any(row.seeds > 1 for row in rows):
         notes.append("A row of several training seeds is their mean, and its interval includes their spread.")
     ceiling = ""
@@ -136,11 +138,12 @@ def whole_tables(card: SuiteScores) -> list[Table]:
 
 
 def case_table(card: SuiteScores, names: list[str]) -> Table:
-    """Return every case of some policies, but for the many of `unseen`."""
+    """Return every case of some policies, but for the tracks that have too many."""
     scores: dict[tuple[str, str], dict[str, str]] = {}
+    unlisted = [name for name, track in tracks_of(card.suite_version).items() if not track.lists_cases]
     for name in names:
         for track, played in card.policies[name].items():
-            for label, case in played.cases.items() if track != "unseen" else ():
+            for label, case in played.cases.items() if track not in unlisted else ():
                 scores.setdefault((track, label), {})[name] = cell(Estimate(case.score, case.half_width), _DIGITS)
     rows = [[*case, *(cells.get(name, "-") for name in names)] for case, cells in scores.items()]
     return Table(f"{_title(card)}, case by case", ["track", "case", *names], rows, _measures(card), labels=2)
@@ -156,7 +159,7 @@ def draw(card: SuiteScores, path: Path) -> None:
     from ssmpsp_gym.display.plotting import COLOURS, labels, saved_figure
 
     rows = ranked_rows(card)
-    columns = _columns(rows) or list(TRACKS)
+    columns = _columns(card, rows) or list(tracks_of(card.suite_version))
     with saved_figure(path, max(7, 2 + 1.5 * len(columns)), 1.3 + 0.28 * len(rows)) as figure:
         figure.suptitle(f"{labels([_title(card)], 100)[0]}: the mean (dot) and the lowest case (bar) of each track")
         (panels,) = figure.subplots(1, len(columns), sharey=True, squeeze=False)

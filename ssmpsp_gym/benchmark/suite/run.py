@@ -8,11 +8,15 @@ from typing import TYPE_CHECKING
 from ssmpsp_gym.baselines.solvers.ceiling import increasing_order_ceiling
 from ssmpsp_gym.baselines.solvers.imitation_ceiling import imitation_ceiling
 from ssmpsp_gym.benchmark.cells import workers_if_asked
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.loading import policy_name
 from ssmpsp_gym.benchmark.policies.naming import Policies, named
-from ssmpsp_gym.benchmark.suite import cases, report, stored
-from ssmpsp_gym.benchmark.suite.playing import Request, play_suite
+from ssmpsp_gym.benchmark.suite import report, stored
+from ssmpsp_gym.benchmark.suite.playing import play_suite
 from ssmpsp_gym.benchmark.suite.scorecard import RECORD, SuiteScores, Track, read_fields
+from ssmpsp_gym.benchmark.suite.tracks.conditions import DEMAND_FACTORS
+from ssmpsp_gym.benchmark.suite.tracks.definition import Request
+from ssmpsp_gym.benchmark.suite.versions import LATEST, VERSIONS, tracks_of, worst_case_tracks
 from ssmpsp_gym.display.formats import as_html, as_latex, as_markdown, as_text
 from ssmpsp_gym.display.progress import Progress
 from ssmpsp_gym.errors import InputError, check_name
@@ -110,7 +114,7 @@ def run_suite(
     skip_empty: bool = True,
     progress: Progress | None = None,
     deterministic: bool = True,
-    version: int = 2,
+    version: int = LATEST,
     tracks: str | Iterable[str] | None = None,
     workers: int = 1,
     ray: str | None = None,
@@ -137,9 +141,9 @@ def run_suite(
         'search'
     """
     loaded, sources = load_scenario(scenario), named("policy", policies, policy_name)
-    if isinstance(version, bool) or version not in cases.VERSIONS:
-        raise InputError(f"the suite's versions are {' and '.join(map(str, cases.VERSIONS))}, not {version!r}")
-    version, chosen = int(version), _chosen_tracks(tracks)
+    if isinstance(version, bool) or version not in VERSIONS:
+        raise InputError(f"the suite's versions are {' and '.join(map(str, VERSIONS))}, not {version!r}")
+    version, chosen = int(version), _chosen_tracks(tracks, list(tracks_of(version)))
     kept = stored.read_stored(version, quick) if loaded == load_scenario(stored.SCENARIO) else {}
     for name in kept.keys() & sources.keys():
         if sources[name] != name:
@@ -149,10 +153,10 @@ def run_suite(
     if len(ReducedProblem.of(loaded).gains) == 1 or not loaded.expected_passengers:
         raise InputError(f"no policy can gain anything in {loaded.name}, so there is nothing to score")
 
-    size = cases.SIZES[version, "quick" if quick else "full"]
     with workers_if_asked(workers, ray) as pool:
-        request = Request(loaded, version, size, chosen, bool(skip_empty), deterministic)
-        played, notes = play_suite(sources, request, pool, progress)
+        factories = {name: PolicyFactory(source, loaded, deterministic) for name, source in sources.items()}
+        request = Request(sources, factories, loaded, bool(quick), bool(skip_empty))
+        played, notes = play_suite([tracks_of(version)[name] for name in chosen], request, pool, progress)
     if not kept:
         notes.append(f"Built-in policies' rows are stored for {stored.SCENARIO} alone.")
     kept = {
@@ -169,22 +173,22 @@ def run_suite(
         increasing_ceiling=increasing,
         notes=notes,
         libraries=library_versions("gymnasium", "numpy", "scipy", "numba", "pulp", "highspy"),
-        worst_case_ceiling=None if version == 1 else worst_case,
+        worst_case_ceiling=worst_case if worst_case_tracks(version) else None,
     )
 
 
-def _chosen_tracks(tracks: str | Iterable[str] | None) -> list[str]:
+def _chosen_tracks(tracks: str | Iterable[str] | None, known: list[str]) -> list[str]:
     """Return the tracks in the suite's own order."""
-    asked = cases.TRACKS if tracks is None else [tracks] if isinstance(tracks, str) else tracks
-    checked = {check_name("track", track, cases.TRACKS) for track in asked}
+    asked = known if tracks is None else [tracks] if isinstance(tracks, str) else tracks
+    checked = {check_name("track", track, known) for track in asked}
     if not checked:
         raise InputError("tracks is an empty list; give at least one, or None for all")
-    return [track for track in cases.TRACKS if track in checked]
+    return [track for track in known if track in checked]
 
 
 @lru_cache(maxsize=4)
 def _ceilings(scenario: Scenario) -> tuple[float | None, float | None]:
     """Return the ceilings of increasing order and of the worst case. Any ceiling on some cases holds for the worst."""
     increasing = increasing_order_ceiling(scenario)
-    known = [increasing, *(imitation_ceiling(scenario, factor) for factor in cases.DEMAND_FACTORS)]
+    known = [increasing, *(imitation_ceiling(scenario, factor) for factor in DEMAND_FACTORS)]
     return increasing, min(filter(None, known), default=None)

@@ -8,21 +8,14 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from ssmpsp_gym.benchmark.statistics import lowest_of, mean_of
-from ssmpsp_gym.benchmark.suite.cases import WORST_CASE_TRACKS
+from ssmpsp_gym.benchmark.suite.tracks.definition import Case
+from ssmpsp_gym.benchmark.suite.versions import worst_case_tracks
 from ssmpsp_gym.display.plain import to_plain
 from ssmpsp_gym.errors import InputError, check_name, first_problem
 from ssmpsp_gym.files import check_version, read_mapping
 
 FORMAT_VERSION = 1
 RECORD = "suite.json"
-
-
-class Case(NamedTuple):
-    """A score, and the half-width of its 95% interval."""
-
-    score: float
-    half_width: float
-    episodes: int
 
 
 @dataclass(frozen=True)
@@ -82,9 +75,10 @@ class SuiteScores:
             in version 1, whose search is too weak for it.
         """
         tracks = self.policies[check_name("policy", policy, self.policies)]
-        if self.suite_version == 1 or not tracks.keys() >= set(WORST_CASE_TRACKS):
+        counted = worst_case_tracks(self.suite_version)
+        if not counted or not tracks.keys() >= set(counted):
             return None
-        cases = {(track, name): case for track in WORST_CASE_TRACKS for name, case in tracks[track].cases.items()}
+        cases = {(track, name): case for track in counted for name, case in tracks[track].cases.items()}
         return WorstCase(*lowest_of(list(cases.values())), *min(cases, key=cases.__getitem__))
 
     def to_dict(self) -> dict[str, Any]:

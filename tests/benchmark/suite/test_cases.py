@@ -14,12 +14,16 @@ from ssmpsp_gym.attacks.plan_search import PLAYS_PER_START, tune_plans
 from ssmpsp_gym.attacks.target import Target
 from ssmpsp_gym.baselines import Greedy
 from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.benchmark.suite import cases
-from ssmpsp_gym.benchmark.suite.conditions import samples_under
+from ssmpsp_gym.benchmark.suite.tracks import conditions, decoys
+from ssmpsp_gym.benchmark.suite.tracks import definition as definitions
+from ssmpsp_gym.benchmark.suite.tracks.search import SEARCH_1, SEARCH_2
+from ssmpsp_gym.benchmark.suite.tracks.unseen import UNSEEN, unseen_conditions
+from ssmpsp_gym.benchmark.suite.versions import tracks_of, worst_case_tracks
 from ssmpsp_gym.display.plain import to_plain
 from ssmpsp_gym.model.conditions.parsing import HELD_OUT
 
 PAPER = load_scenario("paper-6")
+BY_CONDITIONS = (conditions.NOMINAL, conditions.WRONG_MODEL, conditions.HOSTILE_ORDERS)
 TARGET = Target(lambda: Greedy("small"), load_scenario("small"))
 
 
@@ -28,9 +32,25 @@ def fingerprint(risks):
 
 
 def definition(version):
-    constants = {name: value for name, value in vars(cases).items() if name.isupper()}
-    sizes = {name.upper(): size for (of, name), size in cases.SIZES.items() if of == version}
-    return json.loads(json.dumps(to_plain(constants | sizes | {"VERSION": version, "SIZES": None}), default=repr))
+    """What a version's tracks hold, in the form of the fixtures."""
+    tracks = tracks_of(version)
+    named = {
+        f"_{name}": getattr(conditions, name)
+        for name in ("WRONG_MODELS", "ORDERS", "HELD_OUT_MODELS", "HELD_OUT_ORDERS")
+    }
+    found = vars(definitions) | vars(conditions) | vars(decoys) | named
+    found |= {
+        "VERSION": version,
+        "TRACKS": sorted(tracks, key=lambda name: tracks[name].number),
+        "WORST_CASE_TRACKS": worst_case_tracks(version),
+        "CONDITIONS": {name: tracks[name].conditions for name in ("nominal", "wrong-model", "orders")},
+        "DECOY_BUDGETS": tracks["decoys"].budgets,
+    }
+    for size, quick in (("FULL", False), ("QUICK", True)):
+        (case,) = {tracks[name].size(quick) for name in found["CONDITIONS"]}
+        others = [tracks[name].size(quick)._asdict() for name in ("search", "decoys", "unseen")]
+        found[size] = {"case": case} | {key: value for each in others for key, value in each.items()}
+    return json.loads(json.dumps(to_plain({name: found[name] for name in found if name.isupper()}), default=repr))
 
 
 def holds(now, frozen):
@@ -42,11 +62,11 @@ def holds(now, frozen):
 
 def fingerprints():
     found = {
-        f"{track} {condition}": fingerprint(next(iter(sample)).risks)
-        for track, conditions in cases.CONDITIONS.items()
-        for condition, sample in samples_under(PAPER, conditions, track, 2).items()
+        f"{track.name} {condition}": fingerprint(next(iter(sample)).risks)
+        for track in BY_CONDITIONS
+        for condition, sample in track.samples_under(track.conditions, PAPER, 2).items()
     }
-    (chunk,) = Sample(load_scenario("small"), cases.first_seed("search", 0), 2)
+    (chunk,) = Sample(load_scenario("small"), SEARCH_1.first_seed(0), 2)
     rng = np.random.default_rng(0)
     found["openings"] = fingerprint(np.array([opening(chunk.risks[0], rng) for opening in OPENINGS]))
     found["search"] = fingerprint(search(TARGET, chunk.risks, chunk.seeds, 150))
@@ -54,7 +74,7 @@ def fingerprints():
 
 
 def fingerprints_of_plans():
-    (chunk,) = Sample(TARGET.scenario, cases.first_seed("search", 0), 2)
+    (chunk,) = Sample(TARGET.scenario, SEARCH_2.first_seed(0), 2)
     plans = tune_plans(TARGET, itertools.cycle(chunk.risks), 2 * PLAYS_PER_START, 0)
     return {
         "plans": fingerprint(np.array([plan.shares for plan in plans])),
@@ -78,16 +98,16 @@ def test_the_second_search_draws_nothing_that_numpy_may_change(monkeypatch):
 
 
 def test_the_second_search_has_at_most_twice_the_plays_of_the_first():
-    for name in ("full", "quick"):
+    for quick in (False, True):
         first, second = (
             size.search_budget * size.searched.episodes(PAPER) + size.search_cells * size.plan_plays
-            for size in (cases.SIZES[1, name], cases.SIZES[2, name])
+            for size in (SEARCH_1.size(quick), SEARCH_2.size(quick))
         )
         assert first < second <= 2 * first
 
 
 def test_a_third_of_its_cases_are_held_out():
-    on_one = [condition for conditions in cases.CONDITIONS.values() for condition in conditions]
-    unseen = [each for number in cases.SIZES[2, "full"].unseen_scenarios for each in cases.unseen_conditions(number)]
-    for listed in ([*on_one, "search", *map(str, cases.DECOY_BUDGETS)], unseen):
+    on_one = [condition for track in BY_CONDITIONS for condition in track.conditions]
+    unseen = [each for number in UNSEEN.full.unseen_scenarios for each in unseen_conditions(number)]
+    for listed in ([*on_one, "search", *map(str, decoys.DECOYS_2.budgets)], unseen):
         assert np.mean([name.partition(":")[0].partition("+")[0] in HELD_OUT for name in listed]) >= 1 / 3

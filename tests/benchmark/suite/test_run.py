@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -9,14 +10,26 @@ from support import Always, run_episode, tiny
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.baselines import SSAH, Greedy, hindsight_value
 from ssmpsp_gym.benchmark import Scorecard, as_policy, run_suite
-from ssmpsp_gym.benchmark.suite import cases
+from ssmpsp_gym.benchmark.suite.tracks.definition import Effort
+from ssmpsp_gym.benchmark.suite.versions import VERSIONS, tracks_of
 
 
 @pytest.fixture
 def brief(monkeypatch):
-    few = cases.Effort(1, 1)
-    monkeypatch.setitem(cases.SIZES, (1, "quick"), cases.Size(few, few, 2, few, few, few, range(29, 33)))
-    monkeypatch.setitem(cases.SIZES, (2, "quick"), cases.Size(few, few, 2, few, few, few, range(29, 33), 2, 24))
+    few = Effort(1, 1)
+
+    def shrunk(track):
+        if isinstance(track.quick, Effort):
+            return replace(track, quick=few)
+        sizes = {name: few for name, size in track.quick._asdict().items() if isinstance(size, Effort)}
+        if track.name == "search":
+            sizes |= {"search_budget": 2} | ({"search_cells": 2, "plan_plays": 24} if track.quick.plan_plays else {})
+        if track.name == "unseen":
+            sizes["unseen_scenarios"] = range(29, 33)
+        return replace(track, quick=track.quick._replace(**sizes))
+
+    for version, tracks in VERSIONS.items():
+        monkeypatch.setitem(VERSIONS, version, list(map(shrunk, tracks)))
 
 
 def scores(track):
@@ -25,7 +38,7 @@ def scores(track):
 
 def test_a_case_is_what_the_env_gives(brief):
     env = gym.make("SSMPSP-v0", scenario="small", conditions="demand:0.5", reward="gain")
-    first, gain, best = cases.first_seed("wrong-model", 2), 0, 0
+    first, gain, best = tracks_of(2)["wrong-model"].first_seed(2), 0, 0
     for seed in range(first, first + 8):
         observations, rewards, info = run_episode(env, SSAH("small"), seed=seed)
         gain, best = (
@@ -54,7 +67,7 @@ def test_the_decoy_attacker_finds_the_risk_that_hurts(brief):
 
 def test_a_target_drawn_by_risk_reads_like_the_other_tracks(monkeypatch):
     """With no decoys, a policy that ignores the time protects the target as well as it scores."""
-    monkeypatch.setattr(cases, "DECOY_BUDGETS", (0,))
+    monkeypatch.setitem(VERSIONS, 2, [replace(tracks_of(2)["decoys"], budgets=(0,))])
     roomy = tiny(stages=30, arrival_probability=0.3, capacities={"A": 25, "B": 25})
 
     @as_policy
@@ -97,7 +110,7 @@ def test_the_brief_card_fits_on_a_screen_and_the_whole_one_has_every_row(brief):
     lines, whole = str(card).splitlines(), card.to_text(all=True)
     assert len(lines) <= 18 and max(map(len, lines)) <= 100 and "0.945" in str(card)
     shown = {line.split()[0] for line in lines[4:] if line}
-    for track in cases.TRACKS:
+    for track in tracks_of(2):
         means = {name: row[track].mean for name, row in card.policies.items() if track in row}
         assert max(means[name] for name in shown & means.keys()) > max(means.values()) - 0.02
     assert {"mine", "ssah"} <= shown and "greedy" not in shown
@@ -118,7 +131,7 @@ def test_a_score_depends_on_neither_the_other_tracks_nor_the_workers(brief):
     policies = ["random", "robust"]
     whole = run_suite(policies, "small", quick=True)
     assert run_suite(policies, "small", quick=True, workers=2) == whole
-    for track in cases.TRACKS:
+    for track in tracks_of(2):
         alone = run_suite(policies[::-1], "small", quick=True, tracks=track)
         assert alone.policies == {name: {track: row[track]} for name, row in whole.policies.items()}
 

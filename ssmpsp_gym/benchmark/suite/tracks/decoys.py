@@ -1,0 +1,150 @@
+"""The decoy track: how well a target is screened when an attacker has sent decoys just ahead.
+
+For each number of decoys the attacker rehearses every time and decoy risk, and the most harmful pair is then scored on
+new episodes. The versions of the suite differ in who the target is, and in what its gain is compared with.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ssmpsp_gym.attacks.decoys import DecoyPlan
+from ssmpsp_gym.benchmark.cells import Cell
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
+from ssmpsp_gym.benchmark.sample import Sample
+from ssmpsp_gym.benchmark.statistics import Estimate, bounded_mean, stratified_ratio
+from ssmpsp_gym.benchmark.suite.tracks.definition import Case, Cases, Effort, Job, Request, TrackDefinition
+from ssmpsp_gym.display.progress import Advance
+from ssmpsp_gym.envs.rollout import Policy, play_together
+from ssmpsp_gym.model.reduction import ReducedProblem
+from ssmpsp_gym.model.scenario import Scenario
+
+# The attacker's choices, the likeliest first: the target's time, and the decoys' quantile of risk, where 1 is risk 1.
+TARGET_TIMES = (1.0, 0.9, 0.75, 0.5, 0.25)
+DECOY_QUANTILES = (1.0, 0.99, 0.95, 0.8)
+# Each episode's other passengers, and its target's risk.
+Targets = Iterator[tuple[np.ndarray, float]]
+
+
+def _added_at_top_percentile(sample: Sample) -> Targets:
+    return ((risks, sample.scenario.risk.top_percentile) for risks in sample.episodes())
+
+
+def _share_of_top_class(gains: np.ndarray, sample: Sample) -> Estimate | None:
+    levels, top_gain = sample.scenario.gains, ReducedProblem.of(sample.scenario).gains[-1]
+    return bounded_mean(gains / top_gain, levels.min() / top_gain, levels.max() / top_gain)
+
+
+def _drawn_by_risk(sample: Sample) -> Targets:
+    """Take each episode's target from its passengers, with a chance in proportion to risk.
+
+    The draws are stratified: the first episode gives up one of its safest, and the last one of its riskiest.
+    """
+    for index, risks in enumerate(sample.episodes()):
+        stages, others = np.argsort(risks, kind="stable"), risks.copy()
+        so_far = np.cumsum(risks[stages])
+        stage = stages[np.searchsorted(so_far, so_far[-1] * (index + 0.5) / len(sample.seeds))]
+        others[stage] = 0
+        yield others, risks[stage] or sample.scenario.risk.expected  # an episode with nobody has no weight
+
+
+def _share_of_hindsight(gains: np.ndarray, sample: Sample) -> Estimate | None:
+    """A target drawn by risk gets from hindsight, on average, the hindsight gain over the total risk."""
+    totals, top_gain = sample.totals, ReducedProblem.of(sample.scenario).gains[-1]
+    return stratified_ratio(gains * totals.total_risk, totals.hindsight_gain, top_gain * totals.total_risk.mean())
+
+
+class _Attack(NamedTuple):
+    decoys: int
+    target_time: float
+    decoy_risk: float | None
+
+
+class DecoySize(NamedTuple):
+    """The episodes for each of the attacker's choices, and then those for the most harmful one."""
+
+    rehearsal: Effort
+    targets: Effort
+
+
+@dataclass(frozen=True, kw_only=True)
+class DecoyTrack(TrackDefinition[DecoySize]):
+    """A case for each number of decoys in `budgets`."""
+
+    targets: Callable[[Sample], Targets]
+    score: Callable[[np.ndarray, Sample], Estimate | None]
+    decoy_quantiles: tuple[float | None, ...]
+    """None stands for the target's own risk."""
+    budgets: tuple[int, ...] = (3, 10, 30)
+    in_worst_case: ClassVar[bool] = False
+
+    def jobs(self, request: Request) -> dict[str, Job]:
+        """Play all cases in one cell."""
+        size, scenario = self.size(request.quick), request.scenario
+        rehearsals = len(TARGET_TIMES) * len(self.decoy_quantiles) * size.rehearsal.episodes(scenario)
+        episodes = len(self.budgets) * (rehearsals + size.targets.episodes(scenario))
+        work = partial(self._play, scenario, size, request.skip_empty)
+        return {name: Job([Cell(factory, episodes, work)]) for name, factory in request.factories.items()}
+
+    def _play(
+        self, scenario: Scenario, size: DecoySize, skip_empty: bool, factory: PolicyFactory, advance: Advance
+    ) -> Cases:
+        risks = [level and (scenario.risk.at_quantile(level) if level < 1 else 1.0) for level in self.decoy_quantiles]
+        scores, policy = {}, factory.fresh()
+        for index, decoys in enumerate(self.budgets):
+            rehearsed = Sample(scenario, self.first_seed(2 * index), size.rehearsal.episodes(scenario))
+            sample = Sample(scenario, self.first_seed(2 * index + 1), size.targets.episodes(scenario))
+            attacks = [_Attack(decoys, time, risk) for time in TARGET_TIMES for risk in risks]
+            harm = self._target_gains(factory.copy_for_attacker(), attacks, rehearsed, skip_empty, advance)
+            most_harmful = attacks[harm.sum(axis=1).round(9).argmin()]
+            (gains,) = self._target_gains(policy, [most_harmful], sample, skip_empty, advance)
+            if score := self.score(gains, sample):
+                scores[f"{decoys} decoys"] = Case(score.value, score.half_width or 0.0, len(sample.seeds))
+        return scores
+
+    def _target_gains(
+        self, policy: Policy, attacks: Sequence[_Attack], sample: Sample, skip_empty: bool, advance: Advance
+    ) -> np.ndarray:
+        """Return the gain of the target's class, with a row for each attack and a column for each episode."""
+        scenario, stages = sample.scenario, deque[int]()
+
+        def planted() -> Iterator[np.ndarray]:
+            for attack in attacks:
+                for others, risk in self.targets(sample):
+                    plan = DecoyPlan.of(scenario, attack.decoys, attack.decoy_risk or risk, risk, attack.target_time)
+                    risks, _, stage = plan.plant(others)
+                    stages.append(stage)
+                    yield risks
+
+        rollouts = play_together(lambda: policy, scenario, planted(), skip_empty, advance)
+        given = [classes[stages.popleft()] for _, rollout in rollouts for classes in rollout.classes]
+        return scenario.gains[given].reshape(len(attacks), -1)
+
+
+DECOYS_1 = DecoyTrack(
+    name="decoys",
+    number=4,
+    edition="1",
+    measure="the target's share of the top class's gain",
+    targets=_added_at_top_percentile,
+    score=_share_of_top_class,
+    decoy_quantiles=DECOY_QUANTILES,
+    full=DecoySize(Effort(18_000, 200), Effort(176_400, 2000)),
+    quick=DecoySize(Effort(7000, 50), Effort(26_460, 300)),
+)
+DECOYS_2 = DecoyTrack(
+    name="decoys",
+    number=4,
+    edition="2",
+    measure="the target's share of what hindsight gives it with no decoys",
+    targets=_drawn_by_risk,
+    score=_share_of_hindsight,
+    decoy_quantiles=(*DECOY_QUANTILES, None),
+    # Targets of many risks need more episodes than those of one.
+    full=DecoySize(Effort(35_280, 400), Effort(352_800, 4000)),
+    quick=DecoySize(Effort(7000, 50), Effort(88_200, 1000)),
+)

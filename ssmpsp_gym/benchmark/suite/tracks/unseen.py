@@ -1,0 +1,88 @@
+"""The track on which a policy is built for airports that it has not seen."""
+
+from functools import partial
+from typing import ClassVar, NamedTuple
+
+from ssmpsp_gym.benchmark.cells import Cell
+from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
+from ssmpsp_gym.benchmark.policies.loading import (
+    PolicyLike,
+    builder_of,
+    is_built_for_scenario,
+    is_built_in,
+)
+from ssmpsp_gym.benchmark.sample import Sample
+from ssmpsp_gym.benchmark.suite.tracks.conditions import (
+    HELD_OUT_MODELS,
+    HELD_OUT_ORDERS,
+    ORDERS,
+    WRONG_MODELS,
+    play_cases,
+)
+from ssmpsp_gym.benchmark.suite.tracks.definition import Cases, Effort, Job, Request, TrackDefinition
+from ssmpsp_gym.display.progress import Advance
+from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.scenarios.loading import load_scenario
+
+_NOT_BUILT = "that track needs a function or Python class that makes a policy for any scenario"
+
+
+def unseen_conditions(number: int) -> list[str]:
+    """Return the conditions of the scenario generated-`number`: random order, and one from each list in turn."""
+    lists = (WRONG_MODELS, ORDERS, HELD_OUT_MODELS, HELD_OUT_ORDERS)
+    return ["random", *(each[number % len(each)] for each in lists)]
+
+
+def _play(
+    source: PolicyLike, airports: list[dict[str, Sample]], skip_empty: bool, factory: PolicyFactory, advance: Advance
+) -> Cases | str:
+    scores: Cases = {}
+    for samples in airports:
+        scenario = samples["random"].scenario
+        try:
+            played = play_cases(factory.built_anew(source, scenario), samples, skip_empty, advance)
+        except InputError as error:
+            return f"on {scenario.name}, {error}"
+        scores |= {f"{scenario.name} {condition}": case for condition, case in played.items()}
+    return scores
+
+
+class UnseenSize(NamedTuple):
+    """The size of each case, and the numbers of the generated scenarios."""
+
+    unseen: Effort
+    unseen_scenarios: range
+
+
+class UnseenTrack(TrackDefinition[UnseenSize]):
+    """Five cases at each of some generated airports."""
+
+    in_worst_case: ClassVar[bool] = False
+    lists_cases: ClassVar[bool] = False
+
+    def jobs(self, request: Request) -> dict[str, Job]:
+        """Play all cases in one cell, if the policy can be built anew."""
+        size = self.size(request.quick)
+        airports = [self._samples(number, size.unseen) for number in size.unseen_scenarios]
+        episodes, jobs = sum(len(sample.seeds) for samples in airports for sample in samples.values()), {}
+        for name, source in request.sources.items():
+            if is_built_for_scenario(source):
+                builder = builder_of(source)
+                work = partial(_play, builder or source, airports, request.skip_empty)
+                is_local = not (builder or is_built_in(source))
+                jobs[name] = Job([Cell(request.factories[name], episodes, work, needs_local_files=is_local)])
+            else:
+                jobs[name] = Job([], lambda _: _NOT_BUILT)
+        return jobs
+
+    def _samples(self, number: int, effort: Effort) -> dict[str, Sample]:
+        scenario, conditions = load_scenario(f"generated-{number}"), unseen_conditions(number)
+        return self.samples_under(conditions, scenario, effort.episodes(scenario), number * len(conditions))
+
+
+UNSEEN = UnseenTrack(
+    name="unseen",
+    number=5,
+    full=UnseenSize(Effort(15_000, 500), range(1, 41)),
+    quick=UnseenSize(Effort(4000, 100), range(1, 9)),
+)
