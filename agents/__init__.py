@@ -11,7 +11,7 @@ from ssmpsp_gym.errors import InputError
 
 if TYPE_CHECKING:
     from ssmpsp_gym.agents.features import ScreeningFeatures
-    from ssmpsp_gym.agents.shaping.reward import ShapedReward
+    from ssmpsp_gym.agents.legacy.reward import ShapedReward
     from ssmpsp_gym.agents.training import resume, train
     from ssmpsp_gym.agents.vec_env import ScreeningVecEnv
 
@@ -20,7 +20,7 @@ __all__ = ["ScreeningFeatures", "ScreeningVecEnv", "ShapedReward", "resume", "tr
 _MODULES = {
     "ScreeningFeatures": "features",
     "ScreeningVecEnv": "vec_env",
-    "ShapedReward": "shaping.reward",
+    "ShapedReward": "legacy.reward",
     "resume": "training",
     "train": "training",
 }

@@ -93,7 +93,8 @@ def _finish(run: Run, path: Path, progress: Progress | None) -> None:
     with one_thread(), _unchecked_distributions():
         was_updated = fit(run, path, progress)
     (path / CHECKPOINT).unlink(missing_ok=True)
-    if not run.best_steps or not was_updated:
+    kept = next(point for point in run.curve if point["steps"] == run.best_steps)
+    if kept["gain"] <= run.curve[0]["gain"] or not was_updated:
         warnings.warn(f"the agent in {path} is no better than an untrained one; give it more steps", stacklevel=3)
 
 

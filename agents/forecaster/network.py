@@ -4,9 +4,9 @@ import torch
 from torch import nn
 
 from ssmpsp_gym.agents.forecaster.examples import Examples
-from ssmpsp_gym.agents.forecaster.guesses import GUESSES
-from ssmpsp_gym.agents.forecaster.inputs import INPUTS
 from ssmpsp_gym.agents.forecaster.policy import KNOTS, OUTPUTS
+from ssmpsp_gym.agents.guessing.guesses import GUESSES
+from ssmpsp_gym.agents.guessing.inputs import INPUTS
 
 
 def make_network(width: int, seed: int) -> nn.Sequential:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.agents.forecaster.guesses import (
+from ssmpsp_gym.agents.guessing.guesses import (
     BY_COUNT,
     GUESSES,
     MEMORY,
@@ -21,7 +21,7 @@ from ssmpsp_gym.agents.forecaster.guesses import (
     suspicion,
     update_guesses,
 )
-from ssmpsp_gym.agents.forecaster.inputs import INPUT_TYPE, INPUTS, Probes, write_inputs
+from ssmpsp_gym.agents.guessing.inputs import INPUT_TYPE, INPUTS, Probes, write_inputs
 from ssmpsp_gym.agents.runs.record import check_finished, read_run, stored_weights
 from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
 from ssmpsp_gym.baselines.compiled import Arrival, compile_rule

@@ -57,7 +57,7 @@ class Checkpoints:
         policy: Policy,
         steps: int,
         finished: bool,
-        shaping: dict[str, np.ndarray] | None = None,
+        statistics: dict[str, np.ndarray] | None = None,
         searched: Sequence[np.ndarray] = (),
     ) -> float:
         """Validate the policy, save the run, and return the mean gain in the worst of the validation orders.
@@ -80,7 +80,7 @@ class Checkpoints:
             "policy": self._network.state_dict(),
             "optimizer": self._optimizer.state_dict(),
             "best": self._best,
-            "shaping": {name: torch.from_numpy(values) for name, values in (shaping or {}).items()},
+            "shaping": {name: torch.from_numpy(values) for name, values in (statistics or {}).items()},
             "record": {"curve": run.curve, "seconds": run.seconds, "best_steps": run.best_steps},
         }
         checkpoint, weights = io.BytesIO(), io.BytesIO()
@@ -92,11 +92,11 @@ class Checkpoints:
         run.write(self._folder)
         return gain
 
-    def restore(self) -> dict[str, np.ndarray] | None:
-        """Load the last checkpoint, and return its `shaping`. None if the run did not get as far as one."""
+    def restore(self) -> dict[str, np.ndarray]:
+        """Load the last checkpoint, if the run got as far as one, and return the `statistics` saved with it."""
         path, run = self._folder / CHECKPOINT, self._run
         if not path.exists() and not run.curve:
-            return None
+            return {}
         try:
             saved = torch.load(path, weights_only=True)
             self._network.load_state_dict(saved["policy"])

@@ -3,14 +3,15 @@
 The tuned values are in settings.toml, and the user's overrides go on top. A run's record stores the result in full.
 """
 
-import json
 from collections.abc import Container, Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BaseModel, Field, ValidationError, field_validator
+from pydantic import AfterValidator, BaseModel, Field, ValidationError, field_validator
 
+from ssmpsp_gym.agents.legacy import settings as legacy
+from ssmpsp_gym.envs.observations.kinds import KINDS
 from ssmpsp_gym.errors import InputError, check_name, first_problem
 from ssmpsp_gym.files import read_mapping
 from ssmpsp_gym.model.conditions.parsing import Conditions, ConditionsLike
@@ -38,8 +39,6 @@ _DQN = (
     "target_update_interval", "exploration_fraction", "exploration_final_eps",
 )  # fmt: skip
 _HYPERPARAMETERS = {"MaskablePPO": _PPO, "PPO": _PPO, "A2C": _A2C, "DQN": _DQN}
-# Asking for one of these selects the shaped recipe, to which they belong.
-_SHAPED_RECIPE = {"gain_reward", "baseline", "potential", "curvature", "twins", "features", "memory", "tallies"}
 
 Count = Annotated[Whole, Field(ge=1)]
 
@@ -87,28 +86,18 @@ class ForecasterSettings(CommonSettings, frozen=True):
         return VALIDATION_CONDITIONS
 
 
-class Settings(CommonSettings, frozen=True):
+class Settings(CommonSettings, legacy.LegacySettings, frozen=True):
     """The settings of a Stable-Baselines3 learner."""
 
     num_envs: Annotated[Count, Field(le=65_536)]
     skip_empty: bool
     stagger: bool
     orders: Annotated[tuple[str, ...], Field(min_length=1)]
-    features: bool
-    memory: Annotated[tuple[Annotated[Number, Field(ge=0, lt=1)], ...], Field(max_length=64)]
-    gain_reward: bool
-    baseline: bool
-    potential: bool
-    curvature: Annotated[Number, Field(ge=0)]
     net_arch: Annotated[tuple[Annotated[Count, Field(le=4096)], ...], Field(max_length=8)]
     activation: Literal["relu", "tanh"]
     decay: bool
     gamma: Share
-    # Off in a run folder that does not name them.
-    tallies: Literal["count", "guesses", False] = False
-    twins: bool = False
-    regret: bool = False
-    observation: Literal["plain", "scaled", "history"] = "plain"
+    observation: Annotated[str, AfterValidator(partial(check_name, "observation", known=KINDS))] = "plain"
 
     # SB3's own arguments. None leaves SB3's default.
     n_steps: Count | None = None
@@ -140,31 +129,10 @@ def parse_settings(learner: str, values: Mapping[str, Any], asked: Container[str
     except ValidationError as error:
         raise InputError(f"settings: {first_problem(error, kind.model_fields)}") from None
     if isinstance(settings, Settings):
-        unmet = [] if asked is None else _unmet_needs(settings, ALGORITHM_OF[learner])
-        turned_off = {name: Settings.model_fields[name].default for name in unmet if name not in (asked or ())}
-        settings = settings.model_copy(update=turned_off)
+        if asked is not None:
+            settings = legacy.without_conflicts(settings, ALGORITHM_OF[learner], asked)
         _check_together(settings, ALGORITHM_OF[learner])
     return settings
-
-
-def _unmet_needs(settings: Settings, algorithm: str) -> dict[str, str]:
-    """Return the ingredients that are on but do not go with the other settings, and what each needs."""
-    unmet = {}
-    if settings.tallies and (settings.features or settings.memory):
-        unmet["tallies"] = "features=false and memory=[], whose place they take"
-    if settings.twins and (
-        algorithm != "MaskablePPO"
-        or settings.num_envs % 2
-        or settings.baseline
-        or settings.potential
-        or settings.regret
-    ):
-        unmet["twins"] = "MaskablePPO, an even num_envs, regret=false, baseline=false and potential=false"
-    if settings.observation != "plain" and (
-        not settings.regret or settings.features or settings.memory or settings.tallies
-    ):
-        unmet["observation"] = "regret=true, features=false, memory=[] and tallies=false"
-    return unmet
 
 
 def _check_together(settings: Settings, algorithm: str) -> None:
@@ -173,12 +141,7 @@ def _check_together(settings: Settings, algorithm: str) -> None:
             raise InputError(f"settings: {algorithm} has no {name!r}")
     for order in settings.orders:
         make_order(order)
-    if settings.regret and (settings.gain_reward or settings.baseline or settings.potential):
-        raise InputError("settings: regret replaces the reward that gain_reward, baseline and potential describe")
-    if (settings.baseline or settings.potential) and not settings.gain_reward:
-        raise InputError("settings: baseline and potential shape the gain, so they need gain_reward=true")
-    for name, need in _unmet_needs(settings, algorithm).items():
-        raise InputError(f"settings: {name}={json.dumps(getattr(settings, name))} needs {need}")
+    legacy.check_together(settings, algorithm)
     if not 2 <= settings.num_envs * (settings.n_steps or 2) <= 2 * 10**7:
         raise InputError("settings: a rollout, num_envs × n_steps, must hold from 2 to 20,000,000 steps")
 
@@ -191,8 +154,7 @@ def _tuned() -> dict[str, Any]:
 def _tuned_for(learner: str, scenario: Scenario, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Layer the tables of settings.toml for an SB3 learner, in the recipe that the learner or the user selects."""
     tuned, own = _tuned(), _tuned()["learner"].get(learner, {})
-    is_regret = (own | dict(overrides)).get("regret", _SHAPED_RECIPE.isdisjoint(overrides))
-    recipe = tuned["regret" if is_regret else "shaped"]
+    recipe = legacy.tuned_tables() if legacy.is_selected(own | dict(overrides), overrides) else tuned["regret"]
     values = tuned["common"] | recipe["common"] | recipe[ALGORITHM_OF[learner]]
     values |= (recipe["hidden-demand"] if scenario.hides_demand else {}) | recipe.get("learner", {}).get(learner, own)
     return values | (recipe["scenario"].get(scenario.name, {}).get(learner, {}) if is_built_in(scenario) else {})
@@ -204,4 +166,6 @@ def resolve_settings(learner: str, scenario: Scenario, overrides: Mapping[str, A
     values = _tuned_for(learner, scenario, overrides) if is_sb3 else _tuned()["learner"][learner]
     settings = parse_settings(learner, values | dict(overrides), overrides)
     Conditions.of(settings.conditions, scenario)
+    if is_sb3:
+        legacy.warn_if_implied(_tuned()["learner"].get(learner, {}) | dict(overrides), overrides, settings.steps)
     return settings

@@ -10,12 +10,10 @@ import numpy as np
 import torch
 
 from ssmpsp_gym.agents.runs.record import Run, check_finished, read_run, stored_weights
-from ssmpsp_gym.agents.sb3.building import make_network
+from ssmpsp_gym.agents.sb3.building import make_network, recipe_of
 from ssmpsp_gym.agents.sb3.masked_dqn import MaskedDQNPolicy
-from ssmpsp_gym.agents.shaping.memory import memory_for
 from ssmpsp_gym.agents.torch_threads import one_thread
 from ssmpsp_gym.baselines.policy import BatchPolicy, Situation
-from ssmpsp_gym.envs.observations.batch import BatchObserver
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.scenario import Scenario, check_same_layout
 
@@ -32,24 +30,13 @@ class Agent(BatchPolicy):
 
     def __init__(self, run: Run, network: Any) -> None:
         super().__init__(run.scenario)
-        self._network = network
-        self._memory = memory_for(run.scenario, run.settings)
-        kind = run.settings.observation
-        self._observer = None if kind == "plain" else BatchObserver(run.scenario, kind)
-        self._rng = np.random.default_rng(run.seed)
+        self._network, self._recipe, self._rng = network, recipe_of(run), np.random.default_rng(run.seed)
 
     def _first_memory(self) -> np.ndarray | None:
-        if self._observer:
-            return self._observer.first_memory
-        return self._memory.empty if self._memory.width else None
-
-    def _inputs(self, situation: Situation, memory: np.ndarray | None) -> np.ndarray:
-        if self._observer:
-            return situation.observed(self._observer, memory)
-        return situation.observations if memory is None else self._memory.extend(situation.observations, memory)
+        return self._recipe.first_memory()
 
     def _decide(self, situation: Situation, memory: np.ndarray | None, deterministic: bool) -> np.ndarray:
-        inputs = self._inputs(situation, memory)
+        inputs = self._recipe.inputs(situation, memory)
         if isinstance(self._network, MaskedDQNPolicy):
             with torch.no_grad(), one_thread():
                 return situation.best(self._network.q_net(torch.tensor(inputs)).numpy())

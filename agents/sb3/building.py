@@ -15,16 +15,12 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.vec_env import VecEnv
 
-from ssmpsp_gym.agents.features import ScreeningFeatures
+from ssmpsp_gym.agents.legacy.recipe import LegacyRecipe
+from ssmpsp_gym.agents.recipe import Recipe
 from ssmpsp_gym.agents.runs.record import Run
 from ssmpsp_gym.agents.runs.settings import ALGORITHM_OF, Settings
 from ssmpsp_gym.agents.sb3.adversarial import AdversarialEpisodes, in_one_of
-from ssmpsp_gym.agents.sb3.masked_dqn import MaskedDQN, MaskedDQNPolicy, read_masks
-from ssmpsp_gym.agents.shaping.count_memory import MemoryAlone
-from ssmpsp_gym.agents.shaping.memory import WithMemory, memory_for, widened
-from ssmpsp_gym.agents.shaping.reward import ShapedReward
-from ssmpsp_gym.agents.shaping.twins import PairedEnvs, TwinPolicy, Twins, with_leads
-from ssmpsp_gym.agents.vec_env import ScreeningVecEnv
+from ssmpsp_gym.agents.sb3.masked_dqn import MaskedDQN, MaskedDQNPolicy
 from ssmpsp_gym.envs.options import make_spaces
 from ssmpsp_gym.model.orders.parsing import make_order
 
@@ -38,56 +34,38 @@ _CLASSES: dict[str, tuple[Any, Any]] = {
 }
 
 
-def _make_env(run: Run, adversary: AdversarialEpisodes | None) -> VecEnv:
-    settings, memory = run.settings, memory_for(run.scenario, run.settings)
+def recipe_of(run: Run) -> Recipe:
+    """Return the recipe that a run's settings describe."""
+    return (LegacyRecipe if run.settings.is_legacy else Recipe)(run.scenario, run.settings)
+
+
+def _make_envs(recipe: Recipe, adversary: AdversarialEpisodes | None) -> VecEnv:
+    settings = recipe.settings
     mixed = len(settings.orders) > 1
     order = partial(in_one_of, list(map(make_order, settings.orders))) if mixed else settings.orders[0]
-    env: VecEnv = (PairedEnvs if settings.twins else ScreeningVecEnv)(
-        run.scenario,
-        settings.num_envs,
+    return recipe.make_envs(
+        num_envs=settings.num_envs,
         stagger=settings.stagger,
         skip_empty=settings.skip_empty,
-        reward="regret" if settings.regret else "gain" if settings.gain_reward else "security",
-        observation=settings.observation,
         conditions=adversary or settings.conditions,
         order="random" if adversary else order,
     )
-    if settings.gain_reward and not settings.twins:
-        env = ShapedReward(
-            env,
-            run.scenario,
-            baseline=settings.baseline,
-            potential=settings.potential,
-            curvature=settings.curvature,
-            any_order=settings.orders != ("random",) or bool(settings.conditions),
-        )
-    if memory.width:
-        env = WithMemory(env, memory)
-    return Twins(env, run.scenario) if settings.twins else env
 
 
-def _policy_class(run: Run) -> Any:
-    return TwinPolicy if run.settings.twins else _CLASSES[ALGORITHM_OF[run.learner]][1]
+def _policy_class(run: Run, recipe: Recipe) -> Any:
+    return recipe.policy_class or _CLASSES[ALGORITHM_OF[run.learner]][1]
 
 
-def _policy_arguments(run: Run) -> dict[str, Any]:
+def _policy_arguments(run: Run, recipe: Recipe) -> dict[str, Any]:
     arguments: dict[str, Any] = {
         "net_arch": list(run.settings.net_arch),
         "activation_fn": {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh}[run.settings.activation],
         "optimizer_class": torch.optim.Adam,
         "optimizer_kwargs": {"eps": 1e-5, "fused": True},
     }
-    if run.settings.features:
-        arguments["features_extractor_class"] = ScreeningFeatures
-        arguments["features_extractor_kwargs"] = {"scenario": run.scenario, "memory": run.settings.memory}
-    if run.settings.tallies == "count":
-        arguments["features_extractor_class"] = MemoryAlone
-        arguments["features_extractor_kwargs"] = {"hidden": 2 + len(run.scenario.devices)}
     if ALGORITHM_OF[run.learner] == "DQN":
-        arguments["read_masks"] = partial(read_masks, run.scenario, run.settings.observation)
-    if run.settings.twins:
-        arguments["devices"] = len(run.scenario.devices)
-    return arguments
+        arguments["read_masks"] = partial(recipe.kind.masks, run.scenario)
+    return arguments | recipe.policy_arguments()
 
 
 def _learning_rate(settings: Settings, rollout: int, remaining: float) -> float:
@@ -99,16 +77,16 @@ def _learning_rate(settings: Settings, rollout: int, remaining: float) -> float:
 
 def make_model(run: Run, adversary: AdversarialEpisodes | None = None) -> BaseAlgorithm:
     """Return an untrained model with its env."""
-    algorithm, settings = _CLASSES[ALGORITHM_OF[run.learner]][0], run.settings
+    algorithm, settings, recipe = _CLASSES[ALGORITHM_OF[run.learner]][0], run.settings, recipe_of(run)
     length = "train_freq" if algorithm is MaskedDQN else "n_steps"
     rollout = settings.num_envs * (getattr(settings, length) or inspect.signature(algorithm).parameters[length].default)
     model = algorithm(
-        _policy_class(run),
-        _make_env(run, adversary),
+        _policy_class(run, recipe),
+        _make_envs(recipe, adversary),
         learning_rate=lambda remaining: _learning_rate(settings, rollout, remaining),
         gamma=settings.gamma,
         max_grad_norm=settings.max_grad_norm,
-        policy_kwargs=_policy_arguments(run),
+        policy_kwargs=_policy_arguments(run, recipe),
         seed=run.seed,
         device="cpu",
         **settings.hyperparameters(),
@@ -121,12 +99,9 @@ def make_model(run: Run, adversary: AdversarialEpisodes | None = None) -> BaseAl
 
 def make_network(run: Run) -> BasePolicy:
     """Return the model's policy alone, leaving the caller's random state as it was."""
-    observation_space, action_space = make_spaces(run.scenario, run.settings.observation)
-    if (memory := memory_for(run.scenario, run.settings)).width:
-        observation_space = widened(observation_space, memory)
-    if run.settings.twins:
-        observation_space = with_leads(observation_space, run.scenario)
+    recipe = recipe_of(run)
+    observation_space, action_space = recipe.observation_space(), make_spaces(run.scenario)[1]
     # Building an optimiser takes seconds of imports, and playing needs none.
-    arguments = _policy_arguments(run) | {"optimizer_class": lambda *_, **__: None}
+    arguments = _policy_arguments(run, recipe) | {"optimizer_class": lambda *_, **__: None}
     with torch.random.fork_rng(devices=[]):
-        return _policy_class(run)(observation_space, action_space, lambda _: 0.0, **arguments)
+        return _policy_class(run, recipe)(observation_space, action_space, lambda _: 0.0, **arguments)

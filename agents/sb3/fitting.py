@@ -1,19 +1,16 @@
 """Trains a Stable-Baselines3 learner in a run folder: SB3's `learn`, with a callback for checkpoints."""
 
 from pathlib import Path
-from typing import Any
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
-from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 
 from ssmpsp_gym.agents.runs.checkpoints import Checkpoints
 from ssmpsp_gym.agents.runs.record import LOGS, Run
 from ssmpsp_gym.agents.sb3.adversarial import AdversarialEpisodes
 from ssmpsp_gym.agents.sb3.agent import Agent
-from ssmpsp_gym.agents.sb3.building import make_model
-from ssmpsp_gym.agents.shaping.reward import ShapedReward
+from ssmpsp_gym.agents.sb3.building import make_model, recipe_of
 from ssmpsp_gym.display.progress import Progress
 
 _LOG_POINTS = 200
@@ -50,8 +47,7 @@ class _CheckpointCallback(BaseCallback):
     ) -> None:
         super().__init__()
         self.model, self._run, self._adversary, self._progress = model, run, adversary, progress
-        assert model.env is not None
-        self._shaping: Any = unwrap_vec_wrapper(model.env, ShapedReward)
+        self._recipe = recipe_of(run)
         self._checkpoints = Checkpoints(run, folder, model.policy, model.policy.optimizer)
         self._logged_steps = 0
 
@@ -74,17 +70,15 @@ class _CheckpointCallback(BaseCallback):
 
     def checkpoint(self, finished: bool = False) -> None:
         """Attack, validate, save and log."""
-        agent, shaping = Agent(self._run, self.model.policy), self._shaping and self._shaping.statistics()
+        agent, statistics = Agent(self._run, self.model.policy), self._recipe.statistics(self.model.env)
         searched = [self._adversary.attack(agent)] if self._adversary else []
-        gain = self._checkpoints.save(agent, self.model.num_timesteps, finished, shaping, searched)
+        gain = self._checkpoints.save(agent, self.model.num_timesteps, finished, statistics, searched)
         self.model.logger.record("validation/gain", gain)
         self._log()
 
     def restore(self) -> None:
         """Continue from the last checkpoint, if there is one."""
-        shaping = self._checkpoints.restore()
-        if shaping:
-            self._shaping.restore(shaping)
+        self._recipe.restore(self.model.env, self._checkpoints.restore())
         self.model.num_timesteps = self._checkpoints.steps
         if hasattr(self.model, "learning_starts"):  # DQN's replay buffer is not saved, so it fills again
             self.model.learning_starts += self.model.num_timesteps

@@ -8,21 +8,7 @@ import torch
 from stable_baselines3 import DQN
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
-from ssmpsp_gym.envs.observations.rules import has_units_entries
-from ssmpsp_gym.model.rules import classes_with_units, masks_from_observations
-from ssmpsp_gym.model.scenario import Scenario
-
 ReadMasks = Callable[[np.ndarray], np.ndarray]
-
-
-def read_masks(scenario: Scenario, kind: str, observations: np.ndarray) -> np.ndarray:
-    """Return the masks that a batch of observations shows.
-
-    A scaled observation does not tell an empty stage apart, which is harmless: any action is accepted there.
-    """
-    if kind == "plain":
-        return masks_from_observations(scenario, observations[:, : 2 + len(scenario.devices)])
-    return classes_with_units(scenario, observations[:, has_units_entries(scenario)])
 
 
 class _MaskedQNetwork(QNetwork):

@@ -9,7 +9,6 @@ from gymnasium.error import ResetNeeded
 
 from ssmpsp_gym.envs import kernel
 from ssmpsp_gym.envs.observations.batch import BatchObserver
-from ssmpsp_gym.envs.observations.rules import HISTORY
 from ssmpsp_gym.envs.options import Options, episode_summary
 from ssmpsp_gym.envs.regret.batch import BatchRegret
 from ssmpsp_gym.envs.regret.queue import ARRIVAL, PASSENGER
@@ -67,7 +66,7 @@ class Batch:
         self._next_episodes = np.zeros(size, np.uint64)
         self._everyone = np.arange(size)
         self.regret = BatchRegret.of(scenario, size) if options.reward == "regret" else None
-        self._observer = None if options.observation == "plain" else BatchObserver(scenario, options.observation)
+        self._observer = BatchObserver.of(scenario, options.observation)
         self.observations = self.state.observation
         """Those of the kind that the options ask for. They are overwritten in each step."""
         self._histories = None
@@ -79,7 +78,7 @@ class Batch:
     def _check_memory(self, with_tape: bool) -> None:
         classes, devices = self.scenario.uses.shape
         per_stage = 8 * with_tape + (PASSENGER.itemsize + ARRIVAL.itemsize) * (self.options.reward == "regret")
-        history = HISTORY.itemsize * (self.options.observation == "history")
+        history = memory_type.itemsize if (memory_type := self.options.observation.memory_type) else 0
         needed = self.size * (100 + 16 * (classes + devices) + history + self.scenario.stages * per_stage)
         if needed > MAX_BYTES:
             cause = ", as an order, a condition, a replay or regret stores every stage" if per_stage else ""

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ssmpsp_gym.envs.observations import rules as observations
+from ssmpsp_gym.envs.observations.kind import ObservationKind
+from ssmpsp_gym.envs.observations.kinds import KINDS
 from ssmpsp_gym.errors import InputError, check_name, unknown_name
 from ssmpsp_gym.model.conditions.parsing import Conditions, ConditionsLike
 from ssmpsp_gym.model.orders.parsing import OrderLike, make_order
@@ -39,7 +40,7 @@ class Options:
     orders: tuple[Order, ...]
     skip_empty: bool
     reward: str
-    observation: str
+    observation: ObservationKind
     raise_on_masked: bool
 
     @classmethod
@@ -67,7 +68,7 @@ class Options:
             orders=() if order == "random" else (make_order(order),),
             skip_empty=bool(skip_empty),
             reward=check_name("reward", reward, REWARDS),
-            observation=check_name("observation", observation, observations.KINDS),
+            observation=KINDS[check_name("observation", observation, KINDS)],
             raise_on_masked=check_name("invalid_action", invalid_action, ["fallback", "raise"]) == "raise",
         )
 
@@ -77,13 +78,11 @@ class Options:
         return self.scenario.security if self.reward == "security" else self.scenario.gains
 
 
-def make_spaces(scenario: Scenario, observation: str = "plain") -> tuple[spaces.Box, spaces.Discrete]:
-    """Return one env's observation space and action space. No two kinds of observation have the same space."""
-    actions: spaces.Discrete = spaces.Discrete(len(scenario.classes))
-    if observation == "plain":
-        return spaces.Box(0, 1, (2 + len(scenario.devices),), np.float32), actions
-    bounds = observations.bounds(scenario, observation)
-    return spaces.Box(-bounds, bounds), actions
+def make_spaces(
+    scenario: Scenario, observation: ObservationKind = KINDS["plain"]
+) -> tuple[spaces.Box, spaces.Discrete]:
+    """Return one env's observation space and action space."""
+    return observation.space(scenario), spaces.Discrete(len(scenario.classes))
 
 
 def check_render_mode(render_mode: str | None) -> str | None:

@@ -64,7 +64,7 @@ class ScreeningEnv(gym.Env):
         self._viewer = Viewer(self.scenario, self.render_mode)
         self._regret = episode_regret(self.scenario) if self.options.reward == "regret" else None
         kind = self.options.observation
-        self._observer = None if kind == "plain" else EpisodeObserver(self.scenario, kind)
+        self._observer = EpisodeObserver(self.scenario, kind) if kind.rule else None
 
         # Plain lists: indexing them is several times faster than indexing arrays.
         self._uses: list[list[int]] = self.scenario.uses.tolist()

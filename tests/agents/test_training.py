@@ -138,7 +138,8 @@ def test_learners_train_on_the_dense_env_by_default(learner):
 def test_a_setting_of_the_shaped_reward_selects_it_with_its_tuned_values(asked):
     stored = read_run(FIXTURES / "release-08f16c5" / "unfinished-run")
     overrides = {name: getattr(stored.settings, name) for name in re.findall(r"--set '?(\w+)=", stored.command)}
-    planned = Run.plan(stored.scenario, stored.learner, stored.seed, overrides | asked).settings
+    with pytest.warns(match=f"setting {next(iter(asked))} selects the earlier recipe.* 16,384 steps"):
+        planned = Run.plan(stored.scenario, stored.learner, stored.seed, overrides | asked).settings
     assert planned == planned.model_validate(stored.settings.model_dump() | asked) and not planned.regret
 
 
@@ -153,6 +154,14 @@ def test_a_setting_of_the_shaped_reward_selects_it_with_its_tuned_values(asked):
 def test_settings_of_both_recipes_name_the_conflict(asked, cause):
     with pytest.raises(InputError, match=cause):
         Run.plan("small", "maskable-ppo", 0, asked)
+
+
+@pytest.mark.parametrize(
+    ("learner", "asked"),
+    [("ppo", {"regret": False, "twins": False}), ("ppo", {"regret": True}), ("maskable-ppo-robust", {"twins": False})],
+)
+def test_a_recipe_that_was_named_gets_no_warning(learner, asked, recwarn):
+    assert Run.plan("small", learner, 0, asked).settings.regret == asked.get("regret", False) and not recwarn
 
 
 def test_regret_goes_with_the_features_of_the_plain_observation():
@@ -170,7 +179,8 @@ def test_resume_goes_on_from_the_last_checkpoint(learner, tmp_path):
         train("coupled", tmp_path, learner=learner, settings=quick(learner), progress=interrupt)
     stopped, reported = read_run(tmp_path), []
     with pytest.warns(match="unfinished, at 4,096 of 8,192 steps"):
-        assert not stopped.finished and make_policy(tmp_path, "coupled").predict([0.5, 1, 1, 1, 1])
+        agent = make_policy(tmp_path, "coupled")
+    assert not stopped.finished and agent.predict([0.5, 1, 0, 0, 0])[0] == 0  # nothing is left but the base class
     resume(tmp_path, progress=lambda done, total: reported.append(done))
     finished = read_run(tmp_path)
     assert reported[0] == 4096 and finished.finished and finished.curve[:3] == stopped.curve

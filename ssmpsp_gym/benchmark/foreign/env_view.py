@@ -21,6 +21,7 @@ from ssmpsp_gym.benchmark.foreign.batches import unstack
 from ssmpsp_gym.benchmark.foreign.origins import is_instance
 from ssmpsp_gym.benchmark.foreign.wrapper_chain import PASSIVE_NAMES, Step, WrapperChain, active_wrappers
 from ssmpsp_gym.envs.observations.batch import BatchObserver
+from ssmpsp_gym.envs.observations.kind import ObservationKind
 from ssmpsp_gym.envs.options import Options
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.scenario import Scenario
@@ -114,7 +115,7 @@ class EnvView:
     """An env's options and wrappers. `skip_empty` is None where it is not known, or makes no difference."""
 
     scenario: Scenario
-    kind: str = "plain"
+    kind: ObservationKind
     skip_empty: bool | None = None
     chain: WrapperChain | None = None
     batch_stages: tuple[BatchStage, ...] = ()
@@ -162,7 +163,7 @@ class EnvView:
 
     @cached_property
     def _observer(self) -> BatchObserver | None:
-        return None if self.kind == "plain" else BatchObserver(self.scenario, self.kind)
+        return BatchObserver.of(self.scenario, self.kind)
 
     def show(
         self, given: np.ndarray, action_masks: Any, episode_start: Any, memory: Memory | None

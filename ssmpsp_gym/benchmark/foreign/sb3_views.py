@@ -16,7 +16,8 @@ from ssmpsp_gym.agents.features import ScreeningFeatures
 from ssmpsp_gym.benchmark.foreign.adapted import Adapted
 from ssmpsp_gym.benchmark.foreign.env_view import EnvView, has_blank_statistics, hidden_wrappers, vector_wrappers
 from ssmpsp_gym.benchmark.foreign.sb3_models import ModelPolicy
-from ssmpsp_gym.envs.observations.rules import KINDS, has_units_entries
+from ssmpsp_gym.envs.observations.kind import ObservationKind
+from ssmpsp_gym.envs.observations.kinds import KINDS
 from ssmpsp_gym.envs.options import make_spaces
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.scenario import Scenario, check_same_layout
@@ -120,8 +121,8 @@ def _view_without_env(policy: ModelPolicy, scenario: Scenario) -> EnvView:
     return view
 
 
-def _kind_of_observation(name: str, owner: Any, scenario: Scenario) -> str:
-    for kind in KINDS:
+def _kind_of_observation(name: str, owner: Any, scenario: Scenario) -> ObservationKind:
+    for kind in KINDS.values():
         if (owner.observation_space, owner.action_space) == make_spaces(scenario, kind):
             return kind
     observations, actions = make_spaces(scenario)
@@ -135,7 +136,7 @@ def _kind_of_observation(name: str, owner: Any, scenario: Scenario) -> str:
         f"behind a wrapper, {_GIVE_ENV}",
         stacklevel=2,
     )
-    return "plain"
+    return KINDS["plain"]
 
 
 def _skipped_in_training(policy: ModelPolicy, scenario: Scenario) -> bool | None:
@@ -146,15 +147,9 @@ def _skipped_in_training(policy: ModelPolicy, scenario: Scenario) -> bool | None
     return False if isinstance(last, np.ndarray) and last.ndim == 2 and not last[:, 0].all() else None
 
 
-def _could_be_the_envs(observations: np.ndarray, view: EnvView) -> bool:
-    if view.kind == "plain":
-        return 0 <= observations.min() <= observations.max() <= 1
-    return bool((abs(observations[:, has_units_entries(view.scenario)]) == 1).all())
-
-
 def _check_unnormalised(policy: ModelPolicy, view: EnvView) -> None:
     record, last = policy.record, policy.record.get("_last_obs")
-    if last is not None and not _could_be_the_envs(last, view):
+    if last is not None and not view.kind.could_give(view.scenario, last):
         raise InputError(f"{policy.label} was trained on normalised or transformed observations; {_NAME_NORMALISER}")
     # On-policy algorithms keep original observations only under VecNormalize. If several of the last ones could be
     # the env's, it scaled rewards alone.

@@ -29,6 +29,11 @@ def test_the_command_fits_a_scenario_and_the_result_plays_another(ssmpsp):
     assert ssmpsp.json("benchmark", "coupled", "-p", "run")["rows"][0]["score"]["value"] > 0.8
 
 
+def test_a_run_that_validates_no_better_than_its_start_says_so(tmp_path):
+    with pytest.warns(match="no better than an untrained one"):
+        train("small", tmp_path, learner="forecaster", settings=QUICK | {"learning_rate": 1e-30})
+
+
 def test_a_seed_gives_the_same_weights_and_attacks_change_them(tmp_path):
     runs = [
         train(None, tmp_path / str(n), learner="forecaster", settings=s)

@@ -12,10 +12,10 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from ssmpsp_gym.agents.runs.settings import Settings
-from ssmpsp_gym.agents.shaping.count_memory import CountMemory
-from ssmpsp_gym.agents.shaping.guess_memory import GuessMemory
-from ssmpsp_gym.agents.shaping.threshold_memory import ThresholdMemory
+from ssmpsp_gym.agents.legacy.count_memory import CountMemory
+from ssmpsp_gym.agents.legacy.guess_memory import GuessMemory
+from ssmpsp_gym.agents.legacy.settings import LegacySettings
+from ssmpsp_gym.agents.legacy.threshold_memory import ThresholdMemory
 from ssmpsp_gym.model.scenario import Scenario
 
 
@@ -36,7 +36,7 @@ class Memory:
 AnyMemory = Memory | ThresholdMemory
 
 
-def memory_for(scenario: Scenario, settings: Settings) -> AnyMemory:
+def memory_for(scenario: Scenario, settings: LegacySettings) -> AnyMemory:
     """Return the memory that the settings ask for. With none, it is empty."""
     if settings.tallies:
         return CountMemory(scenario) if settings.tallies == "count" else GuessMemory(scenario)

@@ -12,7 +12,7 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, unwrap_vec_normalize
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
-from ssmpsp_gym.agents.shaping.terms import DevicePrices, PassengerWorth, UsableStock
+from ssmpsp_gym.agents.legacy.terms import DevicePrices, PassengerWorth, UsableStock
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario

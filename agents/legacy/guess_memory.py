@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.agents.forecaster.guesses import GUESSES, MEMORY, Guesses, guess, observe, place_of, update_guesses
-from ssmpsp_gym.agents.forecaster.inputs import INPUT_TYPE, Probes, log_count, write_inputs
-from ssmpsp_gym.agents.shaping.threshold_memory import COMPARISON, ThresholdMemory, compare, log_risk
+from ssmpsp_gym.agents.guessing.guesses import GUESSES, MEMORY, Guesses, guess, observe, place_of, update_guesses
+from ssmpsp_gym.agents.guessing.inputs import INPUT_TYPE, Probes, log_count, write_inputs
+from ssmpsp_gym.agents.legacy.threshold_memory import COMPARISON, ThresholdMemory, compare, log_risk
 from ssmpsp_gym.jit import kernel
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.records import record_type

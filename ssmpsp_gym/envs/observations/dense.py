@@ -6,15 +6,17 @@ The functions run on lists, and compiled on arrays.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from gymnasium import spaces
 
+from ssmpsp_gym.envs.observations.kind import ObservationKind
 from ssmpsp_gym.model.forecast import count_above, first_level_below, passengers_to_come, population, shares_above
+from ssmpsp_gym.model.rules import classes_with_units
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.records import Record, record_type
 
-KINDS = ("plain", "scaled", "history")
 BOUND = 16.0
 """Every entry lies between -BOUND and BOUND. That is enough for the logarithm of any ratio of counts."""
 
@@ -46,23 +48,6 @@ HISTORY = record_type(
     due=(WINDOWS,),  # the passengers that the scenario expected in the same time
 )
 _HISTORY_ENTRIES = WINDOWS * (2 + len(_PROBES)) + 3 + len(_PROBES)
-
-
-def width(scenario: Scenario, kind: str) -> int:
-    """Return the length of a scaled or history observation."""
-    return FIRST_DEVICE + PER_DEVICE * len(scenario.devices) + _HISTORY_ENTRIES * (kind == "history")
-
-
-def has_units_entries(scenario: Scenario) -> slice:
-    """Return where a scaled or history observation says, by 1 or -1, whether each device has units left."""
-    return slice(FIRST_DEVICE + HAS_UNITS, width(scenario, "scaled"), PER_DEVICE)
-
-
-def bounds(scenario: Scenario, kind: str) -> np.ndarray:
-    """Return the greatest size of each entry."""
-    greatest = np.full(width(scenario, kind), BOUND, np.float32)
-    greatest[TIME_LEFT] = greatest[has_units_entries(scenario)] = 1
-    return greatest
 
 
 class Scales(NamedTuple):
@@ -116,8 +101,8 @@ def compressed(entry: float) -> float:
     return math.copysign(min(_LINEAR_RANGE + math.log1p(abs(entry) - _LINEAR_RANGE), BOUND), entry)
 
 
-def write_scaled(scales: Scales, risk: float, stages_left: int, capacity_left: Any, entries: Any) -> None:
-    """Fill in a scaled observation. `risk` is that of the plain observation, and 0 for nobody."""
+def write_scaled(scales: Scales, risk: float, stages_left: int, capacity_left: Any, history: Any, entries: Any) -> None:
+    """Fill in a scaled observation, which needs no history."""
     excess = (risk - scales.mean_risk) / scales.risk_unit
     entries[RISK] = excess if -_LINEAR_RANGE <= excess <= _LINEAR_RANGE else compressed(excess)
     entries[TIME_LEFT] = stages_left * scales.time_per_stage - 1.0
@@ -149,8 +134,13 @@ def between(counts: Any, level: int, share: float) -> float:
     return counts[level - 1] + share * (counts[level] - counts[level - 1])
 
 
-def write_history(scales: Scales, risk: float, stages_left: int, history: Record, entries: Any) -> None:
-    """Fill in the entries that follow the scaled ones, in the order of the table in docs/env.md."""
+def write_history(
+    scales: Scales, risk: float, stages_left: int, capacity_left: Any, history: Record, entries: Any
+) -> None:
+    """Fill in the scaled entries, and then those of the history, in the order of the table in docs/env.md."""
+    write_scaled(scales, risk, stages_left, capacity_left, history, entries)
+    if risk > 0:
+        remember(scales, risk, stages_left, history)
     cuts, shares, passengers = scales.cuts, scales.shares_above, scales.passengers
     slot, level = len(entries) - _HISTORY_ENTRIES, first_level_below(cuts, risk)
     share = (cuts[level - 1] - risk) / (cuts[level - 1] - cuts[level])
@@ -174,3 +164,38 @@ def write_history(scales: Scales, risk: float, stages_left: int, history: Record
     for probe in _PROBES_AND_EVERYONE:
         entries[slot] = min(2 * seen[probe] / (passengers * shares[probe] + 1) - 1, _MOST_OF_TOTAL)
         slot += 1
+
+
+def has_units_entries(scenario: Scenario) -> slice:
+    """Return where an observation says, by 1 or -1, whether each device has units left."""
+    return slice(FIRST_DEVICE + HAS_UNITS, FIRST_DEVICE + PER_DEVICE * len(scenario.devices), PER_DEVICE)
+
+
+class Scaled(ObservationKind):
+    """The risk, the time and each device's pace, at the scale at which decisions change."""
+
+    rule, constants_type = staticmethod(write_scaled), Scales
+    helpers: ClassVar[tuple] = (compressed,)
+    further_entries = 0
+
+    def space(self, scenario: Scenario) -> spaces.Box:
+        """Return the observation space."""
+        greatest = np.full(FIRST_DEVICE + PER_DEVICE * len(scenario.devices) + self.further_entries, BOUND, np.float32)
+        greatest[TIME_LEFT] = greatest[has_units_entries(scenario)] = 1
+        return spaces.Box(-greatest, greatest)
+
+    def masks(self, scenario: Scenario, observations: np.ndarray) -> np.ndarray:
+        """An empty stage is not told apart, which is harmless: any action is accepted there."""
+        return classes_with_units(scenario, observations[:, has_units_entries(scenario)])
+
+    def could_give(self, scenario: Scenario, observations: np.ndarray) -> bool:
+        """Whether the entries that are always 1 or -1 are so."""
+        return bool((abs(observations[:, has_units_entries(scenario)]) == 1).all())
+
+
+class History(Scaled):
+    """The scaled observation, and how the passengers so far compare with the forecast."""
+
+    rule, memory_type = staticmethod(write_history), HISTORY
+    helpers = (compressed, write_scaled, remember, count_above, first_level_below, log_ratio, between)
+    further_entries = _HISTORY_ENTRIES

@@ -13,7 +13,7 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from ssmpsp_gym.agents.shaping.threshold_memory import COMPARISON, ThresholdMemory, compare, log_risk
+from ssmpsp_gym.agents.legacy.threshold_memory import COMPARISON, ThresholdMemory, compare, log_risk
 from ssmpsp_gym.baselines import curve
 from ssmpsp_gym.baselines.curve import keep_rising, risk_at_rank
 from ssmpsp_gym.jit import kernel

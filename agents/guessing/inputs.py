@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.agents.forecaster.guesses import (
+from ssmpsp_gym.agents.guessing.guesses import (
     MODEL,
     PRIOR,
     UNSEEN,
