@@ -51,6 +51,20 @@ def test_the_notebook(tmp_path, monkeypatch):
     assert sum("<table" in data.get("text/html", "") and "mine" in data["text/html"] for data in shown) == 5
 
 
+@pytest.mark.processes
+def test_the_readmes_training_gives_the_scores_that_it_prints(capsys):
+    """With all its steps. Another processor rounds otherwise, which changes a run as another seed would."""
+    pytest.importorskip("stable_baselines3")
+
+    def scores(table):
+        return {name: float(score) for name, score in re.findall(r"^(\w+) +(0\.\d+) ±", table, re.MULTILINE)}
+
+    exec(blocks(ROOT / "README.md", "python")[0], {})
+    found, printed = scores(capsys.readouterr().out), scores(blocks(ROOT / "README.md", "text")[0])
+    assert found.pop("mine") == pytest.approx(printed.pop("mine"), abs=0.01)
+    assert found == pytest.approx(printed, abs=1e-4) and len(found) == 2
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_page(page, ssmpsp):
     """`sh` blocks are quick and are run. `console` blocks install or train for minutes, and are not."""
