@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -95,6 +96,11 @@ def shared(function: Function) -> Function:
     return function
 
 
+def or_in_python(intrinsic: Any, plain: Callable) -> Any:
+    """Return an intrinsic, which only compiled code can call, or with NUMBA_DISABLE_JIT=1 a function that equals it."""
+    return plain if numba.config.DISABLE_JIT else intrinsic
+
+
 def kernel(around: Callable | None = None, **options: Any) -> Callable[[Function], Function]:
     """Compile on first use, and cache on disk where a writable folder exists.
 
@@ -103,6 +109,8 @@ def kernel(around: Callable | None = None, **options: Any) -> Callable[[Function
     options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True} | options
 
     def decorate(function: Function) -> Function:
+        if numba.config.DISABLE_JIT:  # the random stream overflows on purpose, which compiled code does in silence
+            return np.errstate(over="ignore")(function)
         # numba watches the kernel's own file alone, though rules from other files are compiled into it, and it cannot
         # even open an index that names a class which has gone. So each state of the sources gets files of its own.
         digests = (_source_digest(Path(each.__code__.co_filename))[:_DIGITS] for each in (function, around or function))

@@ -15,7 +15,8 @@ Record = Any
 
 def record_type(number: type = np.float64, /, **fields: tuple[int, ...] | np.dtype) -> np.dtype:
     """Return a dtype with these fields in order. Each is given as its shape, () for one number, or as a dtype."""
-    return np.dtype([(name, each if isinstance(each, np.dtype) else (number, each)) for name, each in fields.items()])
+    layout = [(name, each if isinstance(each, np.dtype) else (number, each)) for name, each in fields.items()]
+    return np.dtype((np.record, layout))  # `np.record` gives the fields as attributes when the JIT is turned off
 
 
 def as_records(rows: np.ndarray, dtype: np.dtype) -> np.ndarray:

@@ -16,7 +16,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from ssmpsp_gym.jit import kernel
+from ssmpsp_gym.jit import kernel, or_in_python
 
 # The scratch rows of one chunk stay in the first-level cache.
 CHUNK = 256
@@ -45,8 +45,7 @@ class Layout(NamedTuple):
     """(options, options): 1 / (gain[b] − gain[a]) at [a, b], or 0 where that is not positive."""
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _power_of_two(typing_context: Any, rounded: Any) -> Any:
+def _exponent_from_bits(typing_context: Any, rounded: Any) -> Any:
     """Return 2**k, given k + _ROUNDER, whose low bits hold k."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -55,6 +54,9 @@ def _power_of_two(typing_context: Any, rounded: Any) -> Any:
         return builder.bitcast(builder.shl(exponent, integer(52)), arguments[0].type)
 
     return types.float64(types.float64), generate
+
+
+_power_of_two = or_in_python(intrinsic(_exponent_from_bits), lambda rounded: 2.0 ** (rounded - _ROUNDER))
 
 
 @kernel(fastmath=_FAST, inline="always")

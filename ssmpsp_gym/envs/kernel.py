@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ssmpsp_gym.jit import kernel, shared
+from ssmpsp_gym.jit import kernel, or_in_python, shared
 from ssmpsp_gym.model.rules import consume, is_feasible
 from ssmpsp_gym.model.stream import arrives, demand_factor, episode_key, mix, risk_level, uniform
 
@@ -13,6 +13,7 @@ for _shared in (consume, is_feasible, arrives, demand_factor, episode_key, mix, 
     shared(_shared)
 
 _WORD = 64
+_trailing_zeros = or_in_python(trailing_zeros, lambda bits: (int(bits) & -int(bits)).bit_length() - 1)
 
 
 class Model(NamedTuple):
@@ -187,7 +188,7 @@ def _draw_next_arrival(
                 ahead |= np.uint64(arrives(key, stop + bit, block[bit] * factor)) << np.uint64(bit)
             stop += _WORD
         is_running = (ahead != 0) & (stages[env] < end)
-        stages[env] = stop - _WORD + np.int64(trailing_zeros(ahead)) if is_running else end
+        stages[env] = stop - _WORD + np.int64(_trailing_zeros(ahead)) if is_running else end
         arrivals_ahead[env], looked_up_to[env] = ahead & (ahead - np.uint64(1)), stop
     for env in range(len(keys)):
         drawn[env] = risk_level(keys[env], stages[env]) * (stages[env] < end)

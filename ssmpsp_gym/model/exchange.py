@@ -142,9 +142,9 @@ def _best_option(space: Workspace, out_a: int, out_b: int, in_a: int, in_b: int)
     """Return the passenger's greatest gain less the worth of the place taken, after an exchange, and its option."""
     cost, surplus, best = 0.0, 0.0, 0
     for option in range(1, len(space.counts)):
-        shift = (in_a >= option) + (in_b >= option) - (out_a >= option) - (out_b >= option)
+        shift = int(in_a >= option) + (in_b >= option) - (out_a >= option) - (out_b >= option)
         cost += space.worth[option, MOST_SHIFT + shift]
-        added = (in_a == option) + (in_b == option) - (out_a == option) - (out_b == option)
+        added = int(in_a == option) + (in_b == option) - (out_a == option) - (out_b == option)
         if space.counts[option] + added > 0 and space.rewards[option] - cost > surplus:
             surplus, best = space.rewards[option] - cost, option
     return surplus, best
