@@ -8,7 +8,6 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from ssmpsp_gym.agents.vec_env import ScreeningVecEnv
 from ssmpsp_gym.baselines.policy import Situation
-from ssmpsp_gym.envs.observations.batch import BatchObserver
 from ssmpsp_gym.envs.observations.kinds import KINDS
 from ssmpsp_gym.model.scenario import Scenario
 
@@ -24,7 +23,7 @@ class Recipe:
 
     def __init__(self, scenario: Scenario, settings: "Settings") -> None:
         self.scenario, self.settings, self.kind = scenario, settings, KINDS[settings.observation]
-        self._observer = BatchObserver.of(scenario, self.kind)
+        self._observer = self.kind.batch_observer(scenario)
 
     def make_envs(self, **options: Any) -> VecEnv:
         """Return the training envs. `options` are the arguments of `ScreeningVecEnv` that every recipe shares."""
@@ -51,4 +50,4 @@ class Recipe:
 
     def inputs(self, situation: Situation, memory: Any) -> np.ndarray:
         """Return what the training envs would show, and count the current passengers in `memory`."""
-        return situation.observed(self._observer, memory) if self._observer else situation.observations
+        return situation.observed(self._observer, memory)

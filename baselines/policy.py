@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.envs.observations.batch import BatchObserver
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.rules import masks_from_observations
 from ssmpsp_gym.model.scenario import Scenario
@@ -61,12 +60,11 @@ class Situation:
         shares = self.observations[:, 2:]
         return np.maximum(np.rint(shares * self.scenario.capacity), shares > 0).astype(np.int64)
 
-    def observed(self, observer: BatchObserver, memory: np.ndarray | None) -> np.ndarray:
-        """Return the scaled or history observations, and count the current passengers in `memory`."""
-        rows = np.arange(len(self.observations))
-        observations = np.empty((len(rows), observer.width), np.float32)
-        observer.observe(rows, self.risk, self.stages_left, self.capacity_left, memory, observations)
-        return observations
+    def observed(self, observer: Any, memory: np.ndarray | None) -> Any:
+        """Return what a kind's `batch_observer` shows, and count the current passengers in `memory`."""
+        if observer is None:
+            return self.observations
+        return observer.observations(self.risk, self.stages_left, self.capacity_left, memory)
 
     def best(self, scores: np.ndarray) -> np.ndarray:
         """Return the allowed class with the highest score."""

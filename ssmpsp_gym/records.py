@@ -27,3 +27,9 @@ def as_records(rows: np.ndarray, dtype: np.dtype) -> np.ndarray:
 def count_numbers(dtype: np.dtype, number: type = np.float64) -> int:
     """Return how many numbers a record holds."""
     return dtype.itemsize // np.dtype(number).itemsize
+
+
+def columns(dtype: np.dtype, name: str) -> slice:
+    """Return where a field stands in a row of numbers."""
+    field, offset = dtype.fields[name][:2]  # type: ignore[index]
+    return slice(offset // field.base.itemsize, (offset + field.itemsize) // field.base.itemsize)

@@ -143,7 +143,7 @@ class MaskInObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
         self._core = cast(ScreeningEnv, env.unwrapped)
-        mask = gym.spaces.Box(0, 1, (len(self._core.scenario.classes),), cast(Any, np.bool_))
+        mask = gym.spaces.Box(0, 1, (gym.spaces.flatdim(self._core.action_space),), cast(Any, np.bool_))
         self.observation_space = gym.spaces.Dict({"obs": env.observation_space, "mask": mask})
 
     def observation(self, observation: Any) -> dict[str, Any]:
@@ -163,7 +163,9 @@ class SteadyInfo(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
         scenario = cast(ScreeningEnv, env.unwrapped).scenario
-        self._blank = episode_summary(scenario, 0, 0, np.zeros(len(scenario.classes))) | {"z": 0.0}
+        self._blank = episode_summary(scenario, 0, 0, np.zeros(gym.spaces.flatdim(env.unwrapped.action_space))) | {
+            "z": 0.0
+        }
         if any(isinstance(wrapper, Decoys) for wrapper in layers(env)):
             self._blank |= {"target_security": 0.0, "decoys": 0}
 

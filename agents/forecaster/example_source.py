@@ -18,10 +18,8 @@ from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.episodes import first_episodes
 from ssmpsp_gym.model.scenario import Scenario
-from ssmpsp_gym.scenarios.generator import generate
+from ssmpsp_gym.scenarios.generator import FIRST_FOR_TRAINING, generate
 
-# Far above any number that people test on.
-_FIRST_GENERATED = 10**12
 _EPISODES_PER_SCENARIO, _MOMENTS_PER_EPISODE = 50, 24
 # Generated scenarios of a few passengers teach less, so only this share of them is kept.
 _FEW_PASSENGERS, _SHARE_OF_FEW = 150, 0.4
@@ -40,7 +38,7 @@ class ExampleSource:
     def _scenario(self, is_wanted: Callable[[Scenario], bool]) -> Scenario:
         if self._rng.random() >= self._run.settings.generated:
             return self._run.scenario
-        while not is_wanted(scenario := generate(_FIRST_GENERATED + int(self._rng.integers(_FIRST_GENERATED)))):
+        while not is_wanted(scenario := generate(FIRST_FOR_TRAINING + int(self._rng.integers(FIRST_FOR_TRAINING)))):
             pass
         return scenario
 

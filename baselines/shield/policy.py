@@ -77,5 +77,5 @@ class Shield(PolicyWrapper, MadeForScenario):
         asked, own_state = self._ask(self.inner.predict, given, own_state, episode_start, deterministic, allowed)
         actions = check_actions(np.ravel(asked) if given.ndim == 1 else asked, size).astype(np.int64)
         if (row := rule.enforce(model.gains, model.ladder.climbs, batch, memories, places_left, actions)) >= 0:
-            raise action_out_of_range(self.scenario, int(actions[row]))
+            raise action_out_of_range(len(self.scenario.classes), int(actions[row]))
         return actions.reshape(given.shape[:-1]), State(memory_rows, places_left, own_state)

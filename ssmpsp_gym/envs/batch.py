@@ -8,27 +8,71 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ssmpsp_gym.envs import kernel
-from ssmpsp_gym.envs.observations.batch import BatchObserver
 from ssmpsp_gym.envs.options import Options, episode_summary
 from ssmpsp_gym.envs.regret.batch import BatchRegret
 from ssmpsp_gym.envs.regret.queue import ARRIVAL, PASSENGER
 from ssmpsp_gym.errors import InputError, TooLargeError, check_whole
 from ssmpsp_gym.model import rules
-from ssmpsp_gym.model.episodes import arrange
+from ssmpsp_gym.model.episodes import arrange, check_risks
 from ssmpsp_gym.model.stream import SEED_MODULUS, draw_passengers
 
 MAX_BYTES = 4 * 2**30
 
 
-class Batch:
-    """The state of `size` sub-envs. One that has ended waits, unchanged, until it is restarted."""
+class SubEnvs:
+    """What the two kinds of batch share: their sub-envs' seeds, and the checks of what a caller asks for."""
+
+    state: Any
 
     def __init__(self, options: Options, size: int) -> None:
-        self.options = options
+        self.options, self.size, self.started = options, check_whole("num_envs", size, 1), False
+
+    def _allocate(self, bytes_each: int, cause: str = "") -> None:
+        self._check_bytes(bytes_each, cause)
+        self.seeds = np.arange(self.size, dtype=np.uint64) + np.uint64(secrets.randbits(63))
+        self.scenarios = [self.options.scenario] * self.size
+        self._next_episodes, self._everyone = np.zeros(self.size, np.uint64), np.arange(self.size)
+
+    def _check_bytes(self, bytes_each: int, cause: str) -> None:
+        if (needed := self.size * bytes_each) > MAX_BYTES:
+            raise TooLargeError(
+                f"{self.size:,} sub-envs need {needed / 2**30:,.1f} GB{cause}; "
+                f"the limit is {MAX_BYTES >> 30} GB, so use fewer"
+            )
+
+    def _check_restart(self, envs: np.ndarray) -> None:
+        if not self.started and len(envs) < self.size:
+            raise ResetNeeded("reset every sub-env before resetting only some")
+
+    def _reseed(self, envs: np.ndarray, seeds: Sequence[int | None] | None) -> None:
+        if seeds is not None:
+            given = {env: check_whole("a seed", seeds[env], 0) for env in envs.tolist() if seeds[env] is not None}
+            self.seeds[list(given)] = np.array([seed % SEED_MODULUS for seed in given.values()], np.uint64)
+            self._next_episodes[list(given)] = 0
+
+    def _check_actions(self, actions: Any) -> np.ndarray:
+        if not self.started:
+            raise ResetNeeded("call reset() before step()")
+        return rules.check_actions(actions, self.size)
+
+    def _refusal(self, env: int, action: int) -> InputError:
+        """Word an action that is out of range, or masked."""
+        scenario = self.scenarios[env]
+        if 0 <= action < (classes := self.options.observation.count_actions(scenario)):
+            return InputError(f"sub-env {env}: {rules.masked_action(scenario, action, self.state.capacity_left[env])}")
+        return InputError(f"sub-env {env}: {rules.action_out_of_range(classes, action)}")
+
+
+class Batch(SubEnvs):
+    """The state of `size` sub-envs of one scenario. One that has ended waits, unchanged, until it is restarted."""
+
+    reset_option = "risks"
+
+    def __init__(self, options: Options, size: int) -> None:
+        super().__init__(options, size)
         self.scenario = scenario = options.scenario
-        self.size = size = check_whole("num_envs", size, 1)
         self._needs_tape = bool(options.orders or options.conditions)
-        self._check_memory(with_tape=self._needs_tape)
+        self._allocate(*self._memory_needed(with_tape=self._needs_tape))
         classes, devices = scenario.uses.shape
         self._model = tuple(
             kernel.Model(
@@ -61,12 +105,8 @@ class Batch:
             scratch=np.zeros(size, np.uint32),
         )
         self.risks, self._full_capacity = np.zeros(size), scenario.capacity.copy()
-        self.started = False
-        self.seeds = np.arange(size, dtype=np.uint64) + np.uint64(secrets.randbits(63))
-        self._next_episodes = np.zeros(size, np.uint64)
-        self._everyone = np.arange(size)
-        self.regret = BatchRegret.of(scenario, size) if options.reward == "regret" else None
-        self._observer = BatchObserver.of(scenario, options.observation)
+        self.regret = BatchRegret.of(scenario, size, scenario.reward_scale) if options.reward == "regret" else None
+        self._observer = options.observation.batch_observer(scenario)
         self.observations = self.state.observation
         """Those of the kind that the options ask for. They are overwritten in each step."""
         self._histories = None
@@ -75,30 +115,26 @@ class Batch:
             if self._observer.first_memory is not None:
                 self._histories = np.tile(self._observer.first_memory, (size, 1))
 
-    def _check_memory(self, with_tape: bool) -> None:
+    def _memory_needed(self, with_tape: bool) -> tuple[int, str]:
+        """Return the bytes for each sub-env, and why they are so many."""
         classes, devices = self.scenario.uses.shape
         per_stage = 8 * with_tape + (PASSENGER.itemsize + ARRIVAL.itemsize) * (self.options.reward == "regret")
         history = memory_type.itemsize if (memory_type := self.options.observation.memory_type) else 0
-        needed = self.size * (100 + 16 * (classes + devices) + history + self.scenario.stages * per_stage)
-        if needed > MAX_BYTES:
-            cause = ", as an order, a condition, a replay or regret stores every stage" if per_stage else ""
-            raise TooLargeError(
-                f"{self.size:,} sub-envs need {needed / 2**30:,.1f} GB{cause}; "
-                f"the limit is {MAX_BYTES >> 30} GB, so use fewer"
-            )
+        cause = ", as an order, a condition, a replay or regret stores every stage" if per_stage else ""
+        return 100 + 16 * (classes + devices) + history + self.scenario.stages * per_stage, cause
+
+    def check_replay(self, risks: Any) -> np.ndarray:
+        """Validate the reset option for one sub-env."""
+        return check_risks(risks, (self.scenario.stages,))
 
     def restart(self, envs: np.ndarray, seeds: Sequence[int | None] | None = None, risks: Any = None) -> None:
         """Start the next episode in `envs`. `seeds` and `risks` have an entry, or None, for every sub-env."""
-        if not self.started and len(envs) < self.size:
-            raise ResetNeeded("reset every sub-env before resetting only some")
+        self._check_restart(envs)
         if risks is not None or self._needs_tape:
             self._use_tape()
         elif len(envs) == self.size and self.state.tape.size:
             self.state = self.state._replace(tape=np.zeros((self.size, 0)))
-        if seeds is not None:
-            given = {env: check_whole("a seed", seeds[env], 0) for env in envs.tolist() if seeds[env] is not None}
-            self.seeds[list(given)] = np.array([seed % SEED_MODULUS for seed in given.values()], np.uint64)
-            self._next_episodes[list(given)] = 0
+        self._reseed(envs, seeds)
         for env in envs.tolist() if self.state.tape.size else ():
             seed, episode = int(self.seeds[env]), int(self._next_episodes[env])
             replay = None if risks is None else risks[env]
@@ -144,7 +180,7 @@ class Batch:
         """Switch to stored episodes, carrying over those that are under way."""
         if self.state.tape.size:
             return
-        self._check_memory(with_tape=True)
+        self._check_bytes(*self._memory_needed(with_tape=True))
         self.state = self.state._replace(tape=np.zeros((self.size, self.scenario.stages)))
         self.state.drawn[:] = self.risks
         for env in np.flatnonzero(self._next_episodes):
@@ -158,29 +194,25 @@ class Batch:
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
         """Return rewards, which sub-envs ended, which took a masked action, and how many ended."""
-        if not self.started:
-            raise ResetNeeded("call reset() before step()")
-        given = rules.check_actions(actions, self.size)
+        given = self._check_actions(actions)
         chosen = np.ascontiguousarray(given, dtype=np.int64)
-        rewards, terminated, invalid = (
-            np.zeros(self.size),
-            np.zeros(self.size, bool),
-            np.zeros(self.size, bool),
-        )
+        rewards, terminated, invalid = np.zeros(self.size), np.zeros(self.size, bool), np.zeros(self.size, bool)
         ended = kernel.step(self._model, tuple(self.state), self.risks, chosen, rewards, terminated, invalid)
         if ended < 0:
-            env = -1 - ended
-            action = int(given[env])
-            if 0 <= action < len(self.scenario.classes):
-                cause = rules.masked_action(self.scenario, action, self.state.capacity_left[env])
-            else:
-                cause = rules.action_out_of_range(self.scenario, action)
-            raise InputError(f"sub-env {env}: {cause}")
+            raise self._refusal(-1 - ended, int(given[-1 - ended]))
         if self.regret:
             self.regret.pay(self.risks, chosen, invalid, rewards)
         self.risks = self._risks_of(self.state.drawn)
         self._look(self._everyone)
         return rewards, terminated, invalid, ended
+
+    def observe(self, envs: Any = slice(None)) -> np.ndarray:
+        """Return a copy of some sub-envs' observations."""
+        return self.observations[envs].copy()
+
+    def masks(self) -> np.ndarray:
+        """Return which classes can take each sub-env's current passenger."""
+        return self.state.mask.astype(bool)
 
     def hints(self) -> dict[str, np.ndarray]:
         """Return new arrays of what every info says about the current passengers, with a row for each sub-env."""

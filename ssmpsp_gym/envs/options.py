@@ -31,6 +31,12 @@ class UnknownArgumentError(InputError, TypeError):
     """Also Python's own error, in Python's words: TorchRL offers arguments, and drops those refused like this."""
 
 
+def refuse_unknown(arguments: Collection[str], known: Collection[str]) -> None:
+    """Refuse the arguments of `gym.make` that were left over, if there are any."""
+    for name in arguments:
+        raise UnknownArgumentError(f"{unknown_name('argument', name, known)} (unexpected keyword argument {name!r})")
+
+
 @dataclass(frozen=True)
 class Options:
     """Validated env arguments."""
@@ -56,9 +62,7 @@ class Options:
         **unknown: Any,
     ) -> "Options":
         """Validate the arguments of `gym.make`."""
-        for name in unknown:
-            advice = unknown_name("argument", name, list(inspect.signature(cls.of).parameters)[:-1])
-            raise UnknownArgumentError(f"{advice} (unexpected keyword argument {name!r})")
+        refuse_unknown(unknown, list(inspect.signature(cls.of).parameters)[:-1])
         if skip_empty not in (True, False):
             raise InputError(f"skip_empty must be True or False, not {skip_empty!r}")
         loaded = load_scenario(scenario)
@@ -82,7 +86,7 @@ def make_spaces(
     scenario: Scenario, observation: ObservationKind = KINDS["plain"]
 ) -> tuple[spaces.Box, spaces.Discrete]:
     """Return one env's observation space and action space."""
-    return observation.space(scenario), spaces.Discrete(len(scenario.classes))
+    return observation.space(scenario), spaces.Discrete(observation.count_actions(scenario))
 
 
 def check_render_mode(render_mode: str | None) -> str | None:

@@ -134,7 +134,7 @@ class _Episodes:
         base, risks = self._scenario.base_class, self._risks[step]
         asked = rules.check_actions(actions, len(risks))
         if asked.min() < 0 or asked.max() >= len(self._is_base):
-            raise rules.action_out_of_range(self._scenario, int(asked.min() if asked.min() < 0 else asked.max()))
+            raise rules.action_out_of_range(len(self._is_base), int(asked.min() if asked.min() < 0 else asked.max()))
         arrived = risks > 0 if step < self._shortest else (risks > 0) & (step < self._lengths)
         is_served = arrived & self._feasible[self._rows, asked]
         chosen = np.where(is_served, asked, base)

@@ -57,14 +57,25 @@ class ScreeningEnv(gym.Env):
     metadata = {"render_modes": shared.RENDER_MODES, "render_fps": shared.RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, scenario: ScenarioLike = "paper-6", *, render_mode: str | None = None, **options: Any) -> None:
-        self.options = shared.Options.of(scenario, **options)
-        self.scenario = self.options.scenario
+        self._set_up(shared.Options.of(scenario, **options), render_mode)
+
+    def _set_up(self, options: shared.Options, render_mode: str | None) -> None:
         self.render_mode = shared.check_render_mode(render_mode)
-        self.observation_space, self.action_space = shared.make_spaces(self.scenario, self.options.observation)
+        self.observation_space, self.action_space = shared.make_spaces(options.scenario, options.observation)
+        self._seed: int | None = None
+        self._episode = 0
+        self._set_scenario(options)
+
+    def _regret_and_observer(self) -> tuple[Any, Any]:
+        """Return what computes the regrets, and what the observations. Each is None if it is not needed."""
+        scenario, kind = self.scenario, self.options.observation
+        regret = episode_regret(scenario, scenario.reward_scale) if self.options.reward == "regret" else None
+        return regret, EpisodeObserver(scenario, kind) if kind.rule else None
+
+    def _set_scenario(self, options: shared.Options) -> None:
+        self.options, self.scenario = options, options.scenario
         self._viewer = Viewer(self.scenario, self.render_mode)
-        self._regret = episode_regret(self.scenario) if self.options.reward == "regret" else None
-        kind = self.options.observation
-        self._observer = EpisodeObserver(self.scenario, kind) if kind.rule else None
+        self._regret, self._observer = self._regret_and_observer()
 
         # Plain lists: indexing them is several times faster than indexing arrays.
         self._uses: list[list[int]] = self.scenario.uses.tolist()
@@ -73,9 +84,6 @@ class ScreeningEnv(gym.Env):
         self._reward_rates: list[float] = self.options.reward_rates.tolist()
         self._full_capacity: list[int] = np.maximum(self.scenario.capacity, 1).tolist()
         self._base_only = (np.arange(len(self._uses)) == self.scenario.base_class).astype(np.int8)
-
-        self._seed: int | None = None
-        self._episode = 0
         self._risk = 0.0
         self._stage = self.scenario.stages
 
@@ -85,14 +93,21 @@ class ScreeningEnv(gym.Env):
         """Start the seed's first episode, or without a seed the next one."""
         options = shared.check_reset_options(options, ["risks"])
         risks = check_risks(options["risks"], (self.scenario.stages,)) if "risks" in options else None
+        return self._start(*self._count_episode(seed), risks, options)
+
+    def _count_episode(self, seed: int | None) -> tuple[int, int]:
+        """Return the seed and the number of the episode that starts now."""
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if seed is not None or self._seed is None:
             self._seed, self._episode = shared.stream_seed(self), 0
         else:
             self._episode += 1
+        return self._seed, self._episode
+
+    def _start(self, seed: int, episode: int, risks: np.ndarray | None, options: dict) -> tuple[Any, dict[str, Any]]:
         if risks is None:
-            risks = self.options.conditions.draw(self._seed, self._episode)
-        risks = arrange(risks, (*self.options.orders, *options.get(shared.EDITS, ())), self._seed, self._episode)
+            risks = self.options.conditions.draw(seed, episode)
+        risks = arrange(risks, (*self.options.orders, *options.get(shared.EDITS, ())), seed, episode)
 
         self._queue_steps(risks, first_stage=0)
         if self.options.skip_empty and not risks.any():  # an episode with nobody has one empty step
@@ -118,7 +133,7 @@ class ScreeningEnv(gym.Env):
         except TypeError:
             chosen = -1
         if not 0 <= chosen < len(self._uses):
-            raise rules.action_out_of_range(self.scenario, action)
+            raise rules.action_out_of_range(len(self._mask()), action)
 
         reward, invalid = 0.0, False
         if self._risk:

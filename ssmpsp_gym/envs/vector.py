@@ -45,8 +45,8 @@ class ScreeningVectorEnv(VectorEnv):
         self.autoreset_mode = autoreset_mode
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
         self.render_mode = shared.check_render_mode(render_mode)
-        self._batch = Batch(shared.Options.of(scenario, **options), num_envs)
-        self.options, self.scenario, self.num_envs = self._batch.options, self._batch.scenario, self._batch.size
+        self._batch = self._make_batch(scenario, num_envs, options)
+        self.options, self.scenario, self.num_envs = self._batch.options, self._batch.options.scenario, self._batch.size
         self.single_observation_space, self.single_action_space = shared.make_spaces(
             self.scenario, self.options.observation
         )
@@ -60,19 +60,25 @@ class ScreeningVectorEnv(VectorEnv):
         self._viewer = Viewer(self.scenario, self.render_mode)
         self._assignments: dict[int, list[tuple[int, float, int]]] = {}
 
+    def _make_batch(self, scenario: Any, size: int, options: dict[str, Any]) -> Any:
+        return Batch(shared.Options.of(scenario, **options), size)
+
+    def _replays(self, given: Any) -> Any:
+        """Return each sub-env's part of the batch's reset option."""
+        shape = (self.num_envs, self.scenario.stages)
+        return np.broadcast_to(check_risks(given, shape, shape[1:]), shape)
+
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """Start new episodes: in every sub-env, or in those of `options["reset_mask"]`."""
-        options = shared.check_reset_options(options, ["risks", "reset_mask"])
-        shape = (self.num_envs, self.scenario.stages)
-        risks = None
-        if "risks" in options:
-            risks = np.broadcast_to(check_risks(options["risks"], shape, shape[1:]), shape)
+        name = self._batch.reset_option
+        options = shared.check_reset_options(options, [name, "reset_mask"])
+        replays = self._replays(options[name]) if name in options else None
         chosen = np.asarray(options.get("reset_mask", self._everyone))
-        if chosen.shape != shape[:1] or chosen.dtype != bool:
-            raise InputError(f"reset_mask must be booleans of shape {shape[:1]}")
-        self._restart(np.flatnonzero(chosen), self._seeds(seed), risks)
+        if chosen.shape != self._everyone.shape or chosen.dtype != bool:
+            raise InputError(f"reset_mask must be booleans of shape {self._everyone.shape}")
+        self._restart(np.flatnonzero(chosen), self._seeds(seed), replays)
         self._waiting = self._waiting[~chosen[self._waiting]]
         return self._observe(), self._info(np.zeros(self.num_envs, bool), self._everyone)
 
@@ -88,7 +94,7 @@ class ScreeningVectorEnv(VectorEnv):
         first = shared.stream_seed(self)
         return range(first, first + self.num_envs)
 
-    def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Screen each sub-env's current passenger."""
         batch, waiting = self._batch, self._waiting
         if waiting.size and self.autoreset_mode is AutoresetMode.DISABLED:
@@ -122,8 +128,8 @@ class ScreeningVectorEnv(VectorEnv):
     def _restart_within_step(self, done: np.ndarray, invalid: np.ndarray, totals: dict) -> dict[str, Any]:
         envs = np.flatnonzero(done)
         final_observations = np.full(self.num_envs, None)
-        for env, observation in zip(envs, self._batch.observations[envs], strict=True):
-            final_observations[env] = observation
+        for env in envs:
+            final_observations[env] = self._batch.observe(env)
         final_info = self._info(invalid.copy(), done)
         for values in final_info.values():
             values[~done] = 0
@@ -145,7 +151,7 @@ class ScreeningVectorEnv(VectorEnv):
     def _observe(self) -> np.ndarray:
         if self.render_mode == "human":
             self.render()
-        return self._batch.observations.copy()
+        return self._batch.observe()
 
     def _info(self, invalid: np.ndarray, present: np.ndarray) -> dict[str, Any]:
         info = self._batch.hints()
@@ -167,7 +173,7 @@ class ScreeningVectorEnv(VectorEnv):
 
     def action_masks(self) -> np.ndarray:
         """Return which classes can take each sub-env's current passenger."""
-        return self._batch.state.mask.astype(bool)
+        return self._batch.masks()
 
     def render(self) -> tuple[Any, ...] | None:
         """Return a frame for each sub-env. The window of "human" follows the first."""

@@ -37,14 +37,18 @@ def masks_from_observations(scenario: Scenario, observations: np.ndarray) -> np.
     return masks
 
 
-def action_out_of_range(scenario: Scenario, action: object) -> InputError:
+def action_out_of_range(classes: int, action: object) -> InputError:
     """Word an action that is no class."""
-    return InputError(f"an action is a class index from 0 to {len(scenario.classes) - 1}, not {action!r}")
+    return InputError(f"an action is a class index from 0 to {classes - 1}, not {action!r}")
 
 
 def masked_action(scenario: Scenario, action: int, capacity_left: Any) -> InputError:
-    """Word an action whose device has run out."""
-    left = dict(zip(scenario.devices, capacity_left, strict=True))
+    """Word an action whose device has run out, or that is padding."""
+    if action >= len(scenario.classes):
+        return InputError(
+            f"class {action} is masked: it is padding, as {scenario.name} has {len(scenario.classes)} classes"
+        )
+    left = dict(zip(scenario.devices, capacity_left, strict=False))
     device = next(device for device in scenario.classes[action].devices if left[device] == 0)
     return InputError(f"class {action} is masked: device {device!r} has no capacity left")
 

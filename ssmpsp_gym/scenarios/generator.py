@@ -15,6 +15,11 @@ from ssmpsp_gym.model.scenario import Scenario, scenario_from_mapping
 
 GENERATED_NAME = re.compile(r"generated-(0|[1-9][0-9]{0,17})")
 _DEVICES = "ABCDEFGH"
+FEWEST_PASSENGERS, MOST_DEVICES = 10.01, len(_DEVICES)
+# The base class, each device alone, as many pairs, and two threes.
+MOST_CLASSES = 1 + 2 * MOST_DEVICES + 2
+# Learners train on the numbers from this to twice it, far above any that people test on.
+FIRST_FOR_TRAINING = 10**12
 
 
 class _Draws(Random):
@@ -77,10 +82,19 @@ def _classes(draws: _Draws, devices: str) -> list[dict[str, Any]]:
     return sorted(classes, key=lambda screening: screening["security"])
 
 
+def _size(draws: _Draws) -> tuple[str, float]:
+    return _DEVICES[: draws.whole(2, MOST_DEVICES)], draws.around(FEWEST_PASSENGERS, 1999)
+
+
+def passengers_of(number: int) -> float:
+    """Return the expected passengers of generated-`number`, without the work of generating it."""
+    return _size(_Draws(number))[1]
+
+
 def generate(number: int) -> Scenario:
     """Return generated-`number`."""
     draws = _Draws(number)
-    devices, passengers = _DEVICES[: draws.whole(2, len(_DEVICES))], draws.around(10.01, 1999)
+    devices, passengers = _size(draws)
     probabilities, places = _probabilities(draws, passengers), passengers * draws.around(0.2, 1.2) / len(devices)
     return scenario_from_mapping(
         {

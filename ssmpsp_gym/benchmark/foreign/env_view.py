@@ -1,6 +1,6 @@
 """What a user's env shows to a policy, rebuilt from the plain observations that the benchmark gives.
 
-An observation passes through up to three stages: the env's own kind (plain, scaled or history), the Gymnasium wrappers
+An observation passes through up to three stages: the env's own kind (such as scaled or history), the Gymnasium wrappers
 of a single env, and the wrappers of a vector env. Each depends only on the scenario and on the episode so far.
 """
 
@@ -20,7 +20,6 @@ from ssmpsp_gym.baselines.policy import Situation, recall
 from ssmpsp_gym.benchmark.foreign.batches import unstack
 from ssmpsp_gym.benchmark.foreign.origins import is_instance
 from ssmpsp_gym.benchmark.foreign.wrapper_chain import PASSIVE_NAMES, Step, WrapperChain, active_wrappers
-from ssmpsp_gym.envs.observations.batch import BatchObserver
 from ssmpsp_gym.envs.observations.kind import ObservationKind
 from ssmpsp_gym.envs.options import Options
 from ssmpsp_gym.errors import InputError
@@ -162,8 +161,8 @@ class EnvView:
         return bool(self.chain) or any(getattr(stage, "func", None) is _stack_frames for stage in self.batch_stages)
 
     @cached_property
-    def _observer(self) -> BatchObserver | None:
-        return BatchObserver.of(self.scenario, self.kind)
+    def _observer(self) -> Any:
+        return self.kind.batch_observer(self.scenario)
 
     def show(
         self, given: np.ndarray, action_masks: Any, episode_start: Any, memory: Memory | None
@@ -176,9 +175,11 @@ class EnvView:
         if self._observer:
             history = recall(self._observer.first_memory, memory, starts, size)
             shown = situation.observed(self._observer, history)
+        if padding := self.kind.count_actions(self.scenario) - masks.shape[1]:
+            masks = np.pad(masks, ((0, 0), (0, padding)))
         if self.chain:
             shown, masks, copies = self.chain.observe(
-                Step(situation, shown.copy(), masks.astype(np.int8)), starts, copies
+                Step(situation, unstack(copy.copy(shown)), masks.astype(np.int8)), starts, copies
             )
         batch_memories = []
         for stage, before in zip(self.batch_stages, kept, strict=True):
@@ -187,5 +188,9 @@ class EnvView:
         return shown, masks, Memory(history, copies, tuple(batch_memories))
 
     def classes(self, actions: Any, memory: Memory) -> Any:
-        """Return the classes that the bare env would be given for a policy's actions."""
-        return self.chain.act(actions, memory.wrapper_copies) if self.chain else actions
+        """Return the classes that the bare env would be given for a policy's actions. Padding means the base class."""
+        asked = self.chain.act(actions, memory.wrapper_copies) if self.chain else actions
+        if not self.kind.fits_any_airport:
+            return asked
+        is_padding = np.isin(asked, range(len(self.scenario.classes), self.kind.count_actions(self.scenario)))
+        return np.where(is_padding, self.scenario.base_class, asked)

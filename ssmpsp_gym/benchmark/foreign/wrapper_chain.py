@@ -4,6 +4,7 @@ Wrappers can remember things, so each episode gets its own copy of them. Beneath
 the env. It hands on what the benchmark shows in the current step, and so no wrapper can look at the future.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -44,7 +45,7 @@ class Step(NamedTuple):
     """What the bare env shows in one step, with a row for each episode."""
 
     situation: Situation
-    observations: np.ndarray
+    observations: Sequence[Any]
     masks: np.ndarray
 
 
@@ -94,7 +95,7 @@ class StandIn(gym.Env):
 
     def action_masks(self) -> np.ndarray:
         """Return which classes can take the current passenger."""
-        return self._step.situation.masks[self._row].copy()
+        return self._step.masks[self._row].astype(bool)
 
     def snapshot(self) -> Snapshot:
         """Return the episode so far."""

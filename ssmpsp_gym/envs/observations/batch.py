@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ssmpsp_gym.envs.observations.kind import ObservationKind
 from ssmpsp_gym.jit import kernel, shared
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.records import as_records, count_numbers
+
+if TYPE_CHECKING:
+    from ssmpsp_gym.envs.observations.kind import ObservationKind
 
 
 @cache
@@ -39,15 +41,16 @@ def _loop_over_rows(kind: Any) -> Callable[..., None]:
 class BatchObserver:
     """The caller keeps each episode's memory: a row that starts as `first_memory`, which is None if there is none."""
 
-    def __init__(self, scenario: Scenario, kind: ObservationKind) -> None:
+    def __init__(self, scenario: Scenario, kind: "ObservationKind") -> None:
         self._kind, self._fields = kind, tuple(kind.constants_type.of(scenario))  # numba types a plain tuple faster
         self.width = kind.space(scenario).shape[0]
         self.first_memory = np.zeros(count_numbers(kind.memory_type)) if kind.memory_type else None
 
-    @classmethod
-    def of(cls, scenario: Scenario, kind: ObservationKind) -> "BatchObserver | None":
-        """Return None for the plain observation, which needs no observer."""
-        return cls(scenario, kind) if kind.rule else None
+    def observations(self, risks: Any, stages_left: Any, capacity_left: Any, memory: Any) -> np.ndarray:
+        """Count the current passengers in `memory`, and return a new batch of observations."""
+        observations = np.empty((len(risks), self.width), np.float32)
+        self.observe(np.arange(len(risks)), risks, stages_left, capacity_left, memory, observations)
+        return observations
 
     def observe(
         self,

@@ -24,10 +24,22 @@ class ObservationKind:
     """A named tuple of what the rule knows of a scenario, made by its method `of(scenario)`."""
     memory_type: ClassVar[np.dtype | None] = None
     """The record that the rule keeps for each episode. It starts as zeros."""
+    fits_any_airport: ClassVar[bool] = False
+    """Whether it describes the airport too, so that a policy which takes it can play any."""
 
     def space(self, scenario: Scenario) -> spaces.Box:
         """Return the observation space. No two kinds have the same, so a saved model shows which kind it takes."""
         return spaces.Box(0, 1, (2 + len(scenario.devices),), np.float32)
+
+    def count_actions(self, scenario: Scenario) -> int:
+        """Return the size of the action space."""
+        return len(scenario.classes)
+
+    def batch_observer(self, scenario: Scenario) -> Any:
+        """Return what makes a batch of these observations, or None if they are the plain ones."""
+        from ssmpsp_gym.envs.observations.batch import BatchObserver
+
+        return BatchObserver(scenario, self) if self.rule else None
 
     def masks(self, scenario: Scenario, observations: np.ndarray) -> np.ndarray:
         """Return the feasible classes that a batch of observations shows."""

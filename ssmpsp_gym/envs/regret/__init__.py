@@ -10,7 +10,7 @@ That is 0 for the action that hindsight would take, and negative for a worse one
 reward. But a unit of capacity is now charged for when it is used, not missed hundreds of steps later. The idea is that
 of hindsight learning (Sinclair et al., 2023) and of potential-based shaping (Ng, Harada and Russell, 1999).
 
-The unit is `1 / Scenario.reward_scale`. There are three methods:
+The env chooses the unit. There are three methods:
 
 - `ranked.py` is exact where the problem splits into ranked parts, and needs no numba.
 - `table.py` is exact for any episode whose table over capacity vectors is small.

@@ -21,18 +21,18 @@ MAX_TABLE_BYTES = 4 * 2**30
 class BatchRegret(ABC):
     """Call `start` for each new episode, `look` whenever a stage begins, and `pay` when its actions are known."""
 
-    def __init__(self, scenario: Scenario, size: int, readers: int) -> None:
+    def __init__(self, scenario: Scenario, size: int, scale: float, readers: int) -> None:
         self.regrets = np.zeros((size, len(scenario.classes)))
         """The reward that each class would give now. A masked class has the base class's."""
-        self._base_class, self._scale = scenario.base_class, scenario.reward_scale
+        self._base_class, self._scale = scenario.base_class, scale
         self._queues = Queues.empty(size, scenario.stages, readers)
         self._last_classes = np.zeros(size, np.int64)
 
     @staticmethod
-    def of(scenario: Scenario, size: int) -> "BatchRegret":
-        """Return the kind that suits a scenario."""
+    def of(scenario: Scenario, size: int, scale: float) -> "BatchRegret":
+        """Return the kind that suits a scenario. Its regrets are multiplied by `scale`."""
         options = ranked.RankedOptions.of(scenario)
-        return _CoupledRegret(scenario, size) if options is None else _RankedRegret(scenario, size, options)
+        return _RankedRegret(scenario, size, scale, options) if options else CoupledRegret(scenario, size, scale)
 
     def start(self, env: int, risks: np.ndarray, capacity_left: np.ndarray) -> None:
         """Begin an episode, or the rest of one, with its passengers' risks in their order of arrival."""
@@ -73,8 +73,8 @@ def _fall_back(regrets: np.ndarray, feasible: np.ndarray, base_class: int) -> No
 
 
 class _RankedRegret(BatchRegret):
-    def __init__(self, scenario: Scenario, size: int, options: ranked.RankedOptions) -> None:
-        super().__init__(scenario, size, readers=len(options.steps))
+    def __init__(self, scenario: Scenario, size: int, scale: float, options: ranked.RankedOptions) -> None:
+        super().__init__(scenario, size, scale, readers=len(options.steps))
         losses = np.zeros(options.weights.shape[1])
         # numba types plain tuples much faster than named ones.
         self._fixed = (tuple(options), tuple(self._queues), losses, self._base_class, self._scale)
@@ -115,7 +115,7 @@ def _look_ranked(
 
 
 class _Coupled(NamedTuple):
-    """What `_CoupledRegret` keeps. Each field has a row for each sub-env."""
+    """What `CoupledRegret` keeps. Each field has a row for each sub-env."""
 
     queues: Queues
     last_classes: np.ndarray
@@ -127,11 +127,11 @@ class _Coupled(NamedTuple):
     """(sub-envs, classes): the worth of each of those plans."""
 
 
-class _CoupledRegret(BatchRegret):
+class CoupledRegret(BatchRegret):
     """Each episode gets a table if it has few enough passengers, and plans otherwise."""
 
-    def __init__(self, scenario: Scenario, size: int) -> None:
-        super().__init__(scenario, size, readers=0)
+    def __init__(self, scenario: Scenario, size: int, scale: float) -> None:
+        super().__init__(scenario, size, scale, readers=0)
         problem = ReducedProblem.of(scenario)
         self._vectors = problem.states
         self._layout, self._search = table.TableLayout.of(scenario, problem), plans.PlanSearch.of(scenario, problem)
@@ -168,13 +168,16 @@ class _CoupledRegret(BatchRegret):
                 )
             self._state = self._state._replace(tables=np.pad(self._state.tables, ((0, 0), (0, wider - width))))
 
+    def arguments(self) -> tuple[table.TableLayout, plans.PlanSearch, int, float, _Coupled]:
+        """Return the first arguments of `look_coupled`. They hold until the next `start`."""
+        return self._layout, self._search, self._base_class, self._scale, self._state
+
     def look(self, envs: np.ndarray, risks: np.ndarray, capacity_left: np.ndarray, feasible: np.ndarray) -> None:
-        model = (self._layout, self._search, self._base_class, self._scale)
-        _look_coupled(*model, self._state, envs, risks, capacity_left, feasible, self.regrets)
+        look_coupled(*self.arguments(), envs, risks, capacity_left, feasible, self.regrets)
 
 
 @kernel(_nrt=False)
-def _look_coupled(
+def look_coupled(
     layout: table.TableLayout,
     search: plans.PlanSearch,
     base_class: int,
@@ -186,6 +189,7 @@ def _look_coupled(
     feasible: np.ndarray,
     all_regrets: np.ndarray,
 ) -> None:
+    """Do what `CoupledRegret.look` says, for a caller that is compiled itself."""
     for env in envs:
         left, allowed, regrets = capacity_left[env], feasible[env], all_regrets[env]
         regrets[:] = 0

@@ -15,9 +15,9 @@ def _risk_at(ascending: list[float], option: int, rank: int) -> float:
 class _RankedRegret:
     """Call `start` for a new episode, `look` at each passenger, and `pay` when their class is known."""
 
-    def __init__(self, scenario: Scenario, options: RankedOptions) -> None:
+    def __init__(self, scenario: Scenario, scale: float, options: RankedOptions) -> None:
         self._options = RankedOptions(*(np.array(field).tolist() for field in options))
-        self._base_class, self._scale = scenario.base_class, scenario.reward_scale
+        self._base_class, self._scale = scenario.base_class, scale
         self._losses = [0.0] * options.weights.shape[1]
 
     def start(self, queue: np.ndarray, capacity_left: list[int]) -> None:
@@ -40,20 +40,20 @@ class _RankedRegret:
         return self._regrets[chosen]
 
 
-class _CoupledRegret:
-    """The same methods, on a compiled batch of one."""
+class CoupledEpisodeRegret:
+    """The same methods, on a compiled batch of one. It suits any scenario."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        from ssmpsp_gym.envs.regret.batch import BatchRegret
+    def __init__(self, scenario: Scenario, scale: float) -> None:
+        from ssmpsp_gym.envs.regret.batch import CoupledRegret
 
-        self._batch, self._envs = BatchRegret.of(scenario, 1), np.zeros(1, np.int64)
+        self._batch, self._envs = CoupledRegret(scenario, 1, scale), np.zeros(1, np.int64)
 
     def start(self, queue: np.ndarray, capacity_left: list[int]) -> None:
-        self._batch.start(0, queue, np.array(capacity_left))
+        self._batch.start(0, queue, np.array(capacity_left, int))
 
     def look(self, risk: float, capacity_left: list[int], feasible: list[bool]) -> np.ndarray:
         self._risks = np.array([risk])
-        self._batch.look(self._envs, self._risks, np.array([capacity_left]), np.array([feasible], np.int8))
+        self._batch.look(self._envs, self._risks, np.array([capacity_left], int), np.array([feasible], np.int8))
         return self._batch.regrets[0].copy()
 
     def pay(self, chosen: int) -> float:
@@ -62,7 +62,7 @@ class _CoupledRegret:
         return float(rewards[0])
 
 
-def episode_regret(scenario: Scenario) -> _RankedRegret | _CoupledRegret:
-    """Return the kind that suits a scenario."""
+def episode_regret(scenario: Scenario, scale: float) -> _RankedRegret | CoupledEpisodeRegret:
+    """Return the kind that suits a scenario. Its regrets are multiplied by `scale`."""
     options = RankedOptions.of(scenario)
-    return _CoupledRegret(scenario) if options is None else _RankedRegret(scenario, options)
+    return CoupledEpisodeRegret(scenario, scale) if options is None else _RankedRegret(scenario, scale, options)

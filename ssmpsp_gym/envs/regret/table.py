@@ -37,7 +37,7 @@ class TableLayout(NamedTuple):
             shape = problem.capacity + 1
             strides[problem.devices] = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
             bits[problem.devices] = 1 << np.arange(len(shape))
-            exhausted = bits[problem.devices] @ (np.indices(shape).reshape(len(shape), -1) == 0)
+            exhausted = bits[problem.devices] @ (np.indices(shape).reshape(len(shape), problem.states) == 0)
         uses = scenario.uses
         return cls(strides, exhausted, scenario.gains.copy(), uses @ bits, uses @ strides, problem.classes[1:].copy())
 
