@@ -1,0 +1,92 @@
+"""The arguments of SSMPSPAirports-v0, and the airport that each episode gets."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ssmpsp_gym.envs.airports.observation import AirportKind
+from ssmpsp_gym.envs.options import Options, refuse_unknown
+from ssmpsp_gym.errors import InputError, check_whole
+from ssmpsp_gym.model.conditions.parsing import Conditions, ConditionsLike
+from ssmpsp_gym.model.orders.parsing import OrderLike
+from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.model.stream import SEED_MODULUS
+from ssmpsp_gym.scenarios import generator
+from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
+
+ScenariosLike = ScenarioLike | Iterable[ScenarioLike]
+GENERATED = "generated"
+_MOST_PADDING = 4096
+# Keeps these draws apart from those of orders (1), of the search (2) and of conditions (3).
+_STREAM = 4
+
+
+@dataclass(frozen=True)
+class Airports:
+    """`listed` is empty if the airports are generated. `options` are those of any episode, but for its scenario."""
+
+    listed: tuple[Scenario, ...]
+    kind: AirportKind
+    options: Options
+
+    @classmethod
+    def of(
+        cls,
+        scenarios: ScenariosLike = GENERATED,
+        conditions: ConditionsLike = None,
+        order: OrderLike = "random",
+        invalid_action: str = "fallback",
+        max_devices: int = 8,
+        max_classes: int = 24,
+        **unknown: Any,
+    ) -> "Airports":
+        """Validate the arguments of `gym.make`. The default padding has room for every built-in scenario."""
+        refuse_unknown(unknown, list(inspect.signature(cls.of).parameters)[:-1])
+        kind = AirportKind(
+            check_whole("max_devices", max_devices, 1, _MOST_PADDING),
+            check_whole("max_classes", max_classes, 1, _MOST_PADDING),
+        )
+        listed = _listed(scenarios)
+        if not listed:
+            kind.check_fits("the largest generated airport", generator.MOST_DEVICES, generator.MOST_CLASSES)
+        first = listed[0] if listed else generator.generate(generator.FIRST_FOR_TRAINING)
+        if isinstance(conditions, Iterable) and not isinstance(conditions, str | Mapping):
+            conditions = list(conditions)  # it is read more than once
+        options = Options.of(first, order, True, "regret", invalid_action, conditions)
+        airports = cls(listed, kind, replace(options, observation=kind))
+        for scenario in listed:
+            Conditions.of(conditions, airports.load(scenario))
+        return airports
+
+    def load(self, scenario: ScenarioLike) -> Scenario:
+        """Load a scenario, if it fits the padding."""
+        loaded = load_scenario(scenario)
+        self.kind.check_fits(loaded.name, len(loaded.devices), len(loaded.classes))
+        return loaded
+
+    def episode_options(self, seed: int, episode: int, chosen: Scenario | None = None) -> Options:
+        """Return an episode's options. An airport that is not `chosen` depends on the seed and episode alone."""
+        if chosen is None:
+            rng = np.random.default_rng([episode, seed % SEED_MODULUS, _STREAM])
+            chosen = self.listed[int(rng.random() * len(self.listed))] if self.listed else _generated(rng)
+        return replace(self.options, scenario=chosen, conditions=replace(self.options.conditions, scenario=chosen))
+
+
+def _listed(scenarios: Any) -> tuple[Scenario, ...]:
+    if isinstance(scenarios, str) and scenarios == GENERATED:
+        return ()
+    is_several = isinstance(scenarios, Iterable) and not isinstance(scenarios, str | Mapping)
+    if listed := tuple(map(load_scenario, scenarios if is_several else [scenarios])):
+        return listed
+    raise InputError(f"scenarios is an empty list; give at least one, or {GENERATED!r}")
+
+
+def _generated(rng: np.random.Generator) -> Scenario:
+    """An airport's chance falls with the fourth root of its passengers, or long episodes would fill every batch."""
+    while True:
+        number = int(generator.FIRST_FOR_TRAINING * (1 + rng.random()))
+        if rng.random() ** 4 * generator.passengers_of(number) < generator.FEWEST_PASSENGERS:
+            return generator.generate(number)
