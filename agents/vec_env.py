@@ -10,13 +10,15 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from ssmpsp_gym.envs.airports.batch import AirportBatch
+from ssmpsp_gym.envs.airports.source import GENERATED, Airports, ScenariosLike
 from ssmpsp_gym.envs.batch import Batch
 from ssmpsp_gym.envs.options import Options, check_reset_options, make_spaces
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.model.episodes import check_risks
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
-_SHARED_ATTRIBUTES = ("scenario", "observation_space", "action_space", "render_mode", "metadata", "spec")
+_DEFAULT_SCENARIO = "paper-6"
+_SHARED_ATTRIBUTES = ("observation_space", "action_space", "render_mode", "metadata", "spec")
 
 
 class ScreeningVecEnv(VecEnv):
@@ -26,7 +28,8 @@ class ScreeningVecEnv(VecEnv):
         scenario: Anything that `load_scenario` takes.
         num_envs: The number of sub-envs.
         stagger: Whether to truncate the first episodes at evenly spread stages, so that from then on every
-            rollout holds all parts of the horizon.
+            rollout holds all parts of the horizon. Several airports need none, as their episodes differ in length.
+        scenarios: In place of `scenario`, this makes it SSMPSPAirports-v0, whose arguments the `options` then are.
         **options: The other arguments of `gym.make("SSMPSP-v0")`. For the dense env, give `reward="regret"`,
             `observation="scaled"` and `skip_empty=True`.
 
@@ -38,29 +41,40 @@ class ScreeningVecEnv(VecEnv):
 
     def __init__(
         self,
-        scenario: ScenarioLike = "paper-6",
+        scenario: ScenarioLike = _DEFAULT_SCENARIO,
         num_envs: int = 256,
         *,
         stagger: bool = False,
+        scenarios: ScenariosLike | None = None,
         **options: Any,
     ) -> None:
-        self._batch = Batch(Options.of(scenario, **options), num_envs)
-        self.options, self.scenario, self._stagger = self._batch.options, self._batch.scenario, stagger
-        self._single_env = gym.make("SSMPSP-v0", scenario=self.scenario, **options)
-        super().__init__(self._batch.size, *make_spaces(self.scenario, self.options.observation))
+        self._batch: Any
+        if scenarios is None:
+            self._batch = Batch(Options.of(scenario, **options), num_envs)
+            self.scenario = self._batch.scenario
+            self._single_env = gym.make("SSMPSP-v0", scenario=self.scenario, **options)
+        elif scenario == _DEFAULT_SCENARIO:
+            self._batch = AirportBatch(Airports.of(scenarios, **options), num_envs)
+            self._single_env = gym.make(
+                "SSMPSPAirports-v0", scenarios=self._batch.airports.listed or GENERATED, **options
+            )
+        else:
+            raise InputError("give either scenario, for one airport, or scenarios, for a new one in each episode")
+        self.options, self._stagger = self._batch.options, stagger and scenarios is None
+        super().__init__(self._batch.size, *make_spaces(self.options.scenario, self.options.observation))
         self._cut_at = np.full(self.num_envs, np.inf)
 
-    def reset(self) -> np.ndarray:
+    def reset(self) -> Any:
         """Start new episodes, with any seeds and options that were set since the last reset."""
-        stages = self.scenario.stages
-        given = [check_reset_options(options, ["risks"]) for options in self._options]
-        replays = [check_risks(options["risks"], (stages,)) if "risks" in options else None for options in given]
-        self._restart(np.arange(self.num_envs), self._seeds, replays if any("risks" in o for o in given) else None)
+        batch, name = self._batch, self._batch.reset_option
+        given = [check_reset_options(options, [name]) for options in self._options]
+        replays = [batch.check_replay(options[name]) if name in options else None for options in given]
+        self._restart(np.arange(self.num_envs), self._seeds, replays if any(name in each for each in given) else None)
         self._reset_seeds()
         self._reset_options()
         if self._stagger:
-            self._cut_at = np.linspace(0, stages, self.num_envs + 1)[1:]
-        return self._batch.observations.copy()
+            self._cut_at = np.linspace(0, self.scenario.stages, self.num_envs + 1)[1:]
+        return batch.observe()
 
     def _restart(self, envs: np.ndarray, *arguments: Any) -> None:
         self._batch.restart(envs, *arguments)
@@ -76,7 +90,7 @@ class ScreeningVecEnv(VecEnv):
         """Step, and restart the episodes that end."""
         batch = self._batch
         rewards, terminated, invalid, _ = batch.step(self._actions)
-        dones = terminated | (batch.state.stage >= self._cut_at)
+        dones = terminated | (batch.state.stage >= self._cut_at) if self._stagger else terminated
         infos: list[dict[str, Any]] = [
             {"invalid_action": flag, "TimeLimit.truncated": False} for flag in invalid.tolist()
         ]
@@ -87,17 +101,17 @@ class ScreeningVecEnv(VecEnv):
         if ended.size:
             summary = batch.summary(ended)
             for row, env in enumerate(ended.tolist()):
-                infos[env]["terminal_observation"] = batch.observations[env].copy()
+                infos[env]["terminal_observation"] = batch.observe(env)
                 infos[env]["TimeLimit.truncated"] = not terminated[env]
                 # A staggered episode has its totals so far, as SB3's monitors read them at every end.
                 infos[env].update({key: values[row] for key, values in summary.items()})
             self._cut_at[ended] = np.inf
             self._restart(ended)
-        return batch.observations.copy(), rewards.astype(np.float32), dones, infos
+        return batch.observe(), rewards.astype(np.float32), dones, infos
 
     def action_masks(self) -> np.ndarray:
         """Return which classes can take each sub-env's current passenger."""
-        return self._batch.state.mask.astype(bool)
+        return self._batch.masks()
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         """Serve `action_masks`, the one method that sub-envs have."""
@@ -113,6 +127,8 @@ class ScreeningVecEnv(VecEnv):
             return [lambda env=env: self.action_masks()[env] for env in envs]
         if attr_name == "np_random_seed":
             return [int(self._batch.seeds[env]) for env in envs]
+        if attr_name == "scenario":
+            return [self._batch.scenarios[env] for env in envs]
         if attr_name in _SHARED_ATTRIBUTES:
             return [self._single_env.get_wrapper_attr(attr_name) for _ in envs]
         return [getattr(self, attr_name) for _ in envs]

@@ -32,3 +32,8 @@ for _id, _defaults in {"SSMPSP-v0": {}, "SSMPSPDense-v0": DENSE_DEFAULTS}.items(
         vector_entry_point="ssmpsp_gym.envs.vector:ScreeningVectorEnv",
         kwargs=dict(_defaults),
     )
+gymnasium.register(
+    id="SSMPSPAirports-v0",
+    entry_point="ssmpsp_gym.envs.airports.single:AirportsEnv",
+    vector_entry_point="ssmpsp_gym.envs.airports.vector:AirportsVectorEnv",
+)

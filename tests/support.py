@@ -39,6 +39,15 @@ def tiny(**changes):
     return load_scenario(keys | changes)
 
 
+def renumbered(scenario, seed):
+    """Return the same airport with its classes and devices shuffled, and the old index of each new class and device."""
+    rng = np.random.default_rng(seed)
+    class_order, device_order = rng.permutation(len(scenario.classes)), rng.permutation(len(scenario.devices))
+    capacities = {scenario.devices[device]: int(scenario.capacity[device]) for device in device_order}
+    shuffled = scenario.replace(capacities=capacities, classes=[scenario.classes[index] for index in class_order])
+    return shuffled, class_order, device_order
+
+
 @st.composite
 def scenarios(draw, risks=RISKS, most_stages=6):
     stages = draw(st.integers(1, most_stages))

@@ -24,7 +24,11 @@ def fingerprint(env_id, options):
     for seed in (2026, None):
         (observation, info), rows, done = env.reset(seed=seed), [], False
         while not done:
-            seen = [*observation, info["action_mask"] @ np.arange(1, env.action_space.n + 1)]
+            flat = gym.spaces.flatten(env.observation_space, observation)
+            seen = [
+                *(flat if flat.size < 100 else [flat @ np.cos(np.arange(flat.size))]),
+                info["action_mask"] @ np.arange(1, env.action_space.n + 1),
+            ]
             observation, reward, done, _, info = env.step(len(rows) * 5 % env.action_space.n)
             rows.append([*seen, reward, info["invalid_action"]])
         sums += [len(rows), info["z"], *(np.linspace(1, 2, len(rows)) @ np.array(rows, float))]
@@ -40,6 +44,12 @@ def test_v0_trajectories(case):
 def test_dense_v0_trajectories(case):
     """Regression values. Observations are float32 logarithms, whose last bit may differ between processors."""
     assert fingerprint("SSMPSPDense-v0", case["options"]) == pytest.approx(case["fingerprint"], rel=1e-6, abs=1e-4)
+
+
+@trajectories("airports-v0")
+def test_airports_v0_trajectories(case):
+    """Regression values. The fluid problem is solved to a tolerance, so processors may differ by a little more."""
+    assert fingerprint("SSMPSPAirports-v0", case["options"]) == pytest.approx(case["fingerprint"], rel=1e-4, abs=0.01)
 
 
 def test_scenario_file_version_1():
