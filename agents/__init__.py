@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Any
 from ssmpsp_gym.errors import InputError
 
 if TYPE_CHECKING:
+    from ssmpsp_gym.agents.airport_policy import AirportPolicy
     from ssmpsp_gym.agents.features import ScreeningFeatures
     from ssmpsp_gym.agents.legacy.reward import ShapedReward
     from ssmpsp_gym.agents.training import resume, train
     from ssmpsp_gym.agents.vec_env import ScreeningVecEnv
 
-__all__ = ["ScreeningFeatures", "ScreeningVecEnv", "ShapedReward", "resume", "train"]
+__all__ = ["AirportPolicy", "ScreeningFeatures", "ScreeningVecEnv", "ShapedReward", "resume", "train"]
 
 _MODULES = {
+    "AirportPolicy": "airport_policy",
     "ScreeningFeatures": "features",
     "ScreeningVecEnv": "vec_env",
     "ShapedReward": "legacy.reward",

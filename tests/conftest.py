@@ -7,6 +7,7 @@ os.environ["MPLBACKEND"] = "agg"
 
 import importlib.util
 import json
+from dataclasses import replace
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -28,6 +29,28 @@ MISSING = [name for name in ("torch", "stable_baselines3", "sb3_contrib") if not
 collect_ignore = (
     ["agents", *(f"benchmark/foreign/test_{name}.py" for name in ("sb3_models", "env_view"))] if MISSING else []
 )
+
+
+@pytest.fixture
+def brief_suite(monkeypatch):
+    """Shrink the quick suite."""
+    from ssmpsp_gym.benchmark.suite.tracks.definition import Effort
+    from ssmpsp_gym.benchmark.suite.versions import VERSIONS
+
+    few = Effort(1, 1)
+
+    def shrunk(track):
+        if isinstance(track.quick, Effort):
+            return replace(track, quick=few)
+        sizes = {name: few for name, size in track.quick._asdict().items() if isinstance(size, Effort)}
+        if track.name == "search":
+            sizes |= {"search_budget": 2} | ({"search_cells": 2, "plan_plays": 24} if track.quick.plan_plays else {})
+        if track.name == "unseen":
+            sizes["unseen_scenarios"] = range(29, 33)
+        return replace(track, quick=track.quick._replace(**sizes))
+
+    for version, tracks in VERSIONS.items():
+        monkeypatch.setitem(VERSIONS, version, list(map(shrunk, tracks)))
 
 
 class Command:

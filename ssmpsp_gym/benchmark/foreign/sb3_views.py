@@ -12,10 +12,12 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecNormalize
 
+from ssmpsp_gym.agents.airport_policy import AirportPolicy
 from ssmpsp_gym.agents.features import ScreeningFeatures
 from ssmpsp_gym.benchmark.foreign.adapted import Adapted
 from ssmpsp_gym.benchmark.foreign.env_view import EnvView, has_blank_statistics, hidden_wrappers, vector_wrappers
 from ssmpsp_gym.benchmark.foreign.sb3_models import ModelPolicy
+from ssmpsp_gym.envs.airports.observation import AirportKind
 from ssmpsp_gym.envs.observations.kind import ObservationKind
 from ssmpsp_gym.envs.observations.kinds import KINDS
 from ssmpsp_gym.envs.options import make_spaces
@@ -27,7 +29,7 @@ _GIVE_ENV = "give that env with as_policy(model, env=env) or --env"
 _NAME_NORMALISER = f"name its normaliser, as in model.zip+vecnormalize.pkl, or {_GIVE_ENV}"
 _NO_ENV = (
     "a saved model does not show the wrappers that it was trained behind, so it was played without any. "
-    f"That is right if you put none around SSMPSP-v0 or SSMPSPDense-v0. Otherwise, {_GIVE_ENV}."
+    f"That is right if you put none around the env. Otherwise, {_GIVE_ENV}."
 )
 
 
@@ -58,7 +60,9 @@ def complete(adapted: Adapted, scenario: Scenario) -> Adapted:
     view, notes = adapted.view or _view_of_own_env(policy), adapted.notes
     if view is None:
         view = _view_without_env(policy, scenario)
-        notes = notes if policy.record.get("env") else (*notes, _NO_ENV)
+        notes = notes if policy.record.get("env") or isinstance(policy.network, AirportPolicy) else (*notes, _NO_ENV)
+    if isinstance(view.kind, AirportKind) and not isinstance(policy.network, AirportPolicy):
+        view.kind.check_fits(scenario.name, len(scenario.devices), len(scenario.classes))
     if policy.network.features_extractor_class is ScreeningFeatures:
         told = policy.network.features_extractor_kwargs.get("scenario")
         check_same_layout(load_scenario(told or scenario), scenario, policy.label)
@@ -111,7 +115,7 @@ def _view_of_own_env(policy: ModelPolicy) -> EnvView | None:
 def _view_without_env(policy: ModelPolicy, scenario: Scenario) -> EnvView:
     wrappers, inner = vector_wrappers(policy.record.get("env"))
     kind = _kind_of_observation(policy.label, policy.model if inner is None else inner, scenario)
-    view = EnvView(scenario, kind, _skipped_in_training(policy, scenario)).behind(wrappers)
+    view = EnvView(scenario, kind, kind.fits_any_airport or _skipped_in_training(policy, scenario)).behind(wrappers)
     if view.skip_empty is None and (policy.is_recurrent or view.may_remember):
         warnings.warn(
             f"nothing shows whether {policy.label}, which has a memory, was trained with empty stages, as SSMPSP-v0 "
@@ -122,6 +126,8 @@ def _view_without_env(policy: ModelPolicy, scenario: Scenario) -> EnvView:
 
 
 def _kind_of_observation(name: str, owner: Any, scenario: Scenario) -> ObservationKind:
+    if padded := AirportKind.of_space(owner.observation_space):
+        return padded
     for kind in KINDS.values():
         if (owner.observation_space, owner.action_space) == make_spaces(scenario, kind):
             return kind

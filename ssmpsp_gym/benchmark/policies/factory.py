@@ -108,6 +108,12 @@ class PolicyFactory:
         """The same for two factories that were given one object."""
         return id(innermost(self._policy))
 
+    @property
+    def sees_the_airport(self) -> bool:
+        """Whether its observations describe the airport, so that it can play any."""
+        views = [layer.view for layer in layers(self._policy) if isinstance(layer, Adapted) and layer.view]
+        return any(view.kind.fits_any_airport for view in views)
+
     def original(self) -> Policy:
         """Return the policy itself, which may be the user's own object."""
         self._enter_folder()

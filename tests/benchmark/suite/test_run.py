@@ -10,33 +10,14 @@ from support import Always, run_episode, tiny
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.baselines import SSAH, Greedy, hindsight_value
 from ssmpsp_gym.benchmark import Scorecard, as_policy, run_suite
-from ssmpsp_gym.benchmark.suite.tracks.definition import Effort
 from ssmpsp_gym.benchmark.suite.versions import VERSIONS, tracks_of
-
-
-@pytest.fixture
-def brief(monkeypatch):
-    few = Effort(1, 1)
-
-    def shrunk(track):
-        if isinstance(track.quick, Effort):
-            return replace(track, quick=few)
-        sizes = {name: few for name, size in track.quick._asdict().items() if isinstance(size, Effort)}
-        if track.name == "search":
-            sizes |= {"search_budget": 2} | ({"search_cells": 2, "plan_plays": 24} if track.quick.plan_plays else {})
-        if track.name == "unseen":
-            sizes["unseen_scenarios"] = range(29, 33)
-        return replace(track, quick=track.quick._replace(**sizes))
-
-    for version, tracks in VERSIONS.items():
-        monkeypatch.setitem(VERSIONS, version, list(map(shrunk, tracks)))
 
 
 def scores(track):
     return {name: case.score for name, case in track.cases.items()}
 
 
-def test_a_case_is_what_the_env_gives(brief):
+def test_a_case_is_what_the_env_gives(brief_suite):
     env = gym.make("SSMPSP-v0", scenario="small", conditions="demand:0.5", reward="gain")
     first, gain, best = tracks_of(2)["wrong-model"].first_seed(2), 0, 0
     for seed in range(first, first + 8):
@@ -52,7 +33,7 @@ def test_a_case_is_what_the_env_gives(brief):
     )
 
 
-def test_the_decoy_attacker_finds_the_risk_that_hurts(brief):
+def test_the_decoy_attacker_finds_the_risk_that_hurts(brief_suite):
     riskiest = np.float32(load_scenario("small").risk.top_percentile)
 
     @as_policy
@@ -83,14 +64,14 @@ def only_small(scenario):
     return SSAH("small")
 
 
-def test_unseen_is_for_policies_that_can_be_built_for_other_scenarios(brief):
+def test_unseen_is_for_policies_that_can_be_built_for_other_scenarios(brief_suite):
     card = run_suite({"any": Greedy, "object": Always(0), "one": only_small}, "small", quick=True)
     assert [name for name, row in card.policies.items() if "unseen" in row] == ["any"]
     assert len(card.policies["any"]["unseen"].cases) == 4 * 5
     assert "left out for object: that track needs" in card.notes[0] and "for one: on generated-29" in card.notes[1]
 
 
-def test_the_command_writes_a_scorecard_that_loads(ssmpsp, brief):
+def test_the_command_writes_a_scorecard_that_loads(ssmpsp, brief_suite):
     Path("mine.py").write_text("from ssmpsp_gym.baselines import Greedy as Policy")
     printed = ssmpsp.json("suite", "-p", "$my_|policy$=mine.py:Policy", "--quick", "--output", "out")
     assert printed == Scorecard.load("out").to_dict() and "ssah" in printed["stored"]
@@ -105,7 +86,7 @@ def test_the_command_writes_a_scorecard_that_loads(ssmpsp, brief):
     assert "increasing order" in ssmpsp("suite", "--all")
 
 
-def test_the_brief_card_fits_on_a_screen_and_the_whole_one_has_every_row(brief):
+def test_the_brief_card_fits_on_a_screen_and_the_whole_one_has_every_row(brief_suite):
     card = run_suite({"mine": Always(0)}, quick=True)
     lines, whole = str(card).splitlines(), card.to_text(all=True)
     assert len(lines) <= 18 and max(map(len, lines)) <= 100 and "0.945" in str(card)
@@ -117,7 +98,7 @@ def test_the_brief_card_fits_on_a_screen_and_the_whole_one_has_every_row(brief):
     assert all(name.partition("@")[0] in whole for name in card.policies) and "@" not in whole
 
 
-def test_the_worst_case_is_the_lowest_case_of_four_tracks(brief):
+def test_the_worst_case_is_the_lowest_case_of_four_tracks(brief_suite):
     card = run_suite(quick=True)
     for name, row in card.policies.items():
         lowest = min(row[track].lowest for track in ("nominal", "wrong-model", "orders", "search"))
@@ -127,7 +108,7 @@ def test_the_worst_case_is_the_lowest_case_of_four_tracks(brief):
     assert run_suite(quick=True, version=1).worst_case("ssah") is None
 
 
-def test_a_score_depends_on_neither_the_other_tracks_nor_the_workers(brief):
+def test_a_score_depends_on_neither_the_other_tracks_nor_the_workers(brief_suite):
     policies = ["random", "robust"]
     whole = run_suite(policies, "small", quick=True)
     assert run_suite(policies, "small", quick=True, workers=2) == whole

@@ -24,7 +24,10 @@ from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.scenarios.loading import load_scenario
 
-_NOT_BUILT = "that track needs a function or Python class that makes a policy for any scenario"
+_NOT_BUILT = (
+    "that track needs a function or Python class that makes a policy for any scenario, or a network that was trained "
+    "on SSMPSPAirports-v0"
+)
 
 
 def unseen_conditions(number: int) -> list[str]:
@@ -61,12 +64,12 @@ class UnseenTrack(TrackDefinition[UnseenSize]):
     lists_cases: ClassVar[bool] = False
 
     def jobs(self, request: Request) -> dict[str, Job]:
-        """Play all cases in one cell, if the policy can be built anew."""
+        """Play all cases in one cell, if the policy can be built for any airport, or sees which one it plays."""
         size = self.size(request.quick)
         airports = [self._samples(number, size.unseen) for number in size.unseen_scenarios]
         episodes, jobs = sum(len(sample.seeds) for samples in airports for sample in samples.values()), {}
         for name, source in request.sources.items():
-            if is_built_for_scenario(source):
+            if is_built_for_scenario(source) or request.factories[name].sees_the_airport:
                 builder = builder_of(source)
                 work = partial(_play, builder or source, airports, request.skip_empty)
                 is_local = not (builder or is_built_in(source))
