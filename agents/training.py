@@ -1,7 +1,7 @@
 """`train` and `resume`: the entry points for training any learner in a run folder.
 
-This module creates and locks the folder (`runs/`). The learning itself is in `sb3/fitting.py` or
-`forecaster/fitting.py`.
+This module creates and locks the folder (`runs/`). The learning itself is in the `fitting.py` of `sb3/`,
+`forecaster/` or `generalist/`.
 """
 
 import warnings
@@ -13,8 +13,9 @@ from typing import Any
 import torch
 
 from ssmpsp_gym.agents.forecaster.fitting import fit as fit_forecaster
+from ssmpsp_gym.agents.generalist.fitting import fit as fit_generalist
 from ssmpsp_gym.agents.runs.record import CHECKPOINT, Run, locked, read_run
-from ssmpsp_gym.agents.runs.settings import FORECASTER
+from ssmpsp_gym.agents.runs.settings import FORECASTER, GENERALIST
 from ssmpsp_gym.agents.sb3.fitting import fit as fit_sb3
 from ssmpsp_gym.agents.torch_threads import one_thread
 from ssmpsp_gym.display.progress import Progress
@@ -37,7 +38,8 @@ def train(
     """Train a learner, with validation and checkpoints.
 
     Args:
-        scenario: Anything that `load_scenario` takes. None is paper-6, or generated ones for the forecaster.
+        scenario: Anything that `load_scenario` takes. None is paper-6, or generated airports for the learners
+            forecaster and generalist.
         output: The run folder, which must be new or empty.
         learner: A name from docs/training.md.
         seed: The training seed.
@@ -89,7 +91,7 @@ def resume(folder: PathLike, *, progress: Progress | None = None) -> Path:
 
 
 def _finish(run: Run, path: Path, progress: Progress | None) -> None:
-    fit = fit_forecaster if run.learner == FORECASTER else fit_sb3
+    fit = {FORECASTER: fit_forecaster, GENERALIST: fit_generalist}.get(run.learner, fit_sb3)
     with one_thread(), _unchecked_distributions():
         was_updated = fit(run, path, progress)
     (path / CHECKPOINT).unlink(missing_ok=True)

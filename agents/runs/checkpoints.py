@@ -15,7 +15,6 @@ import numpy as np
 import torch
 
 from ssmpsp_gym.agents.runs.record import CHECKPOINT, WEIGHTS, Run
-from ssmpsp_gym.agents.runs.settings import FORECASTER
 from ssmpsp_gym.envs.rollout import Policy, play
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import write_atomically
@@ -67,9 +66,7 @@ class Checkpoints:
         run = self._run
         self.check_finite(steps)
         gain = min(float(play(policy, run.scenario, risks).gain.mean()) for risks in [*self._validation, *searched])
-        # The forecaster is validated on kinds that it never learns, where an untrained one can tie by luck.
-        rivals = run.curve[1:] if run.learner == FORECASTER else run.curve
-        if all(gain >= point["gain"] for point in rivals):
+        if all(gain >= point["gain"] for point in run.settings.rivals(run.curve)):
             run.best_steps = steps
             self._best = {name: tensor.clone() for name, tensor in self._network.state_dict().items()}
         run.curve.append({"steps": steps, "gain": gain})

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.agents.runs.settings import FORECASTER, parse_settings, resolve_settings
+from ssmpsp_gym.agents.runs.settings import FOR_ANY_AIRPORT, parse_settings, resolve_settings
 from ssmpsp_gym.errors import InputError, check_whole
 from ssmpsp_gym.files import LOCK, check_version, read_mapping, write_json
 from ssmpsp_gym.model.scenario import Scenario
@@ -43,7 +43,7 @@ class Run:
     scenario: Scenario
     seed: int
     settings: Any
-    """`Settings`, or `ForecasterSettings`."""
+    """The learner's own subclass of `CommonSettings`."""
     command: str = ""
     libraries: dict[str, str] = field(default_factory=dict)
     finished: bool = False
@@ -54,8 +54,8 @@ class Run:
 
     @staticmethod
     def plan(scenario: ScenarioLike | None, learner: str, seed: int, overrides: dict[str, Any]) -> "Run":
-        """Validate what the user asked for. Without a scenario the forecaster trains on generated ones."""
-        if scenario is None and learner == FORECASTER:
+        """Validate what the user asked for. Without a scenario, a learner for any airport trains on generated ones."""
+        if scenario is None and learner in FOR_ANY_AIRPORT:
             overrides = {"generated": 1} | overrides
         loaded = load_scenario(DEFAULT_SCENARIO if scenario is None else scenario)
         loaded.to_dict()  # refuses now a scenario that the record could not hold
@@ -121,9 +121,9 @@ def read_run(folder: Path) -> Run:
 
 
 def shipped_folders(learner: str, scenario: Scenario) -> dict[int, Path]:
-    """Return by seed the shipped agents that were trained on exactly this scenario. The forecaster plays any."""
+    """Return by seed the shipped agents that were trained on exactly this scenario, or that play any."""
     runs = ((record.parent, read_run(record.parent)) for record in sorted(SHIPPED.glob(f"{learner}--*/{RECORD}")))
-    return {run.seed: folder for folder, run in runs if learner == FORECASTER or run.scenario == scenario}
+    return {run.seed: folder for folder, run in runs if learner in FOR_ANY_AIRPORT or run.scenario == scenario}
 
 
 def check_finished(run: Run, folder: Path) -> None:

@@ -30,8 +30,9 @@ ALGORITHM_OF = {
     "a2c": "A2C",
     "dqn": "DQN",
 }
-FORECASTER = "forecaster"
-LEARNERS = (*ALGORITHM_OF, FORECASTER)
+FORECASTER, GENERALIST = "forecaster", "generalist"
+FOR_ANY_AIRPORT = (FORECASTER, GENERALIST)
+LEARNERS = (*ALGORITHM_OF, *FOR_ANY_AIRPORT)
 _A2C = ("n_steps", "gae_lambda", "ent_coef", "vf_coef", "normalize_advantage")
 _PPO = (*_A2C, "batch_size", "n_epochs", "clip_range")
 _DQN = (
@@ -68,6 +69,10 @@ class CommonSettings(BaseModel, frozen=True, extra="forbid", allow_inf_nan=False
         """The conditions under which checkpoints are compared."""
         return self.conditions
 
+    def rivals(self, curve: list[dict[str, float]]) -> list[dict[str, float]]:
+        """Return the earlier checkpoints that a new one must match, to become the run's result."""
+        return curve
+
 
 class ForecasterSettings(CommonSettings, frozen=True):
     """The forecaster's settings. A step is one example that the network is fitted to."""
@@ -84,6 +89,30 @@ class ForecasterSettings(CommonSettings, frozen=True):
     def validation_conditions(self) -> ConditionsLike:
         """Kinds of condition that are neither trained on nor reported."""
         return VALIDATION_CONDITIONS
+
+    def rivals(self, curve: list[dict[str, float]]) -> list[dict[str, float]]:
+        """On kinds that it never learns, the untrained network can win by luck."""
+        return curve[1:]
+
+
+class GeneralistSettings(CommonSettings, frozen=True):
+    """The generalist's settings. It is not trained against the search."""
+
+    orders: ClassVar[tuple[str, ...]] = ("random",)
+    attack_share: Annotated[Share, Field(le=0)] = 0.0
+    generated: Literal[0, 1]
+    width: Annotated[Count, Field(le=1024)]
+    fluid: bool
+    num_envs: Annotated[Count, Field(le=8192)]
+    buffer_size: Annotated[Count, Field(le=4 * 10**6)]
+    batch_size: Annotated[Count, Field(le=2**16)]
+    reuse: Annotated[Positive, Field(le=1000)]
+    ent_coef: Annotated[Number, Field(ge=0)]
+    weight_decay: Share
+
+    def rivals(self, curve: list[dict[str, float]]) -> list[dict[str, float]]:
+        """The last checkpoint is kept, so that the one airport of the validation has no say in the weights."""
+        return []
 
 
 class Settings(CommonSettings, legacy.LegacySettings, frozen=True):
@@ -123,7 +152,8 @@ class Settings(CommonSettings, legacy.LegacySettings, frozen=True):
 
 def parse_settings(learner: str, values: Mapping[str, Any], asked: Container[str] | None = None) -> CommonSettings:
     """Validate a complete set of settings. Given those that the user `asked` for, a tuned one gives way to them."""
-    kind = ForecasterSettings if check_name("learner", learner, LEARNERS) == FORECASTER else Settings
+    kinds: dict[str, type[CommonSettings]] = {FORECASTER: ForecasterSettings, GENERALIST: GeneralistSettings}
+    kind = kinds.get(check_name("learner", learner, LEARNERS), Settings)
     try:
         settings = kind.model_validate(dict(values))
     except ValidationError as error:

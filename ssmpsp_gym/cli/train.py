@@ -19,7 +19,8 @@ from ssmpsp_gym.files import file_name
 
 def command(
     scenario: Annotated[
-        str | None, typer.Argument(help="A name or a file. Default: paper-6, or generated ones for the forecaster.")
+        str | None,
+        typer.Argument(help="A name or a file. Default: paper-6; forecaster and generalist use generated ones."),
     ] = None,
     learner: Annotated[str | None, typer.Option(help=f"{', '.join(LEARNERS)}. Default: the first.")] = None,
     seed: Annotated[int | None, typer.Option(help="The training seed. Default: 0.")] = None,

@@ -15,7 +15,7 @@ from typing import Any
 from ssmpsp_gym import agents, baselines
 from ssmpsp_gym.agents.forecaster.policy import load_forecaster
 from ssmpsp_gym.agents.runs.record import RECORD, read_run, shipped_folders, train_command
-from ssmpsp_gym.agents.runs.settings import FORECASTER, LEARNERS
+from ssmpsp_gym.agents.runs.settings import FOR_ANY_AIRPORT, FORECASTER, GENERALIST, LEARNERS
 from ssmpsp_gym.baselines.policy import MadeForScenario
 from ssmpsp_gym.baselines.shield.policy import DEFAULT_SLACK, Shield
 from ssmpsp_gym.benchmark.foreign.adapted import Adapted, innermost, is_model
@@ -181,7 +181,8 @@ def _for_scenario(policy: Policy, scenario: Scenario) -> Policy:
     if isinstance(inner, MadeForScenario):
         check_same_layout(inner.scenario, scenario, name)
     if isinstance(policy, Adapted) and policy.view and policy.view.scenario != scenario:
-        check_same_layout(policy.view.scenario, scenario, name)
+        if not policy.view.kind.fits_any_airport:
+            check_same_layout(policy.view.scenario, scenario, name)
         return Adapted.of(policy, view=policy.view.on(scenario))
     return policy
 
@@ -208,7 +209,7 @@ def is_built_for_scenario(policy: PolicyLike) -> bool:
     if is_built_in(policy):
         return True
     if isinstance(policy, str | os.PathLike) and (path := Path(policy).expanduser()).exists():
-        return (path / RECORD).exists() and read_run(path).learner == FORECASTER
+        return (path / RECORD).exists() and read_run(path).learner in FOR_ANY_AIRPORT
     builder = builder_of(policy)
     return builder is not None and takes_scenario(builder)
 
@@ -224,12 +225,13 @@ def _shipped(name: str, scenario: Scenario) -> Path:
 
 
 def _from_run(folder: Path, scenario: Scenario) -> Policy:
-    if read_run(folder).learner == FORECASTER:
+    if (learner := read_run(folder).learner) == FORECASTER:
         return load_forecaster(folder, scenario)
     agents._require_extra()
+    from ssmpsp_gym.agents.generalist.policy import load_generalist
     from ssmpsp_gym.agents.sb3.agent import load_agent
 
-    return load_agent(folder, scenario)
+    return (load_generalist if learner == GENERALIST else load_agent)(folder, scenario)
 
 
 def _is_builder(candidate: Any) -> bool:
