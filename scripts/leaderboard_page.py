@@ -23,7 +23,14 @@ HEADLINE = {
     "shielded:maskable-ppo-wary": "that agent behind the shield",
 }
 BY_RUN = ("nominal", "wrong-model", "search")
-LEARNERS = ["maskable-ppo-wary", "forecaster", "maskable-ppo-robust", "maskable-ppo-stock", "maskable-ppo"]
+LEARNERS = [
+    "maskable-ppo-wary",
+    "generalist",
+    "forecaster",
+    "maskable-ppo-robust",
+    "maskable-ppo-stock",
+    "maskable-ppo",
+]
 
 
 def with_entries(card: Scorecard) -> Scorecard:

@@ -20,12 +20,13 @@ _TRAINED_OR_PLANNED = [
         for seed in sorted(shipped_folders(learner, load_scenario(SCENARIO)))
     ),
 ]
-# Only version 2 has rows for these, as it was the first to have a worst case.
 SHIELDED = [f"shielded:{name}" for name in _TRAINED_OR_PLANNED if name.startswith("maskable-ppo-wary")] + [
     "shielded:forecaster",
     "shielded:ssah",
 ]
 BUILT_IN = _TRAINED_OR_PLANNED + SHIELDED
+# These came after version 1 of the suite, which has no rows for them.
+SINCE_VERSION_2 = SHIELDED + [name for name in BUILT_IN if name.startswith("generalist")]
 
 
 def store(names: list[str], tracks: list[str]) -> None:
@@ -40,7 +41,7 @@ def store(names: list[str], tracks: list[str]) -> None:
             ]
         )
         for name in names
-        if version == LATEST or name not in SHIELDED
+        if version == LATEST or name not in SINCE_VERSION_2
     ]
     with open_workers(2) as workers:
         for position, card, error in workers.run(calls):

@@ -11,8 +11,8 @@ import gymnasium as gym, numpy as np
 from ssmpsp_gym.benchmark import evaluate
 from ssmpsp_gym.benchmark.policies.loading import BASELINES
 
-for scenario in ("small", "coupled"):
-    envs = gym.make_vec("SSMPSPDense-v0", 2, scenario=scenario, observation="history")
+dense = [gym.make_vec("SSMPSPDense-v0", 2, scenario=name, observation="history") for name in ("small", "coupled")]
+for envs in [*dense, gym.wrappers.vector.FlattenObservation(gym.make_vec("SSMPSPAirports-v0", 2, scenarios="coupled"))]:
     envs.reset(seed=0)
     for _ in range(40):
         observations, rewards, *_ = envs.step(np.array([1, 5]))

@@ -4,6 +4,7 @@ from support import run_episode
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.agents.runs.record import SHIPPED, Run, read_run
+from ssmpsp_gym.agents.runs.settings import FOR_ANY_AIRPORT
 from ssmpsp_gym.benchmark import evaluate, make_policy
 from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.model.episodes import first_episodes
@@ -33,10 +34,10 @@ def test_the_shipped_robust_agent_holds_in_every_order():
 def test_shipped_agents_are_small_and_their_commands_give_their_settings():
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*")) < 10 * 2**20
     runs = [read_run(path) for path in SHIPPED.iterdir()]
-    assert len(runs) == 18
+    assert len(runs) == 21
     for run in runs:
         planned = Run.plan(
-            run.scenario.name, run.learner, run.seed, {"generated": 1} if run.learner == "forecaster" else {}
+            run.scenario.name, run.learner, run.seed, {"generated": 1} if run.learner in FOR_ANY_AIRPORT else {}
         )
         assert (planned.settings, planned.command) == (run.settings, run.command)
 

@@ -42,7 +42,7 @@ class _Episode(NamedTuple):
     """What a sub-env has for itself, as its shapes depend on the airport."""
 
     airport: tuple
-    regret: tuple[Any, Any, int, float, Any]
+    regret: tuple
     """The arguments of a `CoupledRegret` for a batch of one."""
     risks: np.ndarray
     stages_left: np.ndarray
@@ -83,10 +83,11 @@ def _advance(episodes: Any, envs: np.ndarray, state: _State, entries: Any) -> No
         write_entries(episode.airport, first_row + env, situation, state.memory, entries)
         airport = Airport(*episode.airport)
         left, regrets = state.capacity_left[own, : len(airport.capacity)].copy(), np.empty((1, len(airport.gains)))
-        episode.regret[-1].last_classes[0] = state.last_class[env]
-        look_coupled(*episode.regret, first_row, state.risk[own], left, masks[own], regrets)
+        layout, search, base_class, scale, progress = episode.regret
+        progress.last_classes[0] = state.last_class[env]
+        look_coupled(layout, search, base_class, scale, progress, first_row, state.risk[own], left, masks[own], regrets)
         for screening in range(masks.shape[1]):
-            state.regrets[env, screening] = regrets[0, screening if masks[env, screening] else airport.base_class]
+            state.regrets[env, screening] = regrets[0, screening if masks[env, screening] else base_class]
 
 
 class AirportBatch(SubEnvs):

@@ -31,7 +31,7 @@ WINDOWS, WHOLE_PAST = len(_FADING), 0
 _EDGES, _PER_CUT, _PER_FLUID_RISK = np.linspace(0, 1, 385) ** 2, 16, 8
 _MULTIPLES = np.geomspace(1 / 8, 12, 16)
 _CUTS = len(_EDGES[::_PER_CUT]) + len(_MULTIPLES)
-_SHAPE_RANKS = (0.01, 0.1, 0.5)
+_QUANTILE_RANKS = (0.01, 0.1, 0.5)
 # The mean and the variance of a rank, and the mean distance between two, if the forecast is right.
 _MEAN_RANK, _RANK_VARIANCE, _MEAN_JUMP = 1 / 2, 1 / 12, 1 / 3
 # Added to both sides of a ratio of counts, and of a ratio of risks or prices, so that 0 has a logarithm.
@@ -57,7 +57,7 @@ PASSENGER = record_type(
     end_is_near=(),
     size=(),  # the logarithm of the passengers in a whole episode
     crowding=(),  # the passengers to come, as a share of the stages left
-    shape=(len(_SHAPE_RANKS),),  # quantiles of the forecast's risks, against the mean
+    quantiles=(len(_QUANTILE_RANKS),),  # of the forecast's risks, against the mean
     owed=(),  # the forecast's total less the passengers seen, against those to come
     too_many_above=(),  # how far those seen above some cut exceed a whole episode's, in standard deviations
     too_many_below=(),
@@ -103,7 +103,7 @@ class Airport(NamedTuple):
     cuts: np.ndarray
     ranks: np.ndarray
     """The rank of each cut."""
-    shape: np.ndarray
+    quantiles: np.ndarray
     gains: np.ndarray
     uses: np.ndarray
     capacity: np.ndarray
@@ -134,7 +134,7 @@ class Airport(NamedTuple):
             to_come=passengers_to_come(scenario),
             cuts=cuts,
             ranks=_EDGES[np.searchsorted(-falling, -cuts)],
-            shape=np.log(falling[np.searchsorted(_EDGES, _SHAPE_RANKS)] / mean + _TINY),
+            quantiles=np.log(falling[np.searchsorted(_EDGES, _QUANTILE_RANKS)] / mean + _TINY),
             gains=gains,
             uses=scenario.uses.copy(),
             capacity=capacity,
@@ -184,8 +184,8 @@ def _write_passenger(airport: Airport, risk: float, stages_left: int, memory: Re
         above = max(above, (seen[cut] - expected) / math.sqrt(expected + 1))
         below = max(below, (seen[-1] - seen[cut] - (total - expected)) / math.sqrt(total - expected + 1))
     entries.too_many_above, entries.too_many_below = math.asinh(above), math.asinh(below)
-    for index in range(len(airport.shape)):
-        entries.shape[index] = airport.shape[index]
+    for index in range(len(airport.quantiles)):
+        entries.quantiles[index] = airport.quantiles[index]
     for window in range(WINDOWS):
         count, due, prior = memory.above[window, -1], memory.due[window], _PRIOR[window]
         rate = (between(memory.above[window], level, share) - itself + prior * rank) / (due + prior)
