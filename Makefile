@@ -72,7 +72,9 @@ bench: install
 results: install
 	$(BIN)/python scripts/learners_page.py training
 	$(BIN)/python scripts/forecaster_page.py training
+	$(BIN)/python scripts/generalist_page.py training
 	$(BIN)/python scripts/stored_rows.py
+	$(BIN)/python scripts/generalist_page.py figures example
 	$(BIN)/python scripts/learners_page.py defaults true_model
 	$(BIN)/python scripts/forecaster_page.py figures
 	for page in results attacks paper suite shield leaderboard; do $(BIN)/python scripts/$${page}_page.py || exit; done

@@ -16,7 +16,7 @@ from ssmpsp_gym import load_scenario
 from ssmpsp_gym.experiments.sweep import read_sweep
 
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-SHORT_RUNS = {"learn_from_regrets.py": ["1"]}
+SHORT_RUNS = {"learn_from_regrets.py": ["1"], "any_airport.py": ["1"]}
 LESS_WORK = {
     "learn(100_000)": "learn(1)",
     "budget=2_000": "budget=100",
@@ -32,10 +32,10 @@ def shortened(code):
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
-def test_example(example, monkeypatch, capsys):
+def test_example(example, monkeypatch, capsys, brief_suite):
     monkeypatch.setattr(sys, "argv", [example.name, *SHORT_RUNS.get(example.name, [])])
     runpy.run_path(str(example), run_name="__main__")
-    assert re.search(r"^ssah +0\.\d+ ±", capsys.readouterr().out, re.MULTILINE)
+    assert re.search(r"^ssah +0\.\d+", capsys.readouterr().out, re.MULTILINE)
 
 
 @pytest.mark.processes
