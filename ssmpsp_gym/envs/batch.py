@@ -58,7 +58,8 @@ class SubEnvs:
     def _refusal(self, env: int, action: int) -> InputError:
         """Word an action that is out of range, or masked."""
         scenario = self.scenarios[env]
-        if 0 <= action < (classes := self.options.observation.count_actions(scenario)):
+        classes = self.options.observation.count_actions(scenario)
+        if 0 <= action < classes:
             return InputError(f"sub-env {env}: {rules.masked_action(scenario, action, self.state.capacity_left[env])}")
         return InputError(f"sub-env {env}: {rules.action_out_of_range(classes, action)}")
 
