@@ -153,10 +153,8 @@ class CompiledPolicy(BatchPolicy, PlaysItself):
     def _play(self, scenario: Scenario, risks: np.ndarray, progress: ShareDone | None) -> Rollout | None:
         """A user's subclass or patch may have changed anything, so it is reached through `predict` like any policy."""
         is_unchanged = is_ours(self) and self.predict == MethodType(BatchPolicy.predict, self)
-        if not is_unchanged or (self.scenario.stages, self.scenario.capacities) != (
-            scenario.stages,
-            scenario.capacities,
-        ):
+        has_same_size = (self.scenario.stages, self.scenario.capacities) == (scenario.stages, scenario.capacities)
+        if not (is_unchanged and has_same_size):
             return None
         size, played = len(risks), Rollout.empty(scenario, len(risks))
         with self._unpacked(recall(self._first_memory(), None, None, size), size) as (memories, plans):

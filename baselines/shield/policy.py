@@ -29,7 +29,7 @@ class State(NamedTuple):
 
 
 class Shield(PolicyWrapper, MadeForScenario):
-    """The shield around a policy that has been built. Users make one with `Shield`, which also takes names."""
+    """The shield around a policy that has been built. Users make one with `Shielded`, which also takes names."""
 
     inner: Any
     scenario: Scenario

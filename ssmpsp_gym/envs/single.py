@@ -67,7 +67,7 @@ class ScreeningEnv(gym.Env):
         self._set_scenario(options)
 
     def _regret_and_observer(self) -> tuple[Any, Any]:
-        """Return what computes the regrets, and what the observations. Each is None if it is not needed."""
+        """Return the objects that compute the regrets and the observations. Each is None if it is not needed."""
         scenario, kind = self.scenario, self.options.observation
         regret = episode_regret(scenario, scenario.reward_scale) if self.options.reward == "regret" else None
         return regret, EpisodeObserver(scenario, kind) if kind.rule else None
