@@ -31,11 +31,20 @@ def search(target: Target, risks: np.ndarray, seeds: Sequence[int], tries: int) 
 
 
 def search_from_plans(
-    target: Target, risks: np.ndarray, seeds: Sequence[int], tries: int, plans: Sequence[ArrivalPlan]
+    target: Target,
+    risks: np.ndarray,
+    seeds: Sequence[int],
+    tries: int,
+    plans: Sequence[ArrivalPlan],
+    other_openings: Sequence[Order] = OPENINGS,
+    batch: int = 0,
 ) -> np.ndarray:
-    """Do as `search`, with some plans among the openings, and in a way that repeats with any version of NumPy."""
-    openings: list[Order] = [*OPENINGS, *list(plans) * _DRAWS_PER_PLAN]
-    return _climb(target, risks, [FrozenRandom(seed) for seed in seeds], openings, tries, rounded)
+    """Do as `search`, with some plans among the openings, and in a way that repeats with any version of NumPy.
+
+    A round of the climb makes at least `batch` plays over all rows.
+    """
+    openings: list[Order] = [*other_openings, *list(plans) * _DRAWS_PER_PLAN]
+    return _climb(target, risks, [FrozenRandom(seed) for seed in seeds], openings, tries, rounded, batch)
 
 
 def _climb(
@@ -45,11 +54,13 @@ def _climb(
     openings: Sequence[Order],
     tries: int,
     as_compared: Callable[[float], float],
+    batch: int = 0,
 ) -> np.ndarray:
     """All rows climb together, so that a round is one batch."""
     worst, lowest, tried = risks.copy(), np.full(len(rngs), np.inf), 0
+    per_round = int(np.clip(max(tries // _ROUNDS, batch // len(rngs)), _FEWEST_PER_ROUND, _MOST_PER_ROUND))
     while tried < tries:
-        moves = [mutate] * int(np.clip(tries // _ROUNDS, _FEWEST_PER_ROUND, _MOST_PER_ROUND)) if tried else openings
+        moves = [mutate] * per_round if tried else openings
         parents = worst.copy()
         jobs = [(row, move) for move in moves[: tries - tried] for row in range(len(rngs))]
         played = target.play(move(parents[row], rngs[row]) for row, move in jobs)

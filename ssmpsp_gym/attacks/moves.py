@@ -1,5 +1,6 @@
 """The orders that the search starts from, and the steps that it takes from there."""
 
+import itertools
 from functools import partial
 
 import numpy as np
@@ -35,6 +36,20 @@ OPENINGS: list[Order] = [
     _sorted_across_stages,
     *map(_hide_riskiest, (2, 5, 10, 15, 20, 30, 50)),
     *(partial(imitation, risk=risk, demand=demand, longest=longest) for risk, demand, longest in _IMITATED),
+]
+
+
+def _band_first(risks: np.ndarray, rng: np.random.Generator, start: float, end: float) -> np.ndarray:
+    """Those between two ranks come at once. The others wait for the last stages. Risk increases within both groups."""
+    falling = np.sort(risks[risks > 0])[::-1]
+    band = slice(round(start * len(falling)), round(end * len(falling)))
+    return np.concatenate([falling[band][::-1], risks[risks == 0], np.delete(falling, band)[::-1]])
+
+
+# Under a wrong forecast some band of risk is fuller than a policy expects. If it comes first, it can turn a defence off
+# before the real attack. As in a plan, bands are finer among the riskiest. Version 3 of the suite rests on this list.
+BANDS_FIRST: list[Order] = [
+    partial(_band_first, start=start, end=end) for start, end in itertools.combinations(np.linspace(0, 1, 13) ** 2, 2)
 ]
 
 

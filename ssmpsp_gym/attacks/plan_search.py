@@ -8,7 +8,7 @@ half that look least harmful are dropped early.
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -39,26 +39,33 @@ FIRST_PLANS = tuple(map(plan_from_genes, _STARTS[:2]))
 
 def tune_plans(target: Target, episodes: Iterable[np.ndarray], plays: int, seed: int) -> list[ArrivalPlan]:
     """Return the plans of the better half of the starts, within `plays` plays. Each generation takes an episode."""
-    rng, generations = FrozenRandom(seed, 0), plays // POPULATION
-    starts = itertools.islice(itertools.cycle(_STARTS), max(1, plays // PLAYS_PER_START))
-    runs = [Evolution(genes, _FIRST_STEP, POPULATION, rng) for genes in starts]
-    lots = (Lots.of(risks, BAND_ENDS, rng) for risks in episodes)
-    if len(runs) > 1:
-        gains = [_generation(target, runs, lots) for _ in range(_TRIAL_GENERATIONS)]
-        generations -= len(runs) * _TRIAL_GENERATIONS
-        ranking = np.argsort(rounded(np.sum(gains[-_GENERATIONS_COMPARED:], axis=0)), kind="stable")
-        runs = [runs[index] for index in ranking[: math.ceil(len(runs) / 2)]]
-    for _ in range(generations // len(runs)):
-        _generation(target, runs, lots)
-    target.advance(plays % POPULATION + generations % len(runs) * POPULATION)
-    return [plan_from_genes(run.mean) for run in runs]
+    return tune_plans_for_each(target, [episodes], plays, seed)[0]
 
 
-def _generation(target: Target, runs: list[Evolution], episodes: Iterator[Lots]) -> np.ndarray:
-    """Play all runs' candidates on one draw, so that only the plans differ. Return each run's median gain."""
-    lots, candidates = next(episodes), np.concatenate([run.ask() for run in runs])
-    played = target.play(arranged(plan_from_genes(genes), lots) for genes in candidates)
-    gains = rounded([gain for _, gain in played]).reshape(len(runs), -1)
-    for run, own in zip(runs, gains, strict=True):
+def tune_plans_for_each(
+    target: Target, sources: Sequence[Iterable[np.ndarray]], plays: int, seed: int
+) -> list[list[ArrivalPlan]]:
+    """Do as `tune_plans` for each of several sources of episodes. They share their batches, which is faster."""
+    rng, generations, count = FrozenRandom(seed, 0), plays // POPULATION, max(1, plays // PLAYS_PER_START)
+    starts = list(itertools.islice(itertools.cycle(_STARTS), count))
+    runs = [[Evolution(genes, _FIRST_STEP, POPULATION, rng) for genes in starts] for _ in sources]
+    lots = ([Lots.of(risks, BAND_ENDS, rng) for risks in episodes] for episodes in zip(*sources, strict=False))
+    if count > 1:
+        gains = [_generation(target, runs, next(lots)) for _ in range(_TRIAL_GENERATIONS)]
+        generations, count = generations - count * _TRIAL_GENERATIONS, math.ceil(count / 2)
+        rankings = np.argsort(rounded(np.sum(gains[-_GENERATIONS_COMPARED:], axis=0)), kind="stable")
+        runs = [[own[index] for index in ranking[:count]] for own, ranking in zip(runs, rankings, strict=True)]
+    for _ in range(generations // count):
+        _generation(target, runs, next(lots))
+    target.advance(len(sources) * (plays % POPULATION + generations % count * POPULATION))
+    return [[plan_from_genes(run.mean) for run in own] for own in runs]
+
+
+def _generation(target: Target, runs: list[list[Evolution]], draws: list[Lots]) -> np.ndarray:
+    """Play the candidates of each source on one draw, so that only the plans differ. Return each run's median gain."""
+    asked = [(run, lots, run.ask()) for own, lots in zip(runs, draws, strict=True) for run in own]
+    played = target.play(arranged(plan_from_genes(genes), lots) for _, lots, each in asked for genes in each)
+    gains = rounded([gain for _, gain in played]).reshape(len(asked), -1)
+    for (run, _, _), own in zip(asked, gains, strict=True):
         run.tell(own)
-    return np.median(gains, axis=1)
+    return np.median(gains, axis=1).reshape(len(runs), -1)

@@ -26,7 +26,7 @@ from ssmpsp_gym.display.progress import Advance, counter, progress_bar
 from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.errors import check_whole
 from ssmpsp_gym.files import PathLike, check_free, write_atomically
-from ssmpsp_gym.model.conditions.parsing import Conditions
+from ssmpsp_gym.model.conditions.parsing import Conditions, ConditionsLike
 from ssmpsp_gym.model.episodes import check_risks
 from ssmpsp_gym.model.plans import ArrivalPlan
 from ssmpsp_gym.readers.risks.lists import risks_as_csv
@@ -69,6 +69,7 @@ def worst_order(
     risks: Any = None,
     output: PathLike | None = None,
     skip_empty: bool = True,
+    conditions: ConditionsLike = None,
 ) -> WorstFound:
     """Search for the order of one episode's passengers that hurts a policy most, through `predict` alone.
 
@@ -82,6 +83,7 @@ def worst_order(
         risks: The passengers, in place of the seed's.
         output: A CSV file to write the order to, for `read_risks`.
         skip_empty: Whether to ask the policy only when somebody arrives.
+        conditions: As the env takes them. With "demand:1.25", the forecast is wrong and the order hostile at once.
 
     Returns:
         The worst order found: its `risks`, and the policy's `gain`, the `hindsight_gain` and the `score`.
@@ -91,7 +93,7 @@ def worst_order(
         True
     """
     loaded, budget = load_scenario(scenario), check_tries("budget", budget, 1)
-    sample = Sample(loaded, seed, 1, None if risks is None else check_risks(risks, (loaded.stages,)))
+    sample = Sample(loaded, seed, 1, None if risks is None else check_risks(risks, (loaded.stages,)), conditions)
     if output is not None:
         check_free(Path(output))
     factory = PolicyFactory(policy, loaded)
@@ -110,6 +112,7 @@ def worst_plan(
     budget: int = 12_000,
     seed: int = 0,
     skip_empty: bool = True,
+    conditions: ConditionsLike = None,
 ) -> ArrivalPlan:
     """Search for the rule of arrival that hurts a policy most on average, through `predict` alone.
 
@@ -120,6 +123,7 @@ def worst_plan(
         seed: The seed of the search. It plays the seed's second and later episodes. A benchmark plays only first
             episodes, so it scores the plan on new passengers.
         skip_empty: Whether to ask the policy only when somebody arrives.
+        conditions: As the env takes them. The plan is tuned on such passengers, so score it under the same conditions.
 
     Returns:
         The most harmful plan found. It is an order, for `evaluate`, `ArrivalOrder` and the envs.
@@ -131,10 +135,10 @@ def worst_plan(
         True
     """
     loaded, budget = load_scenario(scenario), check_tries("budget", budget, _LEAST_PLAN_BUDGET)
-    as_told, for_choice = Conditions.of(None, loaded), math.ceil(_SHARE_FOR_CHOICE * budget)
+    source, for_choice = Conditions.of(conditions, loaded), math.ceil(_SHARE_FOR_CHOICE * budget)
     factory, rng = PolicyFactory(policy, loaded), FrozenRandom(check_whole("seed", seed, 0), 1)
-    factory.try_out(as_told, budget, skip_empty)
-    episodes = (as_told.draw(seed, later_episode) for later_episode in itertools.count(1))
+    factory.try_out(source, budget, skip_empty)
+    episodes = (source.draw(seed, later_episode) for later_episode in itertools.count(1))
     with progress_bar("Tuning plans") as progress:
         target = Target(factory.copy_for_attacker, loaded, skip_empty, counter(progress, budget))
         plans = [*tune_plans(target, episodes, budget - for_choice, seed), *FIRST_PLANS]

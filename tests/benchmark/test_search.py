@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import RISKS, arrivals, run_episode, tiny
 
-from ssmpsp_gym import load_scenario, read_risks
+from ssmpsp_gym import InputError, load_scenario, read_risks
 from ssmpsp_gym.baselines import SSAH
 from ssmpsp_gym.benchmark import evaluate, load_results, make_policy, save_results, worst_order, worst_plan
 from ssmpsp_gym.envs.rollout import play
@@ -76,3 +76,15 @@ def test_a_tuned_plan_beats_every_built_in_order_on_new_episodes():
     scores = {order: results.row("empirical", order).score.value for order in results.orders}
     assert scores.pop("plan") < min(scores.values()) - 0.05
     assert worst_plan("empirical", "small", budget=3000, seed=1000) == plan
+
+
+def test_both_searches_take_conditions():
+    env = gym.make("SSMPSP-v0", scenario="small", conditions="demand:1.25")
+    found = worst_order("ssah", "small", budget=20, seed=3, conditions="demand:1.25")
+    assert np.array_equal(np.sort(found.risks).astype(np.float32), np.sort(arrivals(env, seed=3)))
+    with pytest.raises(InputError, match="not both"):
+        worst_order("ssah", "small", risks=found.risks, conditions="demand:1.25")
+
+    Counted.first_risks.clear()
+    worst_plan(Counted, "small", budget=100, conditions="risk:0.01")
+    assert 0 < max(Counted.first_risks) <= 0.01
