@@ -50,3 +50,15 @@ class DecoyPlan:
         planted[decoys] = self.decoy_risk
         planted[target] = self.target_risk
         return planted, decoys, target
+
+    def with_room(self, risks: np.ndarray) -> np.ndarray:
+        """Return an episode in which `plant` sends every decoy, close to the target. Its time must allow for that.
+
+        Nothing changes if the decoys and the target need at most every second stage. Otherwise the last passengers
+        before the target's time move up into earlier empty stages. If those are too few, the safest stay away.
+        """
+        end, needed = self.target_stage + 1, self.decoys + 1
+        if np.count_nonzero(risks[:end][-2 * needed :] == 0) >= needed:
+            return risks
+        given_up = np.lexsort((-np.arange(end), risks[:end]))[:needed]
+        return np.concatenate([np.delete(risks[:end], given_up), np.zeros(needed), risks[end:]])

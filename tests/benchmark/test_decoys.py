@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from support import run_episode, tiny
 
+from ssmpsp_gym.attacks.decoys import DecoyPlan
 from ssmpsp_gym.baselines import SSAH
 from ssmpsp_gym.benchmark import decoy_attack, evaluate
 from ssmpsp_gym.wrappers import Decoys
@@ -41,3 +42,17 @@ def test_the_table_follows_skip_empty_and_a_replay(policy, skip_empty, risks):
 def test_the_heading_counts_the_decoys_that_came():
     text = str(evaluate([], tiny(), risks=[0.5, 0, 0.5, 0, 0.5, 0.5], decoys=[1, 50]))
     assert "1 decoy " in text and "1 of 50 decoys" in text
+
+
+@pytest.mark.parametrize("probability", [0.1, 0.6, 0.95, 1])
+@pytest.mark.parametrize("decoys", [0, 3, 30])
+def test_making_room_sends_every_decoy_and_keeps_the_riskiest_in_their_order(probability, decoys):
+    rng, plan = np.random.default_rng(0), DecoyPlan(decoys, 1.0, 0.5, target_stage=59)
+    for risks in rng.random((20, 80)) * (rng.random((20, 80)) < probability):
+        planted, sent, target = plan.plant(roomy := plan.with_room(risks))
+        assert len(sent) == decoys and min([target, *sent]) > 59 - 2 * (decoys + 1)
+        assert np.count_nonzero(planted) == np.count_nonzero(roomy) + decoys + 1
+        stays = np.isin(risks, roomy) & (risks > 0)
+        assert np.array_equal(roomy[roomy > 0], risks[stays]) and np.array_equal(roomy[60:], risks[60:])
+        assert stays[:60].sum() == min(np.count_nonzero(risks[:60]), 59 - decoys)
+        assert risks[~stays].max(initial=0) < risks[:60][stays[:60]].min(initial=1)
