@@ -3,7 +3,7 @@
 import html
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import rich.box
@@ -28,6 +28,15 @@ class Table:
     rows: list[list[str]]
     note: str = ""
     labels: int = 1
+    bold: frozenset[tuple[int, int]] = frozenset()
+    """The row and the column of each cell that Markdown, HTML and LaTeX show in bold."""
+
+    def written(self, escape: Callable[[str], str], before: str, after: str) -> list[list[str]]:
+        """Return the rows with each cell escaped, and the bold ones between two marks."""
+        cells = [list(map(escape, row)) for row in self.rows]
+        for row, column in self.bold:
+            cells[row][column] = f"{before}{cells[row][column]}{after}"
+        return cells
 
 
 def printable(text: str) -> str:
@@ -35,13 +44,13 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", text)
 
 
-def _column_groups(table: Table, width: int) -> list[list[int]]:
+def _column_groups(table: Table, width: int, gap: int) -> list[list[int]]:
     """Split a table that is too wide, repeating the labels, so that no figure is cut or folded."""
-    widths = [max(map(cell_len, column)) + 2 for column in zip(table.header, *table.rows, strict=True)]
+    widths = [max(map(cell_len, column)) + gap for column in zip(table.header, *table.rows, strict=True)]
     labels = list(range(table.labels))
     groups = [labels.copy()]
     for column in range(table.labels, len(widths)):
-        if groups[-1] != labels and sum(widths[i] for i in [*groups[-1], column]) - 2 > width:
+        if groups[-1] != labels and sum(widths[i] for i in [*groups[-1], column]) - gap > width:
             groups.append(labels.copy())
         groups[-1].append(column)
     return groups
@@ -51,8 +60,11 @@ def show(tables: Iterable[Table], console: Console) -> None:
     """Print tables to fit the console."""
     for index, table in enumerate(tables):
         console.print(Text("\n" * (index > 0) + printable(table.title), style="bold"))
-        for group in _column_groups(table, console.width):
-            grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 1, 0, 0))
+        # Columns move closer together if that saves a split.
+        gap = min((2, 1), key=lambda gap: len(_column_groups(table, console.width, gap)))
+        for group in _column_groups(table, console.width, gap):
+            padding = (0, gap - 1, 0, 0)
+            grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=padding)
             for column in group:
                 is_label = column < table.labels
                 heading = Text(printable(table.header[column]))
@@ -82,7 +94,7 @@ def as_markdown(table: Table, title: bool = True) -> str:
         return f"| {' | '.join(cells)} |\n"
 
     rule = ["---" if column < table.labels else "---:" for column in range(len(table.header))]
-    grid = line(map(escape, table.header)) + line(rule) + "".join(line(map(escape, row)) for row in table.rows)
+    grid = line(map(escape, table.header)) + line(rule) + "".join(map(line, table.written(escape, "**", "**")))
     heading = f"**{escape(table.title)}**\n\n" if title else ""
     return heading + grid + (f"\n{escape(table.note)}\n" if table.note else "")
 
@@ -95,14 +107,14 @@ def as_html(table: Table) -> str:
 
     def line(tag: str, cells: Iterable[str]) -> str:
         sides = ["left" if column < table.labels else "right" for column in range(len(table.header))]
-        styled = zip(sides, map(escape, cells), strict=True)
+        styled = zip(sides, cells, strict=True)
         return f"<tr>{''.join(f'<{tag} style=text-align:{side}>{text}</{tag}>' for side, text in styled)}</tr>"
 
-    body = "".join(line("td", row) for row in table.rows)
+    body = "".join(line("td", row) for row in table.written(escape, "<b>", "</b>"))
     # These classes keep Jupyter from reading a name between two $ as mathematics.
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(table.title)}</b></p>'
-        f"<table><thead>{line('th', table.header)}</thead><tbody>{body}</tbody></table>"
+        f"<table><thead>{line('th', map(escape, table.header))}</thead><tbody>{body}</tbody></table>"
         f"<p><small>{escape(table.note)}</small></p></div>"
     )
 
@@ -113,7 +125,8 @@ def as_latex(table: Table) -> str:
     def escape(text: str) -> str:
         return "".join(_LATEX.get(character, character) for character in printable(text))
 
-    header, *rows = (" & ".join(map(escape, cells)) + r" \\" for cells in [table.header, *table.rows])
+    written = [list(map(escape, table.header)), *table.written(escape, r"\textbf{", "}")]
+    header, *rows = (" & ".join(cells) + r" \\" for cells in written)
     alignment = "l" * table.labels + "r" * (len(table.header) - table.labels)
     lines = [
         r"\begin{table}",
