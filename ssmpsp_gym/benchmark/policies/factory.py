@@ -4,17 +4,21 @@ A benchmark plays the same passengers many times. A policy that learns or rememb
 cell gets an instance that has played nothing.
 """
 
+import hashlib
 import warnings
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
+from ssmpsp_gym import agents
 from ssmpsp_gym.baselines.policy import BatchPolicy, is_ours
+from ssmpsp_gym.baselines.shield.policy import Shield
 from ssmpsp_gym.baselines.wrapping import layers
 from ssmpsp_gym.benchmark.foreign.adapted import Adapted, innermost, is_model
+from ssmpsp_gym.benchmark.foreign.adapters import LogitsPolicy
 from ssmpsp_gym.benchmark.foreign.copying import Copier, mend
 from ssmpsp_gym.benchmark.foreign.trial import try_out
-from ssmpsp_gym.benchmark.policies.importing import enter_folder_of, is_reference, watching_imports
+from ssmpsp_gym.benchmark.policies.importing import enter_folder_of, is_reference, source_of, watching_imports
 from ssmpsp_gym.benchmark.policies.loading import (
     BASELINES,
     PolicyLike,
@@ -23,11 +27,13 @@ from ssmpsp_gym.benchmark.policies.loading import (
     policy_name,
     unshielded,
 )
-from ssmpsp_gym.envs.rollout import Policy
+from ssmpsp_gym.envs.rollout import Policy, play
 from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.scenario import Scenario
 
 _latest_baseline = lru_cache(maxsize=1)(make_policy)
+# Apart from the seeds of the trial (2**41) and of every reported episode.
+_FINGERPRINT_SEEDS = range(2**42, 2**42 + 24)
 
 
 def _runs_users_code(policy: Policy) -> bool:
@@ -113,6 +119,26 @@ class PolicyFactory:
         """Whether its observations describe the airport, so that it can play any."""
         views = [layer.view for layer in layers(self._policy) if isinstance(layer, Adapted) and layer.view]
         return any(view.kind.fits_any_airport for view in views)
+
+    @property
+    def kind(self) -> str | None:
+        """Return "planner", "learner" or "shielded", or None if only its author can tell."""
+        *wrappers, core = layers(self._policy)
+        if any(isinstance(wrapper, Shield) for wrapper in wrappers):
+            return "shielded"
+        if is_model(core) or isinstance(core, LogitsPolicy) or type(core).__module__.startswith(agents.__name__):
+            return "learner"
+        return "planner" if isinstance(core, BatchPolicy) and is_ours(core) else None
+
+    def fingerprint(self, skip_empty: bool) -> str:
+        """Return a digest that changes with the policy's file, and with its choices in some varied episodes.
+
+        The choices are left out if the policy does not repeat them.
+        """
+        risks = Conditions.of("training", self._scenario).first_episodes(_FINGERPRINT_SEEDS)
+        first, second = (play(self.fresh(), self._scenario, risks, skip_empty).classes.tobytes() for _ in range(2))
+        source = source_of(self._reference) if self._reference else b""
+        return hashlib.sha256(source + (first if first == second else b"")).hexdigest()
 
     def original(self) -> Policy:
         """Return the policy itself, which may be the user's own object."""

@@ -101,6 +101,13 @@ def _content(file: Path) -> bytes | None:
     return file.read_bytes() if file.is_file() else None
 
 
+def source_of(reference: str) -> bytes:
+    """Return the text of the module that a reference names, once that has been imported."""
+    source = reference.rpartition(":")[0]
+    file = source if source.endswith(".py") else getattr(sys.modules.get(source), "__file__", None)
+    return _content(Path(file).expanduser()) or b"" if file else b""
+
+
 def _watch(folder: Path, names: Iterable[str]) -> None:
     """Note the present content of those modules that are the user's."""
     for name in set(names) - _imported[folder].keys() - {"__main__"}:

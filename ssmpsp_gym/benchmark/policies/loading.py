@@ -129,6 +129,11 @@ def is_built_in(policy: PolicyLike) -> bool:
     return isinstance(name, str) and bool(name in BASELINES or _SHIPPED_NAME.fullmatch(name))
 
 
+def kind_of_built_in(name: str) -> str:
+    """Return "planner", "learner" or "shielded"."""
+    return "shielded" if name.startswith(PREFIX) else "planner" if name in BASELINES else "learner"
+
+
 def saved_model_files(text: PathLike) -> tuple[Path, Path | None] | None:
     """Return the files that "model.zip" or "model.zip+normaliser.pkl" names. As in SB3, ".zip" may be left out."""
     path = Path(text).expanduser()
