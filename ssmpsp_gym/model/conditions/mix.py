@@ -1,4 +1,4 @@
-"""The endless mix "training". Ingredients are listed with their chances."""
+"""The endless mixes "training" and "curves". Ingredients are listed with their chances."""
 
 from collections.abc import Callable
 from functools import partial
@@ -111,3 +111,19 @@ def training(scenario: Scenario, rng: Generator) -> World:
         if rng.random() < _WARP_CHANCE:
             world += World(orders=(_at_warped_times,))
     return world
+
+
+def _by_jagged_curve(risks: np.ndarray, rng: Generator) -> np.ndarray:
+    """As `_by_curve_of_rank`, with more turns, so that distant ranks of risk often come side by side."""
+    turns, noise = np.sort(rng.random(rng.integers(_MOST_KNOTS))), rng.random() ** 3 / 2
+    places = partial(np.interp, xp=[0, *turns, 1], fp=rng.random(len(turns) + 2))
+    return sorted_by(risks, lambda queue: places(quantiles(queue)) + noise * rng.random(len(queue)))
+
+
+_TIMINGS = [(0.6, ORDERS["random"]), (0.15, ORDERS["early"]), (0.1, ORDERS["late"]), (0.15, _at_warped_times)]
+
+
+def curves(scenario: Scenario, rng: Generator) -> World:
+    """Draw a hostile order for the forecast's own passengers. In "training" such a queue is mostly a wrong forecast."""
+    chances, timings = zip(*_TIMINGS, strict=True)
+    return World(orders=(_by_jagged_curve, timings[rng.choice(len(timings), p=chances)]))

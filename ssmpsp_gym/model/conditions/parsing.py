@@ -24,7 +24,7 @@ Condition = str | Callable[[Scenario, np.random.Generator], Any]
 ConditionsLike = Condition | Iterable[Condition] | None
 Part = Callable[[Scenario, np.random.Generator], World]
 
-KINDS: dict[str, Any] = {**familiar.KINDS, **held_out.KINDS, "training": mix.training}
+KINDS: dict[str, Any] = {**familiar.KINDS, **held_out.KINDS, "training": mix.training, "curves": mix.curves}
 NAMES = tuple(KINDS | ORDERS)
 HELD_OUT = (*held_out.KINDS, *HELD_OUT_ORDERS)
 # Keeps these draws apart from those of orders (1) and of the search (2).
