@@ -23,7 +23,7 @@ from ssmpsp_gym.model.scenario import Scenario
 _SLICE_EDGES = np.linspace(0, 1, 61) ** 2
 _MOST_OPTIONS = 200
 # Hindsight gains less on real passengers than on a flow, which raises scores. Past this share, no ceiling is given.
-MOST_LOST_TO_CHANCE = 0.01
+_MOST_LOST_TO_CHANCE = 0.01
 _EPISODES_TO_MEASURE_IT = 32
 
 
@@ -145,6 +145,7 @@ def ceiling_of_pairs(scenario: Scenario, *pairs: Pair) -> float | None:
     options = sum(len(part.gains) for part in ReducedProblem.of(scenario).split())
     if scenario.hides_demand or not scenario.expected_passengers or not 0 < options <= _MOST_OPTIONS:
         return None
-    ceiling, hardest = min((_compromise(scenario, pair), pair) for pair in pairs)
-    holds = all(_lost_to_chance(scenario, world) <= MOST_LOST_TO_CHANCE for world in (hardest.first, hardest.second))
-    return min(ceiling, 1.0) if holds else None
+    worlds = {world for pair in pairs for world in (pair.first, pair.second)}
+    if any(_lost_to_chance(scenario, world) > _MOST_LOST_TO_CHANCE for world in worlds):
+        return None
+    return min(1.0, *(_compromise(scenario, pair) for pair in pairs))

@@ -53,6 +53,20 @@ BANDS_FIRST: list[Order] = [
 ]
 
 
+def borrowed(risks: np.ndarray, rng: np.random.Generator, models: np.ndarray) -> np.ndarray:
+    """Arrange an episode as one of the `models` is: each rank of risk gets the same place, and each place its time."""
+    model, rising = models[rng.integers(len(models))], np.sort(risks[risks > 0])
+    stages, count = np.flatnonzero(model), len(rising)
+    if not (count and len(stages)):
+        return risks
+    counterparts = ((np.arange(count) + 0.5) * len(stages) / count).astype(int)
+    places = np.argsort(model[stages], kind="stable")[counterparts] + rng.random(count)
+    share_of_empty = (stages - np.arange(len(stages)))[counterparts] / max(len(model) - len(stages), 1)
+    moved = np.zeros(len(risks))
+    moved[np.arange(count) + np.rint(share_of_empty * (len(risks) - count)).astype(int)] = rising[np.argsort(places)]
+    return moved
+
+
 def _log_uniform(rng: np.random.Generator, most: int) -> int:
     return min(most, int((most + 1) ** rng.random()))
 
