@@ -69,6 +69,10 @@ class ConditionsTrack(TrackDefinition[Effort]):
         """Return the episodes of each case."""
         return self.samples_under(self.conditions, scenario, self.size(quick).episodes(scenario))
 
+    def case_names(self, quick: bool) -> list[str]:
+        """Return the conditions."""
+        return list(self.conditions)
+
     def jobs(self, request: Request) -> dict[str, Job]:
         """Play all cases in one cell."""
         samples = self.samples(request.scenario, request.quick)

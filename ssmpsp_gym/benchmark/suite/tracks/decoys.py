@@ -1,12 +1,13 @@
 """The decoy track: how well a target is screened when an attacker has sent decoys just ahead.
 
 For each number of decoys the attacker rehearses every time and decoy risk, and the most harmful pair is then scored on
-new episodes. The versions of the suite differ in who the target is, and in what its gain is compared with.
+new episodes. The versions of the suite differ in who the target is, in what its gain is compared with, and in
+whether decoys need empty stages.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, NamedTuple
 
@@ -80,30 +81,59 @@ class DecoyTrack(TrackDefinition[DecoySize]):
     decoy_quantiles: tuple[float | None, ...]
     """None stands for the target's own risk."""
     budgets: tuple[int, ...] = (3, 10, 30)
+    sends_all: bool = False
+    """Whether the other passengers make room for the decoys. Otherwise only empty stages can hold one."""
     in_worst_case: ClassVar[bool] = False
+
+    def case_names(self, quick: bool) -> list[str]:
+        """Return a name for each number of decoys."""
+        return [f"{decoys} decoys" for decoys in self.budgets]
+
+    def why_left_out(self, case: str, scenario: Scenario) -> str:
+        """The decoys and the target need a stage each."""
+        if self._attacks(self.budgets[self.case_names(False).index(case)], scenario):
+            return super().why_left_out(case, scenario)
+        return f"{scenario.stages} stages cannot hold the decoys and the target"
+
+    def caveats(self, scenario: Scenario) -> list[str]:
+        """Warn where many stages are taken, so that decoys are missing or far ahead of the target."""
+        empty_stages = scenario.stages - scenario.expected_passengers
+        if self.sends_all or empty_stages > max(*self.budgets, scenario.expected_passengers):
+            return []
+        return [f"{self.name} is too kind here, as this version's decoys need empty stages; version 3 sends them all."]
 
     def jobs(self, request: Request) -> dict[str, Job]:
         """Play all cases in one cell."""
         size, scenario = self.size(request.quick), request.scenario
-        rehearsals = len(TARGET_TIMES) * len(self.decoy_quantiles) * size.rehearsal.episodes(scenario)
-        episodes = len(self.budgets) * (rehearsals + size.targets.episodes(scenario))
+        choices = [len(attacks) for decoys in self.budgets if (attacks := self._attacks(decoys, scenario))]
+        episodes = sum(choices) * size.rehearsal.episodes(scenario) + len(choices) * size.targets.episodes(scenario)
         work = partial(self._play, scenario, size, request.skip_empty)
         return {name: Job([Cell(factory, episodes, work)]) for name, factory in request.factories.items()}
+
+    def _attacks(self, decoys: int, scenario: Scenario) -> list[_Attack]:
+        """Return the attacker's choices. With no decoys, only the time is left to choose."""
+        risks = [level and (scenario.risk.at_quantile(level) if level < 1 else 1.0) for level in self.decoy_quantiles]
+        times = [
+            time
+            for time in TARGET_TIMES
+            if not self.sends_all or DecoyPlan.of(scenario, decoys, target_time=time).target_stage >= decoys
+        ]
+        return [_Attack(decoys, time, risk) for time in times for risk in (risks if decoys else [None])]
 
     def _play(
         self, scenario: Scenario, size: DecoySize, skip_empty: bool, factory: PolicyFactory, advance: Advance
     ) -> Cases:
-        risks = [level and (scenario.risk.at_quantile(level) if level < 1 else 1.0) for level in self.decoy_quantiles]
         scores, policy = {}, factory.fresh()
-        for index, decoys in enumerate(self.budgets):
+        for index, (name, decoys) in enumerate(zip(self.case_names(False), self.budgets, strict=True)):
+            if not (attacks := self._attacks(decoys, scenario)):
+                continue
             rehearsed = Sample(scenario, self.first_seed(2 * index), size.rehearsal.episodes(scenario))
             sample = Sample(scenario, self.first_seed(2 * index + 1), size.targets.episodes(scenario))
-            attacks = [_Attack(decoys, time, risk) for time in TARGET_TIMES for risk in risks]
             harm = self._target_gains(factory.copy_for_attacker(), attacks, rehearsed, skip_empty, advance)
             most_harmful = attacks[harm.sum(axis=1).round(9).argmin()]
             (gains,) = self._target_gains(policy, [most_harmful], sample, skip_empty, advance)
             if score := self.score(gains, sample):
-                scores[f"{decoys} decoys"] = Case(score.value, score.half_width or 0.0, len(sample.seeds))
+                scores[name] = Case(score.value, score.half_width or 0.0, len(sample.seeds))
         return scores
 
     def _target_gains(
@@ -116,7 +146,7 @@ class DecoyTrack(TrackDefinition[DecoySize]):
             for attack in attacks:
                 for others, risk in self.targets(sample):
                     plan = DecoyPlan.of(scenario, attack.decoys, attack.decoy_risk or risk, risk, attack.target_time)
-                    risks, _, stage = plan.plant(others)
+                    risks, _, stage = plan.plant(plan.with_room(others) if self.sends_all else others)
                     stages.append(stage)
                     yield risks
 
@@ -148,3 +178,4 @@ DECOYS_2 = DecoyTrack(
     full=DecoySize(Effort(35_280, 400), Effort(352_800, 4000)),
     quick=DecoySize(Effort(7000, 50), Effort(88_200, 1000)),
 )
+DECOYS_3 = replace(DECOYS_2, edition="3", budgets=(0, 3, 10, 30), sends_all=True)

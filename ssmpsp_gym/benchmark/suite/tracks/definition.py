@@ -17,6 +17,7 @@ from ssmpsp_gym.model.scenario import Scenario
 
 # No two cases share a passenger, and none shares one with a benchmark's default seeds, tuning or training.
 _FIRST_SEED, _SEEDS_PER_CASE, _CASES_PER_TRACK = 10**9, 10**4, 10**3
+_FIRST_VALIDATION_SEED = 2 * _FIRST_SEED
 _FEWEST_EPISODES = 8
 Size = TypeVar("Size")
 
@@ -36,6 +37,11 @@ def scored(name: str, gains: np.ndarray, sample: Sample) -> Cases:
     """Return a case with its score, or no case if there was nothing to gain."""
     score = ratio(gains, sample.totals.hindsight_gain)
     return {name: Case(score.value, score.half_width or 0.0, len(sample.seeds))} if score else {}
+
+
+def left_out(case: str, track: str) -> str:
+    """Return how the note on a case without a score begins. Saved scorecards are checked against these words."""
+    return f"In the track {track}, the case {case} is left out"
 
 
 class Effort(NamedTuple):
@@ -83,9 +89,9 @@ class TrackDefinition(ABC, Generic[Size]):
     """Tells apart, in the stored rows, the tracks of one name that differ between versions of the suite."""
     measure: str = ""
     """What its scores are, unless they are shares of the hindsight gain."""
+    is_validation: bool = False
+    """Whether it is played on other seeds and airports than those whose scores are published."""
     in_worst_case: ClassVar[bool] = True
-    lists_cases: ClassVar[bool] = True
-    """Whether it has few enough cases for a table of them."""
 
     def size(self, quick: bool) -> Size:
         """Return its size in the quick suite or in the full one."""
@@ -93,7 +99,8 @@ class TrackDefinition(ABC, Generic[Size]):
 
     def first_seed(self, case: int) -> int:
         """Return the seed of the first episode of its n-th case."""
-        return _FIRST_SEED + (self.number * _CASES_PER_TRACK + case) * _SEEDS_PER_CASE
+        first = _FIRST_VALIDATION_SEED if self.is_validation else _FIRST_SEED
+        return first + (self.number * _CASES_PER_TRACK + case) * _SEEDS_PER_CASE
 
     def samples_under(
         self, conditions: Sequence[str], scenario: Scenario, episodes: int, first_case: int = 0
@@ -103,6 +110,22 @@ class TrackDefinition(ABC, Generic[Size]):
             condition: Sample(scenario, self.first_seed(case), episodes, None, condition)
             for case, condition in enumerate(conditions, first_case)
         }
+
+    def ceiling(self, scenario: Scenario) -> float | None:
+        """Return a score that its attacker can keep every policy's worst case below, if one is known."""
+        return None
+
+    def why_left_out(self, case: str, scenario: Scenario) -> str:
+        """Return the reason why a case has no score."""
+        return "nobody in its episodes can gain anything"
+
+    def caveats(self, scenario: Scenario) -> list[str]:
+        """Return the notes that a reader of its scores on this scenario should see."""
+        return []
+
+    @abstractmethod
+    def case_names(self, quick: bool) -> list[str]:
+        """Return the names of all its cases."""
 
     @abstractmethod
     def jobs(self, request: Request) -> dict[str, Job]:

@@ -8,12 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssmpsp_gym.baselines.solvers.ceiling import increasing_order_ceiling
+from ssmpsp_gym.baselines.solvers.world_pairs import Factors, Pair, ceiling_of_pairs
 from ssmpsp_gym.benchmark.cells import Cell
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.search import WORST_FOUND, plans_against, play_worst_found
+from ssmpsp_gym.benchmark.suite.tracks.conditions import DEMAND_FACTORS
 from ssmpsp_gym.benchmark.suite.tracks.definition import Effort, Job, Request, TrackDefinition, scored
 from ssmpsp_gym.model.plans import ArrivalPlan
+from ssmpsp_gym.model.scenario import Scenario
 
 
 class SearchSize(NamedTuple):
@@ -30,6 +34,16 @@ class SearchSize(NamedTuple):
 
 class SearchTrack(TrackDefinition[SearchSize]):
     """One case: the worst order that is found for each episode."""
+
+    def case_names(self, quick: bool) -> list[str]:
+        """Return its one case."""
+        return [WORST_FOUND]
+
+    def ceiling(self, scenario: Scenario) -> float | None:
+        """The attacker can choose increasing order, or imitate a wrong forecast of demand that the suite also plays."""
+        imitations = (Pair(Factors(), Factors(demand=factor), is_second_random=True) for factor in DEMAND_FACTORS)
+        known = [increasing_order_ceiling(scenario), ceiling_of_pairs(scenario, *imitations)]
+        return min(filter(None, known), default=None)
 
     def jobs(self, request: Request) -> dict[str, Job]:
         """Tune arrival plans first, if the size has plays for that, and then climb from them."""

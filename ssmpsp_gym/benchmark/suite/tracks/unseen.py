@@ -24,10 +24,9 @@ from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.scenarios.loading import load_scenario
 
-_NOT_BUILT = (
-    "that track needs a function or Python class that makes a policy for any scenario, or a network that was trained "
-    "on SSMPSPAirports-v0"
-)
+_NOT_BUILT = "that track needs a function or class that takes the scenario, or a network of SSMPSPAirports-v0"
+# Validation plays generated-1001 in place of generated-1, and so on.
+_VALIDATION_OFFSET = 1000
 
 
 def unseen_conditions(number: int) -> list[str]:
@@ -61,7 +60,11 @@ class UnseenTrack(TrackDefinition[UnseenSize]):
     """Five cases at each of some generated airports."""
 
     in_worst_case: ClassVar[bool] = False
-    lists_cases: ClassVar[bool] = False
+
+    def case_names(self, quick: bool) -> list[str]:
+        """Return each airport's name with each of its conditions."""
+        numbers = self.size(quick).unseen_scenarios
+        return [f"{self._airport(number)} {condition}" for number in numbers for condition in unseen_conditions(number)]
 
     def jobs(self, request: Request) -> dict[str, Job]:
         """Play all cases in one cell, if the policy can be built for any airport, or sees which one it plays."""
@@ -78,8 +81,11 @@ class UnseenTrack(TrackDefinition[UnseenSize]):
                 jobs[name] = Job([], lambda _: _NOT_BUILT)
         return jobs
 
+    def _airport(self, number: int) -> str:
+        return f"generated-{number + _VALIDATION_OFFSET if self.is_validation else number}"
+
     def _samples(self, number: int, effort: Effort) -> dict[str, Sample]:
-        scenario, conditions = load_scenario(f"generated-{number}"), unseen_conditions(number)
+        scenario, conditions = load_scenario(self._airport(number)), unseen_conditions(number)
         return self.samples_under(conditions, scenario, effort.episodes(scenario), number * len(conditions))
 
 
