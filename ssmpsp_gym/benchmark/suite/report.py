@@ -1,12 +1,10 @@
 """A scorecard as tables and as a picture."""
 
-import re
-from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
 from ssmpsp_gym.benchmark.reports.tables import cell
-from ssmpsp_gym.benchmark.statistics import Estimate, mean_over_runs
+from ssmpsp_gym.benchmark.statistics import Estimate
 from ssmpsp_gym.benchmark.suite.scorecard import SuiteScores
 from ssmpsp_gym.benchmark.suite.tracks.conditions import BLIND_INCREASING
 from ssmpsp_gym.benchmark.suite.versions import tracks_of, worst_case_tracks
@@ -20,48 +18,40 @@ class Row(NamedTuple):
     """A policy, or the mean of its training seeds. `means` has the worst case too, if all its tracks were played."""
 
     name: str
+    kind: str
     seeds: int
     is_stored: bool
     means: dict[str, Estimate]
     lowest: dict[str, Estimate]
+    lowest_in: str
 
-
-def _figures(card: SuiteScores, name: str) -> tuple[dict[str, Estimate], dict[str, Estimate]]:
-    tracks, worst = card.policies[name], card.worst_case(name)
-    means = {track: Estimate(each.mean, each.mean_half_width) for track, each in tracks.items()}
-    lowest = {track: Estimate(each.lowest, each.lowest_half_width) for track, each in tracks.items()}
-    return ({WORST_CASE: Estimate(worst.score, worst.half_width)} if worst else {}) | means, lowest
-
-
-def _over_seeds(figures: tuple[dict[str, Estimate], ...]) -> dict[str, Estimate]:
-    shared = [column for column in figures[0] if all(column in each for each in figures)]
-    return {column: mean_over_runs([each[column] for each in figures]) for column in shared}
+    def shown(self, column: str) -> float:
+        """Return a mean as it is printed, or -1 if there is none."""
+        return round(self.means[column].value, _DIGITS) if column in self.means else -1
 
 
 def ranked_rows(card: SuiteScores) -> list[Row]:
-    """Return the rows that were played, and then the stored ones from the best worst case down.
-
-    NAME, NAME@1, NAME@2 and so on are training seeds of one learner, and share a row.
-    """
-    groups, rows = defaultdict[tuple[str, bool], list[str]](list), []
-    for name in card.policies:
-        groups[re.sub(r"@\d+$", "", name), name in card.stored].append(name)
-    for (learner, is_stored), names in groups.items():
-        means, lowest = map(_over_seeds, zip(*(_figures(card, name) for name in names), strict=True))
-        rows.append(Row(learner if len(names) > 1 else names[0], len(names), is_stored, means, lowest))
+    """Return the rows that were played, and then the stored ones from the best worst case down."""
+    merged, rows = card.over_seeds(), []
+    for name, tracks in merged.policies.items():
+        worst, seeds = merged.worst_case(name), len(merged.training_seeds.get(name, [name]))
+        means = {WORST_CASE: Estimate(worst.score, worst.half_width)} if worst else {}
+        means |= {track: Estimate(each.mean, each.mean_half_width) for track, each in tracks.items()}
+        lowest = {track: Estimate(each.lowest, each.lowest_half_width) for track, each in tracks.items()}
+        lowest_in = f"{worst.case} ({worst.track})" if worst else ""
+        rows.append(Row(name, merged.kinds.get(name, "-"), seeds, name in merged.stored, means, lowest, lowest_in))
     return sorted(rows, key=lambda row: (row.is_stored, -row.means.get(WORST_CASE, (0,))[0]))
 
 
 def _title(card: SuiteScores) -> str:
-    return f"Suite {card.suite_version}{' (quick)' * card.quick} on {card.scenario}"
-
-
-def _played(card: SuiteScores) -> list[str]:
-    return [name for name in card.policies if name not in card.stored]
+    marks = [mark for mark, applies in (("quick", card.quick), ("validation", card.validation)) if applies]
+    marked = f" ({', '.join(marks)})" if marks else ""
+    return f"Suite {card.suite_version}{marked} on {card.scenario}"
 
 
 def _label(card: SuiteScores, row: Row) -> str:
-    return row.name + f" ({row.seeds} seeds)" * (row.seeds > 1) + " *" * bool(card.stored and not row.is_stored)
+    label = f"{row.name} ({row.seeds} seeds)" if row.seeds > 1 else row.name
+    return f"{label} *" if card.stored and not row.is_stored else label
 
 
 def _columns(card: SuiteScores, rows: list[Row]) -> list[str]:
@@ -69,34 +59,22 @@ def _columns(card: SuiteScores, rows: list[Row]) -> list[str]:
     return [column for column in columns if any(column in row.means for row in rows)]
 
 
-def _measures(card: SuiteScores) -> str:
-    others = [
-        f"; for {name}, {track.measure}" for name, track in tracks_of(card.suite_version).items() if track.measure
-    ]
-    return f"Shares of the hindsight gain, with 95% intervals{''.join(others)}."
-
-
-def _remarks(card: SuiteScores) -> list[str]:
+def _remarks(card: SuiteScores, rows: list[Row]) -> list[str]:
     """Return what both the brief and the whole table say of the worst case and of the policies that were played."""
-    remarks = []
-    if card.worst_case_ceiling and any(map(card.worst_case, card.policies)):
-        remarks.append(f"No policy's worst case can be much above {card.worst_case_ceiling:.3f}.")
-    for name in _played(card):
-        if worst := card.worst_case(name):
-            remarks.append(f"{name} is lowest in {worst.case} ({worst.track}).")
+    played = [row for row in rows if not row.is_stored]
+    remarks = ["* Played now."] if card.stored and played else []
+    if card.worst_case_ceiling and any(row.lowest_in for row in rows):
+        remarks.append(f"No policy's true worst case is much above {card.worst_case_ceiling:.3f}.")
+    remarks += [f"{row.name} is lowest in {row.lowest_in}." for row in played if row.lowest_in]
     return [*remarks, *card.notes]
 
 
-def brief_table(card: SuiteScores) -> Table:
-    """Return the policies that were played, SSAH, and the best stored policy of each column."""
+def brief_table(card: SuiteScores, with_advice: bool = True) -> Table:
+    """Return the policies that were played, SSAH, and the best stored policy of each column, whose figure is bold."""
     rows = ranked_rows(card)
     columns, stored = _columns(card, rows), [row for row in rows if row.is_stored]
     # Of those that print alike, SSAH is preferred, and then the better worst case.
-    best = {
-        max(stored, key=lambda row: (round(row.means.get(column, (0,))[0], _DIGITS), row.name == "ssah")).name
-        for column in columns
-        if stored
-    }
+    best = {max(stored, key=lambda row: (row.shown(each), row.name == "ssah")).name for each in columns if stored}
     shown = [row for row in rows if not row.is_stored or row.name in {"ssah", *best}]
 
     def figure(row: Row, column: str) -> str:
@@ -106,52 +84,45 @@ def brief_table(card: SuiteScores) -> Table:
     notes = ["Each track's mean score."]
     if WORST_CASE in columns:
         notes.append(f"The worst case is the lowest case in the first {len(worst_case_tracks(card.suite_version))}.")
-    if stored and _played(card):
-        notes.append("* Played now.")
-    notes += [*_remarks(card), "--all, or to_text(all=True), gives every row and interval."]
+    notes += _remarks(card, shown)
+    if with_advice:
+        notes.append("--all or to_text(all=True) shows more.")
+    if with_advice and any(row.seeds > 1 for row in shown):
+        notes.append("over_seeds() gives the seeds' means.")
     cells = [[_label(card, row), *(figure(row, column) for column in columns)] for row in shown]
-    return Table(_title(card), ["policy", *columns], cells, " ".join(notes))
+    bold = frozenset(
+        (place, index)
+        for index, column in enumerate(columns, 1)
+        for place, row in enumerate(shown)
+        if row.shown(column) == max(other.shown(column) for other in shown)
+    )
+    return Table(_title(card), ["policy", *columns], cells, " ".join(notes), bold=bold)
 
 
 def whole_tables(card: SuiteScores) -> list[Table]:
-    """Return every policy's worst case and mean in each track, and then its lowest case in each."""
-    rows = ranked_rows(card)
+    """Return every policy's kind, worst case and mean in each track, and then its lowest case in each."""
+    rows, definitions = ranked_rows(card), tracks_of(card.suite_version)
     columns = _columns(card, rows)
     tracks = [column for column in columns if column != WORST_CASE]
-    notes = [_measures(card)]
-    if card.stored and _played(card):
-        notes.append("* Played now; the others are stored.")
+    measures = "".join(f"; for {name}, {track.measure}" for name, track in definitions.items() if track.measure)
+    notes = [f"Shares of the hindsight gain, with 95% intervals{measures}."]
     if any(row.seeds > 1 for row in rows):
-        notes.append("A row of several training seeds is their mean, and its interval includes their spread.")
+        notes.append("A row of several training seeds is their mean, as over_seeds() gives it, with their spread.")
+    if any(row.is_stored and row.means.keys() < set(columns) for row in rows):
+        notes.append("A stored row has a dash if the policy cannot be built for every unseen airport.")
     ceiling = ""
     if card.increasing_ceiling and "orders" in tracks:
         ceiling = (
-            f"Orders: no policy scores much above {card.increasing_ceiling:.3f} in increasing order at times that "
-            f"reveal nothing, as in the case {BLIND_INCREASING}."
+            f"Orders: no policy scores much above {card.increasing_ceiling:.3f} in {BLIND_INCREASING}, which is "
+            "increasing order with the passengers packed into the first stages."
         )
-    means = [[_label(card, row), *(cell(row.means.get(each), _DIGITS) for each in columns)] for row in rows]
+    means = [[_label(card, row), row.kind, *(cell(row.means.get(each), _DIGITS) for each in columns)] for row in rows]
     lowest = [[_label(card, row), *(cell(row.lowest.get(each), _DIGITS) for each in tracks)] for row in rows]
+    note = " ".join(notes + _remarks(card, rows))
     return [
-        Table(f"{_title(card)}, each track's mean", ["policy", *columns], means, " ".join(notes + _remarks(card))),
+        Table(f"{_title(card)}, each track's mean", ["policy", "kind", *columns], means, note, labels=2),
         Table(f"{_title(card)}, each track's lowest case", ["policy", *tracks], lowest, ceiling),
     ]
-
-
-def case_table(card: SuiteScores, names: list[str]) -> Table:
-    """Return every case of some policies, but for the tracks that have too many."""
-    scores: dict[tuple[str, str], dict[str, str]] = {}
-    unlisted = [name for name, track in tracks_of(card.suite_version).items() if not track.lists_cases]
-    for name in names:
-        for track, played in card.policies[name].items():
-            for label, case in played.cases.items() if track not in unlisted else ():
-                scores.setdefault((track, label), {})[name] = cell(Estimate(case.score, case.half_width), _DIGITS)
-    rows = [[*case, *(cells.get(name, "-") for name in names)] for case, cells in scores.items()]
-    return Table(f"{_title(card)}, case by case", ["track", "case", *names], rows, _measures(card), labels=2)
-
-
-def all_tables(card: SuiteScores) -> list[Table]:
-    """Return the whole tables, and the cases of the policies that were played."""
-    return [*whole_tables(card), *([case_table(card, _played(card))] if _played(card) else [])]
 
 
 def draw(card: SuiteScores, path: Path) -> None:
