@@ -91,9 +91,9 @@ def check_version(found: object, newest: int, what: object) -> None:
         )
 
 
-def is_empty_folder(path: Path) -> bool:
-    """Whether a folder holds nothing but this package's own leftovers: locks and half-written files."""
-    return path.is_dir() and all(item.name == LOCK or item.match(f".*{_PARTIAL}") for item in path.iterdir())
+def is_empty_folder(path: Path, but_for: str = "") -> bool:
+    """Whether a folder holds nothing but this package's own leftovers: locks, half-written files, and `but_for`."""
+    return path.is_dir() and all(item.name in (LOCK, but_for) or item.match(f".*{_PARTIAL}") for item in path.iterdir())
 
 
 def _check_writable(path: Path, folder: Path) -> None:

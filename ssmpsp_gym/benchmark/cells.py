@@ -5,7 +5,7 @@ process or on workers with the same results.
 """
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -51,9 +51,11 @@ def _can_be_sent(cell: Cell) -> bool:
     return True
 
 
-def play_cells(cells: Sequence[Cell], workers: Workers | None, advance: Advance) -> dict[Cell, Any]:
-    """Return each cell's outcome."""
-    outcomes = {}
+def outcomes_as_they_end(
+    cells: Sequence[Cell], workers: Workers | None, advance: Advance
+) -> Iterator[tuple[Cell, Any]]:
+    """Play the cells, and yield each with its outcome."""
+    sent: list[Cell] = []
     if workers:
         with users_modules_by_value():
             free = [cell for cell in cells if not (cell.needs_local_files and workers.is_remote)]
@@ -66,6 +68,6 @@ def play_cells(cells: Sequence[Cell], workers: Workers | None, advance: Advance)
                         f"playing {sent[position].factory.name} on a worker failed: {error}; a script that uses "
                         'workers needs `if __name__ == "__main__":`'
                     )
-                outcomes[sent[position]] = outcome
                 advance(sent[position].episodes)
-    return outcomes | {cell: cell.play(advance) for cell in cells if cell not in outcomes}
+                yield sent[position], outcome
+    yield from ((cell, cell.play(advance)) for cell in cells if cell not in sent)

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from ssmpsp_gym.attacks.decoys import DecoyPlan
-from ssmpsp_gym.benchmark.cells import Cell, play_cells, workers_if_asked
+from ssmpsp_gym.benchmark.cells import Cell, outcomes_as_they_end, workers_if_asked
 from ssmpsp_gym.benchmark.decoys import DecoyOutcome, play_decoys
 from ssmpsp_gym.benchmark.played import Played, play_in_order
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory, notes_on
@@ -113,7 +113,7 @@ def evaluate(
     totals = sample.totals  # before the sample travels
     with workers_if_asked(workers, ray) as pool:
         advance = counter(progress, sum(cell.episodes for cell in cells.values()))
-        by_cell = play_cells(list(cells.values()), pool, advance)
+        by_cell = dict(outcomes_as_they_end(list(cells.values()), pool, advance))
     outcomes = {key: by_cell[cell] for key, cell in cells.items()}
 
     played = {name: {order: outcomes[name, order] for order in arrangements} for name in factories}

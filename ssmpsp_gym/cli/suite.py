@@ -17,10 +17,10 @@ from ssmpsp_gym.cli.output import (
 )
 from ssmpsp_gym.cli.policy_options import POLICY_HELP, DeterministicFlag, EnvOption, SkipEmptyFlag, named_policies
 from ssmpsp_gym.display.progress import progress_bar
-from ssmpsp_gym.files import check_free_folder
 from ssmpsp_gym.scenarios.loading import load_scenario
 
 _TRACKS_HELP = "Play only some tracks, named as the table's columns are, such as orders,search."
+_OUTPUT_HELP = "Write JSON, tables and a picture to this folder. After an interruption, the same command goes on."
 
 
 def command(
@@ -28,41 +28,47 @@ def command(
     policy: Annotated[list[str] | None, typer.Option("--policy", "-p", help=POLICY_HELP)] = None,
     quick: Annotated[bool, typer.Option("--quick", help="A smaller suite, for work in progress.")] = False,
     tracks: Annotated[list[str] | None, typer.Option(help=_TRACKS_HELP)] = None,
-    suite_version: Annotated[int, typer.Option(help="1 gives the first version's figures.")] = 2,
+    suite_version: Annotated[int, typer.Option(help="Earlier versions give the figures that they always gave.")] = 3,
+    validation: Annotated[bool, typer.Option("--validation", help="Other seeds and airports, to tune on.")] = False,
     show_all: Annotated[bool, typer.Option("--all", help="Show every policy, interval and lowest case.")] = False,
     env: EnvOption = None,
     skip_empty: SkipEmptyFlag = True,
     deterministic: DeterministicFlag = True,
     workers: WorkersOption = 1,
     ray: RayOption = None,
-    output: Annotated[Path | None, typer.Option(help="Write JSON, tables and a picture to this folder.")] = None,
+    output: Annotated[Path | None, typer.Option(help=_OUTPUT_HELP)] = None,
     overwrite: OverwriteFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Score policies under wrong models, hostile orders, decoys and unseen airports, beside the built-in ones."""
-    from ssmpsp_gym.benchmark import run_suite
+    """Score policies under wrong forecasts, hostile orders, both, decoys and unseen airports."""
     from ssmpsp_gym.benchmark.suite.report import brief_table, whole_tables
+    from ssmpsp_gym.benchmark.suite.run import Scorecard, UnsavedError, run_suite
 
-    if output:
-        check_free_folder(output, overwrite)
+    def print_card(card: Scorecard) -> None:
+        emit(as_json, card, whole_tables(card) if show_all else [brief_table(card)])
+
     loaded = load_scenario(scenario)
     policies = named_policies(policy or [], env, loaded)
-    with progress_bar("Playing the suite") as progress:
-        card = run_suite(
-            policies,
-            loaded,
-            quick,
-            skip_empty=skip_empty,
-            progress=progress,
-            deterministic=deterministic,
-            version=suite_version,
-            tracks=comma_list(tracks) if tracks else None,
-            workers=workers,
-            ray=ray,
-        )
     try:
-        if output:
-            card.save(output, overwrite=overwrite)
-            say(f"Wrote {output}")
-    finally:  # a full disk must not cost the table too
-        emit(as_json, card, whole_tables(card) if show_all else [brief_table(card)])
+        with progress_bar("Playing the suite") as progress:
+            card = run_suite(
+                policies,
+                loaded,
+                quick,
+                skip_empty=skip_empty,
+                progress=progress,
+                deterministic=deterministic,
+                version=suite_version,
+                tracks=comma_list(tracks) if tracks else None,
+                workers=workers,
+                ray=ray,
+                validation=validation,
+                output=output,
+                overwrite=overwrite,
+            )
+    except UnsavedError as error:  # a full disk must not cost the table too
+        print_card(error.card)
+        raise
+    if output:
+        say(f"Wrote {output}")
+    print_card(card)

@@ -11,6 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 from support import FIXTURES
 
 from ssmpsp_gym.benchmark import ArrivalPlan, Scorecard, evaluate, load_results
+from ssmpsp_gym.benchmark.suite.versions import LATEST
 from ssmpsp_gym.display.plain import to_plain
 
 RELEASES = sorted(FIXTURES.glob("release-*"))
@@ -44,6 +45,9 @@ def accepts_every_call(now, then):
 def test_names_and_signatures(release, module):
     now = {f"{module}:{name}": parameters for name, parameters in surface.names(module).items()}
     then = {name: parameters for name, parameters in read(release, "names").items() if name.startswith(f"{module}:")}
+    for parameter in then.get("ssmpsp_gym.benchmark:run_suite", ()):
+        if parameter["name"] == "version":  # its default is the latest, as docs/stability.md says
+            parameter["default"] = repr(LATEST)
     assert then and not then.keys() - now.keys()
     assert not [name for name in then if then[name] is not None and not accepts_every_call(now[name], then[name])]
 
@@ -58,6 +62,8 @@ def test_what_functions_return(release, ssmpsp):
 @every_release
 def test_flags_and_their_defaults(release):
     now, then = surface.flags(), read(release, "flags")
+    if "suite --suite-version" in then:  # its default is the latest, as docs/stability.md says
+        then["suite --suite-version"] = repr(LATEST)
     assert then.items() <= now.items()
     commands = {flag.split()[0] for flag in then}
     assert not [flag for flag in now.keys() - then.keys() if flag.split()[0] in commands and now[flag] == "required"]

@@ -4,49 +4,83 @@ A policy is built or copied anew for each cell, and no instance that is scored h
 """
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from ssmpsp_gym.benchmark.cells import play_cells
+from ssmpsp_gym.benchmark.cells import outcomes_as_they_end
 from ssmpsp_gym.benchmark.policies.factory import notes_on
 from ssmpsp_gym.benchmark.suite.scorecard import Rows, Track
 from ssmpsp_gym.benchmark.suite.tracks.conditions import NOMINAL
-from ssmpsp_gym.benchmark.suite.tracks.definition import Cases, Job, Request, TrackDefinition
-from ssmpsp_gym.display.progress import Progress, counter
+from ssmpsp_gym.benchmark.suite.tracks.definition import Cases, Job, Request, TrackDefinition, left_out
+from ssmpsp_gym.benchmark.suite.unfinished import Unfinished
+from ssmpsp_gym.display.progress import Advance, Progress, counter
 from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.workers import Workers
 
 # A policy might read the other rows of a batch only to notice a wrong forecast, so it is also tried under one.
 _TRIAL_CONDITIONS = (None, "risk:0.5+demand:1.3")
+PolicyAndTrack = tuple[str, str]
 
 
-def play_suite(
-    tracks: Sequence[TrackDefinition], request: Request, workers: Workers | None, progress: Progress | None
-) -> tuple[Rows, list[str]]:
-    """Return each policy's tracks, and the notes that a reader of its scores should see."""
+def try_out_policies(request: Request) -> None:
+    """Find out how each policy must be played."""
     episodes = NOMINAL.size(request.quick).episodes(request.scenario)
     for factory, condition in itertools.product(request.factories.values(), _TRIAL_CONDITIONS):
         factory.try_out(Conditions.of(condition, request.scenario), episodes, request.skip_empty)
 
+
+def play_suite(
+    tracks: Sequence[TrackDefinition],
+    request: Request,
+    workers: Workers | None,
+    progress: Progress | None,
+    unfinished: Unfinished | None,
+) -> tuple[Rows, list[str]]:
+    """Return each policy's tracks, and the notes that a reader of its scores should see."""
+    finished = unfinished.finished() if unfinished else {}
     jobs = {(name, track.name): job for track in tracks for name, job in track.jobs(request).items()}
-    finished = _finish(jobs, workers, progress)
+    for key, outcome in _finish({key: job for key, job in jobs.items() if key not in finished}, workers, progress):
+        finished[key] = outcome
+        if unfinished:
+            unfinished.keep(*key, outcome)
+
     rows: Rows = {name: {} for name in request.sources}
-    notes = notes_on(request.factories)
+    notes, scenario = notes_on(request.factories), request.scenario
     for name, track in itertools.product(request.sources, tracks):
         cases = finished[name, track.name]
-        if isinstance(cases, str):
-            notes.append(f"{track.name} is left out for {name}: {cases}.")
-        elif cases:
-            rows[name][track.name] = Track.of(cases)
-    return rows, notes
+        names = track.case_names(request.quick)
+        if isinstance(cases, str) or not cases:
+            notes.append(f"{track.name} is left out for {name}: {cases or track.why_left_out(names[0], scenario)}.")
+            continue
+        rows[name][track.name] = Track.of(cases)
+        missing = [case for case in names if case not in cases]
+        notes += [f"{left_out(case, track.name)}: {track.why_left_out(case, scenario)}." for case in missing]
+        notes += track.caveats(scenario)
+    return rows, list(dict.fromkeys(notes))
 
 
-def _finish(jobs: Mapping[tuple, Job], workers: Workers | None, progress: Progress | None) -> dict[tuple, Cases | str]:
-    """Play the cells of all jobs together, and then those of the jobs that follow from them."""
+def _finish(
+    jobs: Mapping[PolicyAndTrack, Job], workers: Workers | None, progress: Progress | None
+) -> Iterator[tuple[PolicyAndTrack, Cases | str]]:
+    """Play the cells of all jobs together, and then those of the jobs that follow. Yield each track as it ends."""
     episodes = sum(job.later_episodes + sum(cell.episodes for cell in job.cells) for job in jobs.values())
-    advance, finished = counter(progress, episodes), dict[tuple, Cases | str]()
+    advance = counter(progress, episodes)
     while jobs:
-        outcomes = play_cells([cell for job in jobs.values() for cell in job.cells], workers, advance)
-        results = {key: job.finish([outcomes[cell] for cell in job.cells]) for key, job in jobs.items()}
-        finished |= {key: result for key, result in results.items() if not isinstance(result, Job)}
-        jobs = {key: result for key, result in results.items() if isinstance(result, Job)}
-    return finished
+        later = {}
+        for key, outcomes in _jobs_as_they_end(jobs, workers, advance):
+            if isinstance(result := jobs[key].finish(outcomes), Job):
+                later[key] = result
+            else:
+                yield key, result
+        jobs = later
+
+
+def _jobs_as_they_end(
+    jobs: Mapping[PolicyAndTrack, Job], workers: Workers | None, advance: Advance
+) -> Iterator[tuple[PolicyAndTrack, list[object]]]:
+    """Yield each job's key with its cells' outcomes, once all of those are known."""
+    yield from ((key, []) for key, job in jobs.items() if not job.cells)
+    owners, outcomes = {cell: key for key, job in jobs.items() for cell in job.cells}, {}
+    for cell, outcome in outcomes_as_they_end(list(owners), workers, advance):
+        outcomes[cell], siblings = outcome, jobs[owners[cell]].cells
+        if all(each in outcomes for each in siblings):
+            yield owners[cell], [outcomes[each] for each in siblings]

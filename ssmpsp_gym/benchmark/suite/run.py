@@ -1,39 +1,46 @@
 """`run_suite`, which plays policies through the suite, and the `Scorecard` that it returns."""
 
-from collections.abc import Iterable
-from functools import lru_cache
+import hashlib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ssmpsp_gym.baselines.solvers.ceiling import increasing_order_ceiling
-from ssmpsp_gym.baselines.solvers.imitation_ceiling import imitation_ceiling
 from ssmpsp_gym.benchmark.cells import workers_if_asked
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
-from ssmpsp_gym.benchmark.policies.loading import policy_name
+from ssmpsp_gym.benchmark.policies.loading import PolicyLike, kind_of_built_in, policy_name
 from ssmpsp_gym.benchmark.policies.naming import Policies, named
-from ssmpsp_gym.benchmark.suite import report, stored
-from ssmpsp_gym.benchmark.suite.playing import play_suite
-from ssmpsp_gym.benchmark.suite.scorecard import RECORD, SuiteScores, Track, read_fields
-from ssmpsp_gym.benchmark.suite.tracks.conditions import DEMAND_FACTORS
+from ssmpsp_gym.benchmark.suite import report, stored, unfinished
+from ssmpsp_gym.benchmark.suite.playing import play_suite, try_out_policies
+from ssmpsp_gym.benchmark.suite.reading import read_scores
+from ssmpsp_gym.benchmark.suite.scorecard import Rows, SuiteScores, Track
 from ssmpsp_gym.benchmark.suite.tracks.definition import Request
-from ssmpsp_gym.benchmark.suite.versions import LATEST, VERSIONS, tracks_of, worst_case_tracks
+from ssmpsp_gym.benchmark.suite.versions import LATEST, tracks_of, worst_case_tracks
 from ssmpsp_gym.display.formats import as_html, as_latex, as_markdown, as_text
 from ssmpsp_gym.display.progress import Progress
 from ssmpsp_gym.errors import InputError, check_name
 from ssmpsp_gym.files import PathLike, staged_folder, write_atomically, write_json
+from ssmpsp_gym.model.forecast import population
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
-from ssmpsp_gym.version import library_versions
+from ssmpsp_gym.version import __version__, library_versions
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_BRIEF_WIDTH = 100
+_RECORD, _BRIEF_WIDTH = "suite.json", 100
+_QUICK_NOTE = "Not for publication: the quick suite's attacker is weak, so its hostile tracks are too kind."
+_VALIDATION_NOTE = "Not for publication: these are the validation seeds and airports, which have no stored rows."
 
 
 class Scorecard(SuiteScores):
-    """Print it for a brief table. `policies[name][track]` has a `mean`, a `lowest` and the `cases`."""
+    """Print it for a brief table. `policies[name][track]` has a `mean`, a `lowest` and the `cases`.
+
+    There, a learner's plain name is its training seed 0. `over_seeds()` gives the means that the tables show.
+    """
 
     def __str__(self) -> str:
         return self.to_text()
@@ -57,7 +64,7 @@ class Scorecard(SuiteScores):
         return as_text(report.whole_tables(self)) if all else as_text([report.brief_table(self)], _BRIEF_WIDTH)
 
     def to_frame(self, cases: bool = False) -> "pd.DataFrame":
-        """Return the scorecard as a pandas frame.
+        """Return the scorecard as a pandas frame. Each training seed has rows of its own, unless after `over_seeds()`.
 
         Args:
             cases: Whether to give a row to each case, and not to each track.
@@ -81,21 +88,24 @@ class Scorecard(SuiteScores):
         )
 
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
-        """Write suite.json, suite.md, suite.tex and suite.png.
+        """Write every figure to suite.json, the brief table to suite.md and suite.tex, and a picture to suite.png.
 
         Args:
             folder: A folder that is new or empty.
             overwrite: Whether to replace an earlier scorecard in it.
         """
-        with staged_folder(Path(folder), overwrite) as scratch:
-            write_json(scratch / RECORD, self.to_dict())
-            write_atomically(scratch / "suite.md", "\n".join(map(as_markdown, report.all_tables(self))))
-            write_atomically(scratch / "suite.tex", "\n".join(map(as_latex, report.all_tables(self))))
+        table = report.brief_table(self, with_advice=False)
+        with staged_folder(Path(folder), overwrite, outdated=[unfinished.FILE]) as scratch:
+            write_json(scratch / _RECORD, self.to_dict())
+            write_atomically(scratch / "suite.md", as_markdown(table))
+            write_atomically(scratch / "suite.tex", as_latex(table))
             report.draw(self, scratch / "suite.png")
 
     @classmethod
     def load(cls, path: PathLike) -> "Scorecard":
         """Read a saved scorecard, from this release or an earlier one.
+
+        One with a missing case, a NaN, or a version of the suite that this release does not know is refused.
 
         Args:
             path: A folder that `save` wrote, or its suite.json.
@@ -103,7 +113,13 @@ class Scorecard(SuiteScores):
         Returns:
             The scorecard.
         """
-        return cls(**read_fields(Path(path) / RECORD if Path(path).is_dir() else Path(path)))
+        return cls(**vars(read_scores(Path(path) / _RECORD if Path(path).is_dir() else Path(path))))
+
+
+class UnsavedError(InputError):
+    """The suite was played, but its output could not be written. `card` is the scorecard."""
+
+    card: Scorecard
 
 
 def run_suite(
@@ -118,6 +134,9 @@ def run_suite(
     tracks: str | Iterable[str] | None = None,
     workers: int = 1,
     ray: str | None = None,
+    validation: bool = False,
+    output: PathLike | None = None,
+    overwrite: bool = False,
 ) -> Scorecard:
     """Score policies on the tracks of the suite. On paper-6, the built-in policies' stored rows join them.
 
@@ -128,53 +147,109 @@ def run_suite(
         skip_empty: Whether to ask the policies only when somebody arrives.
         progress: Called with the episodes played so far and the episodes in all.
         deterministic: False lets networks draw their actions, for policies that are meant to sample.
-        version: 1 gives the figures of the suite's first version, whose search and decoys are weaker.
-        tracks: The tracks to play, by default all. The worst case needs nominal, wrong-model, orders and search.
+        version: The version of the suite, by default the latest. Earlier ones give the figures that they always gave.
+        tracks: The tracks to play, by default all. The worst case needs all but decoys and unseen.
         workers: The number of local processes. A script that uses several needs `if __name__ == "__main__":`.
         ray: The address of a Ray cluster to play on instead. A score depends on none of these last three.
+        validation: Play the same tracks on other seeds and airports, to tune a policy. Not for publication.
+        output: A folder to save the scorecard in. Each track is kept there as soon as it is finished, and the same
+            call goes on from those if it was interrupted.
+        overwrite: Whether to replace a scorecard in that folder, or unfinished work that does not fit this call.
 
     Returns:
         The scorecard.
 
     Example:
         >>> run_suite().worst_case("ssah").track
-        'search'
+        'both'
     """
     loaded, sources = load_scenario(scenario), named("policy", policies, policy_name)
-    if isinstance(version, bool) or version not in VERSIONS:
-        raise InputError(f"the suite's versions are {' and '.join(map(str, VERSIONS))}, not {version!r}")
-    version, chosen = int(version), _chosen_tracks(tracks, list(tracks_of(version)))
-    kept = stored.read_stored(version, quick) if loaded == load_scenario(stored.SCENARIO) else {}
+    quick, skip_empty, validation = bool(quick), bool(skip_empty), bool(validation)
+    folder = None if output is None else Path(output)
+    definitions, version = tracks_of(version, validation), int(version)
+    chosen = _chosen_tracks(tracks, list(definitions))
+    has_rows = not validation and loaded == load_scenario(stored.SCENARIO)
+    kept = stored.read_stored(version, quick) if has_rows else {}
+    _check_playable(sources, loaded, kept)
+    if folder:
+        unfinished.check_output(folder, overwrite)
+
+    with workers_if_asked(workers, ray) as pool:
+        factories = {name: PolicyFactory(source, loaded, deterministic) for name, source in sources.items()}
+        request, work = Request(sources, factories, loaded, quick, skip_empty), None
+        try_out_policies(request)
+        if folder:
+            settings = _settings(request, version, validation, bool(deterministic))
+            fingerprints = {name: factory.fingerprint(skip_empty) for name, factory in factories.items()}
+            work = unfinished.Unfinished(folder, overwrite, settings, fingerprints)
+        played, notes = play_suite([definitions[name] for name in chosen], request, pool, progress, work)
+
+    if not_asked := [name for name in definitions if name not in chosen]:
+        notes.append(f"Left out, as they were not asked for: {', '.join(not_asked)}.")
+    if validation:
+        notes.append(_VALIDATION_NOTE)
+    elif not kept:
+        notes.append(f"Built-in policies' rows are stored for {stored.SCENARIO} alone.")
+    if quick:
+        notes.append(_QUICK_NOTE)
+    kept = {
+        name: {each: row[each] for each in chosen if each in row} for name, row in kept.items() if name not in played
+    }
+    kinds = {name: factory.kind for name, factory in factories.items() if factory.kind}
+    ceilings = [definitions[name].ceiling(loaded) for name in worst_case_tracks(version)]
+    card = Scorecard(
+        suite_version=version,
+        scenario=loaded.name,
+        quick=quick,
+        skip_empty=skip_empty,
+        policies=played | kept,
+        stored=list(kept),
+        increasing_ceiling=increasing_order_ceiling(loaded),
+        notes=notes,
+        libraries=library_versions("gymnasium", "numpy", "scipy", "numba", "pulp", "highspy"),
+        worst_case_ceiling=min(filter(None, ceilings), default=None),
+        validation=validation,
+        kinds=kinds | {name: kind_of_built_in(name) for name in kept},
+    )
+    if folder:
+        _save(card, folder, overwrite)
+    return card
+
+
+def _check_playable(sources: Mapping[str, PolicyLike], scenario: Scenario, kept: Rows) -> None:
     for name in kept.keys() & sources.keys():
         if sources[name] != name:
             raise InputError(f"the name {name!r} is kept for a built-in policy's stored row; choose another")
     if not sources and not kept:
-        raise InputError(f"give a policy: rows are stored for {stored.SCENARIO} alone")
-    if len(ReducedProblem.of(loaded).gains) == 1 or not loaded.expected_passengers:
-        raise InputError(f"no policy can gain anything in {loaded.name}, so there is nothing to score")
+        raise InputError(f"give a policy: rows are stored for {stored.SCENARIO} alone, and not for validation")
+    if len(ReducedProblem.of(scenario).gains) == 1 or not scenario.expected_passengers:
+        raise InputError(f"no policy can gain anything in {scenario.name}, so there is nothing to score")
 
-    with workers_if_asked(workers, ray) as pool:
-        factories = {name: PolicyFactory(source, loaded, deterministic) for name, source in sources.items()}
-        request = Request(sources, factories, loaded, bool(quick), bool(skip_empty))
-        played, notes = play_suite([tracks_of(version)[name] for name in chosen], request, pool, progress)
-    if not kept:
-        notes.append(f"Built-in policies' rows are stored for {stored.SCENARIO} alone.")
-    kept = {
-        name: {each: row[each] for each in chosen if each in row} for name, row in kept.items() if name not in played
+
+def _settings(request: Request, version: int, validation: bool, deterministic: bool) -> unfinished.Settings:
+    """Return all that a track's scores depend on, but for the policy. The keys end a sentence in a refusal."""
+    scenario = request.scenario
+    numbers = (scenario.probabilities, scenario.demand_factors, scenario.security, scenario.uses, scenario.capacity)
+    content = b"".join(np.asarray(each, np.float32).tobytes() for each in (*numbers, population(scenario.risk)))
+    return {
+        "release of ssmpsp-gym": __version__,
+        "version of the suite": version,
+        "scenario": hashlib.sha256(content).hexdigest(),
+        "value of quick": request.quick,
+        "value of validation": validation,
+        "value of skip_empty": request.skip_empty,
+        "value of deterministic": deterministic,
     }
-    increasing, worst_case = _ceilings(loaded)
-    return Scorecard(
-        suite_version=version,
-        scenario=loaded.name,
-        quick=bool(quick),
-        skip_empty=bool(skip_empty),
-        policies=played | kept,
-        stored=list(kept),
-        increasing_ceiling=increasing,
-        notes=notes,
-        libraries=library_versions("gymnasium", "numpy", "scipy", "numba", "pulp", "highspy"),
-        worst_case_ceiling=worst_case if worst_case_tracks(version) else None,
-    )
+
+
+def _save(card: Scorecard, folder: Path, overwrite: bool) -> None:
+    try:
+        unfinished.check_output(folder, overwrite)
+        card.save(folder, overwrite=True)
+    except (InputError, OSError) as error:
+        unsaved = UnsavedError(f"cannot save the scorecard in {folder}: {error}")
+        unsaved.card = card
+        raise unsaved from error
 
 
 def _chosen_tracks(tracks: str | Iterable[str] | None, known: list[str]) -> list[str]:
@@ -184,11 +259,3 @@ def _chosen_tracks(tracks: str | Iterable[str] | None, known: list[str]) -> list
     if not checked:
         raise InputError("tracks is an empty list; give at least one, or None for all")
     return [track for track in known if track in checked]
-
-
-@lru_cache(maxsize=4)
-def _ceilings(scenario: Scenario) -> tuple[float | None, float | None]:
-    """Return the ceilings of increasing order and of the worst case. Any ceiling on some cases holds for the worst."""
-    increasing = increasing_order_ceiling(scenario)
-    known = [increasing, *(imitation_ceiling(scenario, factor) for factor in DEMAND_FACTORS)]
-    return increasing, min(filter(None, known), default=None)

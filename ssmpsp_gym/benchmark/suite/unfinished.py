@@ -1,0 +1,67 @@
+"""Keeps each finished track in the output folder, so that an interrupted suite can go on where it stopped."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ssmpsp_gym.benchmark.suite.reading import read_record
+from ssmpsp_gym.benchmark.suite.scorecard import FORMAT_VERSION
+from ssmpsp_gym.benchmark.suite.tracks.definition import Cases
+from ssmpsp_gym.display.plain import to_plain
+from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.files import check_free_folder, is_empty_folder, write_json
+
+FILE = "unfinished.json"
+Settings = dict[str, str | bool | int]
+
+
+@dataclass
+class _Work:
+    settings: Settings
+    fingerprints: dict[str, str]
+    tracks: dict[str, dict[str, Cases | str]] = field(default_factory=dict)
+    """For each policy and finished track: the cases, or the reason why there are none."""
+
+
+def check_output(folder: Path, overwrite: bool) -> None:
+    """Refuse a folder that cannot be written, or that holds anything but an unfinished suite."""
+    check_free_folder(folder, overwrite or is_empty_folder(folder, but_for=FILE))
+
+
+class Unfinished:
+    """The finished tracks. Those of other settings, or of a policy that has changed since, are never used."""
+
+    def __init__(self, folder: Path, overwrite: bool, settings: Settings, fingerprints: Mapping[str, str]) -> None:
+        self._file, self._work = folder / FILE, _Work(settings, dict(fingerprints))
+        if self._file.exists():
+            try:
+                self._take_over(read_record(self._file, _Work, "an unfinished suite"))
+            except InputError as error:
+                if not overwrite:
+                    raise InputError(f"{error}; choose another folder, or ask to overwrite it (--overwrite)") from None
+
+    def _take_over(self, earlier: _Work) -> None:
+        """Keep the tracks that still hold, and then raise an error if any do not."""
+        found = f"{self._file.parent} holds an unfinished suite"
+        for key, value in self._work.settings.items():
+            if earlier.settings.get(key) != value:
+                raise InputError(f"{found} with another {key}")
+        now = self._work.fingerprints
+        changed = [name for name in earlier.tracks if now.get(name, "") != earlier.fingerprints.get(name)]
+        self._work.tracks = {name: tracks for name, tracks in earlier.tracks.items() if name not in changed}
+        if changed:
+            fault = "has changed since" if changed[0] in now else "is not given now"
+            raise InputError(f"{found} whose policy {changed[0]} {fault}")
+
+    def finished(self) -> dict[tuple[str, str], Cases | str]:
+        """Return the outcome of each policy and track that needs no more playing."""
+        return {(name, track): each for name, tracks in self._work.tracks.items() for track, each in tracks.items()}
+
+    def keep(self, policy: str, track: str, outcome: Cases | str) -> None:
+        """Save one more track. A full disk must not stop the suite."""
+        self._work.tracks.setdefault(policy, {})[track] = outcome
+        try:
+            write_json(self._file, {"version": FORMAT_VERSION} | to_plain(self._work))
+        except OSError as error:
+            warnings.warn(f"cannot keep the finished tracks in {self._file}: {error.strerror}", stacklevel=1)
