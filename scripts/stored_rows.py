@@ -1,5 +1,6 @@
 """Play the built-in policies through the suite, and store their rows. Arguments: only these policies or tracks."""
 
+import itertools
 import sys
 from functools import partial
 
@@ -31,18 +32,12 @@ SINCE_VERSION_2 = SHIELDED + [name for name in BUILT_IN if name.startswith("gene
 
 def store(names: list[str], tracks: list[str]) -> None:
     """Replace some tracks of some built-in policies, at both sizes. A track that the versions share is played once."""
-    calls = [
-        partial(run_suite, name, quick=quick, version=version, tracks=wanted)
-        for quick in (True, False)
-        for version in VERSIONS
-        if (
-            wanted := [
-                each.name for each in VERSIONS[version] if each.name in tracks and (each.edition or version == LATEST)
-            ]
-        )
-        for name in names
-        if version == LATEST or name not in SINCE_VERSION_2
-    ]
+    calls = []
+    for quick, version in itertools.product((True, False), VERSIONS):
+        later = [track for each in VERSIONS if each > version for track in VERSIONS[each]]
+        wanted = [track.name for track in VERSIONS[version] if track.name in tracks and track not in later]
+        entrants = [name for name in names if wanted and (version > 1 or name not in SINCE_VERSION_2)]
+        calls += [partial(run_suite, name, quick=quick, version=version, tracks=wanted) for name in entrants]
     with open_workers(2) as workers:
         for position, card, error in workers.run(calls):
             (name,) = calls[position].args
