@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,12 +14,14 @@ from ssmpsp_gym.attacks.moves import OPENINGS
 from ssmpsp_gym.attacks.plan_search import PLAYS_PER_START, tune_plans
 from ssmpsp_gym.attacks.target import Target
 from ssmpsp_gym.baselines import Greedy
+from ssmpsp_gym.benchmark import run_suite
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.suite.tracks import conditions, decoys
 from ssmpsp_gym.benchmark.suite.tracks import definition as definitions
+from ssmpsp_gym.benchmark.suite.tracks.both import BOTH, BothSize
 from ssmpsp_gym.benchmark.suite.tracks.search import SEARCH_1, SEARCH_2
 from ssmpsp_gym.benchmark.suite.tracks.unseen import UNSEEN, unseen_conditions
-from ssmpsp_gym.benchmark.suite.versions import tracks_of, worst_case_tracks
+from ssmpsp_gym.benchmark.suite.versions import VERSIONS, tracks_of, worst_case_tracks
 from ssmpsp_gym.display.plain import to_plain
 from ssmpsp_gym.model.conditions.parsing import HELD_OUT
 
@@ -87,6 +90,29 @@ def test_cases_seeds_and_search_are_frozen(version, measure):
     frozen = json.loads((FIXTURES / f"suite-v{version}.json").read_text())
     assert holds(definition(version), frozen["definition"])
     assert measure() == pytest.approx(frozen["fingerprints"], abs=1e-8)
+
+
+def test_version_3_is_frozen(monkeypatch):
+    """It shares its other tracks with version 2."""
+    frozen, tracks = json.loads((FIXTURES / "suite-v3.json").read_text()), tracks_of(3)
+    assert [name for name in tracks if tracks[name] != tracks_of(2).get(name)] == ["both", "decoys"]
+    assert holds(version_3_definition(), frozen["definition"])
+    assert version_3_scores(monkeypatch) == pytest.approx(frozen["scores"], abs=1e-8)
+
+
+def version_3_definition():
+    tracks = {name: vars(tracks_of(3)[name]) for name in ("both", "decoys")}
+    found = tracks | {"TRACKS": list(tracks_of(3)), "WORST_CASE_TRACKS": worst_case_tracks(3)}
+    return json.loads(json.dumps(to_plain(found), default=lambda function: function.__name__))
+
+
+def version_3_scores(monkeypatch):
+    """Of a smaller search that takes every kind of step, at an airport so crowded that decoys need room."""
+    size = BothSize(definitions.Effort(1, 1), 2 * PLAYS_PER_START, (150, 40), (50,))
+    monkeypatch.setitem(VERSIONS, 3, [replace(BOTH, quick=size), decoys.DECOYS_3])
+    crowded = TARGET.scenario.replace(stages=110, arrival_probability=0.8)
+    row = run_suite("dual-descent", crowded, quick=True).policies["dual-descent"]
+    return {name: case.score for track in row.values() for name, case in track.cases.items()}
 
 
 def test_the_second_search_draws_nothing_that_numpy_may_change(monkeypatch):

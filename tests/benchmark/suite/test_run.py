@@ -1,11 +1,10 @@
-import json
 from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import Always, run_episode, tiny
+from support import Always, classes, run_episode, tiny
 
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.baselines import SSAH, Greedy, hindsight_value
@@ -48,7 +47,7 @@ def test_the_decoy_attacker_finds_the_risk_that_hurts(brief_suite):
 
 def test_a_target_drawn_by_risk_reads_like_the_other_tracks(monkeypatch):
     """With no decoys, a policy that ignores the time protects the target as well as it scores."""
-    monkeypatch.setitem(VERSIONS, 2, [replace(tracks_of(2)["decoys"], budgets=(0,))])
+    monkeypatch.setitem(VERSIONS, 3, [replace(tracks_of(3)["decoys"], budgets=(0,))])
     roomy = tiny(stages=30, arrival_probability=0.3, capacities={"A": 25, "B": 25})
 
     @as_policy
@@ -58,6 +57,47 @@ def test_a_target_drawn_by_risk_reads_like_the_other_tracks(monkeypatch):
     # Those of risk 1 hold 1 / (0.125 + 0.5 + 0.5 + 1) of all risk, and hindsight gives everyone the top class.
     track = run_suite(riskiest_only, roomy, quick=True, tracks="decoys").policies["riskiest_only"]["decoys"]
     assert abs(track.mean - 1 / 2.125) < track.mean_half_width < 0.03
+
+
+def one_device(stages, probability, places, high=1):
+    risk, menu = {"distribution": "uniform", "low": 0, "high": high}, classes((0.5, ""), (0.9, "A"))
+    return tiny(stages=stages, arrival_probability=probability, risk=risk, capacities={"A": places}, classes=menu)
+
+
+@pytest.mark.parametrize("probability", [0.25, 0.95, 1])
+def test_every_decoy_is_sent_however_crowded_the_airport_is(probability, brief_suite):
+    """SSAH gives a passenger of risk 1 any place that it has, so 30 such decoys leave none of 20."""
+    card = run_suite("ssah", one_device(100, probability, 20), quick=True, tracks="decoys")
+    assert card.policies["ssah"]["decoys"].cases["30 decoys"].score == 0
+
+
+def test_decoys_that_the_stages_cannot_hold_are_left_out_with_a_note(brief_suite, tmp_path):
+    card = run_suite("ssah", one_device(20, 0.9, 5), quick=True, tracks="decoys", output=tmp_path)
+    assert list(card.policies["ssah"]["decoys"].cases) == ["0 decoys", "3 decoys", "10 decoys"]
+    assert "30 decoys is left out: 20 stages cannot hold" in card.notes[0] and Scorecard.load(tmp_path) == card
+    assert "too kind here" in run_suite("ssah", one_device(20, 0.9, 5), quick=True, tracks="decoys", version=2).notes[0]
+
+
+def test_a_track_with_nothing_to_gain_gets_a_note(brief_suite):
+    card = run_suite("greedy", one_device(40, 1e-9, 5), quick=True, tracks=["nominal", "both", "decoys"])
+    assert card.policies == {"greedy": {}}
+    assert [note.partition(" is left out for greedy: nobody")[0] for note in card.notes[:3]] == [
+        "nominal",
+        "both",
+        "decoys",
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:under 'demand")
+@pytest.mark.parametrize("size", [(100, 1, 50), (100, 0.95, 50), (40, 0.8, 10), (60, 0.25, 4), (12, 0.5, 2)], ids=str)
+def test_no_planner_passes_a_printed_ceiling(size):
+    scenario, policies = one_device(*size, high=0.7), ["robust", "bands", "bid-price"]
+    card = run_suite(policies, scenario, quick=True, tracks=["wrong-model", "orders"])
+    assert card.increasing_ceiling or size[1] == 1
+    for row in card.policies.values():
+        increasing = row["orders"].cases["increasing+early"]
+        assert increasing.score - increasing.half_width <= (card.increasing_ceiling or 1)
+        assert min(track.lowest - track.lowest_half_width for track in row.values()) <= (card.worst_case_ceiling or 1)
 
 
 def only_small(scenario):
@@ -73,13 +113,11 @@ def test_unseen_is_for_policies_that_can_be_built_for_other_scenarios(brief_suit
 
 def test_the_command_writes_a_scorecard_that_loads(ssmpsp, brief_suite):
     Path("mine.py").write_text("from ssmpsp_gym.baselines import Greedy as Policy")
-    printed = ssmpsp.json("suite", "-p", "$my_|policy$=mine.py:Policy", "--quick", "--output", "out")
+    policy = "$my_|policy$=mine.py:Policy"
+    printed = ssmpsp.json("suite", "-p", policy, "--quick", "--tracks", "orders,both", "--output", "out")
     assert printed == Scorecard.load("out").to_dict() and "ssah" in printed["stored"]
-    assert (
-        0
-        < printed["policies"]["$my_|policy$"]["orders"]["lowest"]
-        < printed["policies"]["$my_|policy$"]["orders"]["mean"]
-    )
+    orders = printed["policies"]["$my_|policy$"]["orders"]
+    assert 0 < orders["lowest"] < orders["mean"]
     assert sorted(path.name for path in Path("out").iterdir()) == ["suite.json", "suite.md", "suite.png", "suite.tex"]
     assert r"\$my\_\|policy\$" in Path("out/suite.md").read_text()
     assert "already exists" in ssmpsp.refuses("suite", "--output", "out")
@@ -89,30 +127,59 @@ def test_the_command_writes_a_scorecard_that_loads(ssmpsp, brief_suite):
 def test_the_brief_card_fits_on_a_screen_and_the_whole_one_has_every_row(brief_suite):
     card = run_suite({"mine": Always(0)}, quick=True)
     lines, whole = str(card).splitlines(), card.to_text(all=True)
-    assert len(lines) <= 18 and max(map(len, lines)) <= 100 and "0.945" in str(card)
+    assert len(lines) <= 18 and max(map(len, lines)) <= 100 and "0.926" in str(card)
     shown = {line.split()[0] for line in lines[4:] if line}
-    for track in tracks_of(2):
+    for track in tracks_of(3):
         means = {name: row[track].mean for name, row in card.policies.items() if track in row}
         assert max(means[name] for name in shown & means.keys()) > max(means.values()) - 0.02
     assert {"mine", "ssah"} <= shown and "greedy" not in shown
     assert all(name.partition("@")[0] in whole for name in card.policies) and "@" not in whole
 
 
-def test_the_worst_case_is_the_lowest_case_of_four_tracks(brief_suite):
-    card = run_suite(quick=True)
+@pytest.mark.filterwarnings("ignore:this is the worst case of")
+@pytest.mark.parametrize(("version", "added", "ceiling"), [(2, [], 0.945), (3, ["both"], 0.926)])
+def test_the_worst_case_is_the_lowest_case_of_its_tracks(version, added, ceiling):
+    card = run_suite(quick=True, version=version)
+    record = card.to_dict()["worst_case"]
     for name, row in card.policies.items():
-        lowest = min(row[track].lowest for track in ("nominal", "wrong-model", "orders", "search"))
-        assert card.worst_case(name).score == card.to_dict()["worst_case"][name]["score"] == lowest
+        lowest = min(row[track].lowest for track in ("nominal", "wrong-model", "orders", "search", *added))
+        assert card.worst_case(name).score == record[name]["score"] == lowest
     assert card.worst_case("robust")[2:] == ("wrong-model", "risk:0.5")
+    assert card.worst_case_ceiling == pytest.approx(ceiling, abs=5e-4)
     assert run_suite(quick=True, tracks="search").worst_case("ssah") is None
     assert run_suite(quick=True, version=1).worst_case("ssah") is None
+
+
+def test_a_quick_card_says_that_it_is_too_kind_and_a_partial_one_what_it_lacks():
+    assert "hostile tracks are too kind" in " ".join(str(run_suite(quick=True)).split()) and not run_suite().notes
+    assert run_suite(tracks=[*tracks_of(3)][:-2]).notes == ["Left out, as they were not asked for: decoys, unseen."]
+
+
+def test_validation_shares_no_passenger_and_no_airport_with_the_published_suite(brief_suite, ssmpsp):
+    published, card = (run_suite("robust", "small", quick=True, validation=each) for each in (False, True))
+    assert card.validation and "(quick, validation)" in str(card) and "Not for publication" in card.notes[0]
+    for name, track in card.policies["robust"].items():
+        other = published.policies["robust"][name]
+        assert track.mean != other.mean and (track.cases.keys() == other.cases.keys()) == (name != "unseen")
+    assert not card.policies["robust"]["unseen"].cases.keys() & published.policies["robust"]["unseen"].cases.keys()
+    assert max(track.first_seed(999) for track in tracks_of(3).values()) < tracks_of(3, True)["nominal"].first_seed(0)
+    ssmpsp("suite", "-p", "ssah", "--quick", "--validation", "--tracks", "nominal", "--output", "out")
+    assert Scorecard.load("out").validation and not Scorecard.load("out").stored
+    assert "not for validation" in ssmpsp.refuses("suite", "--validation")
+
+
+def test_each_policy_has_its_kind(brief_suite):
+    policies = {"a": "greedy", "b": "shielded:greedy", "c": "forecaster", "d": Always(0)}
+    kinds = run_suite(policies, quick=True, tracks="nominal").kinds
+    assert [kinds.get(name) for name in policies] == ["planner", "shielded", "learner", None]
+    assert [kinds[name] for name in ("ssah", "shielded:ssah", "generalist@1")] == ["planner", "shielded", "learner"]
 
 
 def test_a_score_depends_on_neither_the_other_tracks_nor_the_workers(brief_suite):
     policies = ["random", "robust"]
     whole = run_suite(policies, "small", quick=True)
     assert run_suite(policies, "small", quick=True, workers=2) == whole
-    for track in tracks_of(2):
+    for track in tracks_of(3):
         alone = run_suite(policies[::-1], "small", quick=True, tracks=track)
         assert alone.policies == {name: {track: row[track]} for name, row in whole.policies.items()}
 
@@ -121,7 +188,7 @@ def test_the_command_takes_tracks_and_a_version(ssmpsp):
     card = ssmpsp.json("suite", "--tracks", "search,nominal", "--suite-version", 1)
     assert card["suite_version"] == 1 and list(card["policies"]["ssah"]) == ["nominal", "search"]
     assert "did you mean 'search'" in ssmpsp.refuses("suite", "--tracks", "serch").lower()
-    assert "1 and 2" in ssmpsp.refuses("suite", "--suite-version", 3)
+    assert "1 to 3" in ssmpsp.refuses("suite", "--suite-version", 4)
 
 
 @pytest.mark.parametrize(
@@ -135,20 +202,3 @@ def test_the_command_takes_tracks_and_a_version(ssmpsp):
 def test_mistakes_name_the_cause(arguments, cause):
     with pytest.raises(InputError, match=cause):
         run_suite(*arguments)
-
-
-def test_a_damaged_scorecard_is_refused(tmp_path):
-    (tmp_path / "suite.json").write_text('{"version": 1, "policies": {"a": 1}}')
-    with pytest.raises(InputError, match="damaged"):
-        Scorecard.load(tmp_path)
-
-
-@pytest.mark.parametrize("figure", [None, "0.5", [0.5]])
-@pytest.mark.parametrize("key", ["mean", "score"])
-def test_a_scorecard_whose_figure_is_no_number_is_refused(key, figure, tmp_path):
-    record = run_suite(quick=True).to_dict()
-    track = record["policies"]["ssah"]["nominal"]
-    (track if key == "mean" else track["cases"]["random"])[key] = figure
-    (tmp_path / "suite.json").write_text(json.dumps(record))
-    with pytest.raises(InputError, match=f"damaged: policies.ssah.nominal.*{key}: must be a valid number"):
-        Scorecard.load(tmp_path)

@@ -21,7 +21,12 @@ PROBES = {
 
 @pytest.mark.parametrize(
     ("name", "version", "tracks"),
-    [("ssah", 2, tuple(tracks_of(2))), ("ssah", 1, ("search", "decoys")), ("random", 2, ("orders",))],
+    [
+        ("ssah", 3, tuple(tracks_of(3))),
+        ("ssah", 2, ("decoys",)),
+        ("ssah", 1, ("search", "decoys")),
+        ("random", 3, ("orders",)),
+    ],
 )
 def test_a_stored_row_replays(name, version, tracks):
     played = run_suite(name, quick=True, version=version, tracks=tracks).policies[name]

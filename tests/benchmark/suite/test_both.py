@@ -1,0 +1,57 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ssmpsp_gym import load_scenario
+from ssmpsp_gym.attacks.moves import borrowed
+from ssmpsp_gym.benchmark import run_suite
+from ssmpsp_gym.benchmark.sample import Sample
+from ssmpsp_gym.benchmark.suite.tracks.both import BOTH, BothSize
+from ssmpsp_gym.benchmark.suite.tracks.definition import Effort
+from ssmpsp_gym.benchmark.suite.versions import VERSIONS
+from ssmpsp_gym.model.conditions.world import World
+
+
+def play(monkeypatch, further_rounds):
+    size = BothSize(Effort(1, 1), 48, (4,), further_rounds)
+    monkeypatch.setitem(VERSIONS, 3, [replace(BOTH, quick=size)])
+    reports = []
+    card = run_suite("empirical", "small", quick=True, progress=lambda *report: reports.append(report))
+    return {name: case.score for name, case in card.policies["empirical"]["both"].cases.items()}, reports[-1]
+
+
+def test_further_rounds_go_to_the_lowest_case_alone(monkeypatch):
+    (first, _), (second, plays) = play(monkeypatch, ()), play(monkeypatch, (100, 100))
+    lowest = min(first, key=first.get)
+    assert second.pop(lowest) < first.pop(lowest) and first == second
+    assert plays == (4 * (48 + 4 * 8) + 200 * 8,) * 2
+
+
+def test_a_borrowed_order_follows_its_model_and_keeps_its_own_passengers():
+    rng, model = np.random.default_rng(0), np.array([[0.5, 0, 0, 0, 0.1, 0.9]])
+    assert borrowed(np.array([0.2, 0.3, 0, 0.4, 0, 0]), rng, model).tolist() == [0.3, 0, 0, 0, 0.2, 0.4]
+    episodes = rng.random((60, 12)).round(1) * (rng.random((60, 12)) < np.linspace(-0.1, 1.1, 60)[:, None])
+    for risks in [*episodes] * 5:
+        assert np.array_equal(np.sort(borrowed(risks, rng, episodes)), np.sort(risks))
+
+
+def test_the_ceilings_worlds_are_those_that_the_conditions_draw():
+    scenario = load_scenario("small")
+    for condition, factors in BOTH.worlds.items():
+        drawn = World(demand=factors.demand, scale=factors.risk).draw(scenario, 7, 0, None)
+        assert np.array_equal(drawn, next(Sample(scenario, 7, 1, None, condition).episodes()))
+
+
+@pytest.mark.parametrize(
+    ("name", "found_by_longer_searches"),
+    [
+        ("shielded:ssah", [0.72, 0.44, 0.30, 0.21]),
+        ("shielded:maskable-ppo-wary", [0.81, 0.71, 0.85, 0.53]),
+        ("robust", [0.88, 0.82, 0.87, 0.88]),
+    ],
+)
+def test_the_stored_search_is_as_strong_as_a_long_one_for_each_case(name, found_by_longer_searches):
+    """Those searches had 7,000 to 22,000 plays for each case, on other episodes."""
+    scores = [case.score for case in run_suite().policies[name]["both"].cases.values()]
+    assert (np.array(scores) <= np.array(found_by_longer_searches) + 0.02).all()
