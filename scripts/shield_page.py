@@ -14,12 +14,14 @@ from ssmpsp_gym.benchmark.search import WORST_FOUND
 from ssmpsp_gym.benchmark.statistics import mean_of
 from ssmpsp_gym.benchmark.suite.scorecard import Track
 from ssmpsp_gym.benchmark.suite.tracks.unseen import UNSEEN
-from ssmpsp_gym.benchmark.suite.versions import LATEST, worst_case_tracks
+from ssmpsp_gym.benchmark.suite.versions import worst_case_tracks
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.plotting import saved_figure
 from ssmpsp_gym.workers import open_workers
 
 PAGE, PAPER, WARY = "docs/shield.md", load_scenario("paper-6"), "maskable-ppo-wary"
+# The slack trades a wrong forecast against a hostile order, each by itself, which is what version 2 of the suite plays.
+SEPARATELY = 2
 SLACKS = (0.02, 0.1, 0.2)
 # The other policies in the picture, and where each one's label goes.
 OTHERS = {
@@ -56,14 +58,21 @@ def hostile() -> None:
     put(PAGE, "hostile", Table("", ["inner policy", "nominal", "search"], rows))
 
 
+def both() -> None:
+    card = run_suite().over_seeds()
+    names = ["ssah", "shielded:ssah", WARY, f"shielded:{WARY}", "robust"]
+    cases = {name: card.policies[name]["both"].cases for name in names}
+    rows = [[name, *(shown(case[:2]) for case in row.values())] for name, row in cases.items()]
+    put(PAGE, "both", Table("", ["policy", *cases["ssah"]], rows))
+
+
 def _point(row: dict[str, Track]) -> tuple[float, float]:
     return row["wrong-model"].lowest, min(row["orders"].lowest, row["search"].lowest)
 
 
 def trade_off() -> None:
-    card = run_suite(
-        {str(each): Shielded(WARY, PAPER, each) for each in SLACKS}, tracks=worst_case_tracks(LATEST), workers=2
-    )
+    shielded, tracks = {str(each): Shielded(WARY, PAPER, each) for each in SLACKS}, worst_case_tracks(SEPARATELY)
+    card = run_suite(shielded, version=SEPARATELY, tracks=tracks, workers=2)
     names = dict(sorted(({each: str(each) for each in SLACKS} | {DEFAULT_SLACK: f"shielded:{WARY}", 1: WARY}).items()))
     rows = [
         [
@@ -72,7 +81,7 @@ def trade_off() -> None:
         ]
         for slack, name in names.items()
     ]
-    put(PAGE, "trade_off", Table("", ["slack", *worst_case_tracks(LATEST)], rows))
+    put(PAGE, "trade_off", Table("", ["slack", *tracks], rows))
     curve, ceiling = [_point(card.policies[name]) for name in names.values()], card.worst_case_ceiling
     with saved_figure(PICTURES / "shield-trade-off.png", 7, 4.6) as figure:
         axes = figure.subplots()
@@ -114,4 +123,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(PAGE, [trade_off, hostile, other_airports, speed])
+    run_sections(PAGE, [both, trade_off, hostile, other_airports, speed])

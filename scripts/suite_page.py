@@ -1,9 +1,15 @@
 """Regenerate the tables and pictures of docs/suite.md. Arguments: only these sections."""
 
 import itertools
+import subprocess
+import sys
+import tempfile
+import timeit
+from functools import partial
 
 import numpy as np
-from pages import PICTURES, put, run_sections, shown
+from pages import PICTURES, fill, put, run_sections, shown
+from stable_baselines3 import PPO
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.baselines import Guarded
@@ -59,6 +65,21 @@ def misses() -> None:
     put(PAGE, "misses", Table("", ["policy", "true worst", "worst found", "missed", "episodes found exactly"], rows))
 
 
+def speed() -> None:
+    """Time the command on a model that was trained briefly, as the time depends only on the network's size."""
+    with tempfile.TemporaryDirectory() as folder:
+        PPO("MlpPolicy", "SSMPSPDense-v0", seed=1000).learn(2048).save(model := f"{folder}/model.zip")
+        command = [sys.executable, "-c", "from ssmpsp_gym.cli import main; main()", "suite", "-p", model, "--workers=2"]
+        quick, whole = (
+            timeit.timeit(partial(subprocess.run, command + flags, check=True), number=1) for flags in (["--quick"], [])
+        )
+    text = (
+        f"With two workers, the whole suite for an SB3 model of the default size takes {whole:.0f} s, and the quick\n"
+        f"one {quick:.0f} s. From `python scripts/suite_page.py speed`.\n"
+    )
+    fill(PAGE, "speed", text)
+
+
 def guarded() -> None:
     policies = {str(budget): Guarded("paper-6", budget) for budget in (0, 10, 20, 30, 60, 100)}
     played = run_suite(policies, tracks=["nominal", "decoys"]).policies
@@ -68,4 +89,4 @@ def guarded() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(PAGE, [budgets, misses, guarded])
+    run_sections(PAGE, [budgets, misses, guarded, speed])
