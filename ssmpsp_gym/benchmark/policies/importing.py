@@ -105,7 +105,8 @@ def source_of(reference: str) -> bytes:
     """Return the text of the module that a reference names, once that has been imported."""
     source = reference.rpartition(":")[0]
     file = source if source.endswith(".py") else getattr(sys.modules.get(source), "__file__", None)
-    return _content(Path(file).expanduser()) or b"" if file else b""
+    content = _content(Path(file).expanduser()) if file else None
+    return content or b""
 
 
 def _watch(folder: Path, names: Iterable[str]) -> None:

@@ -1,8 +1,8 @@
 """The endless mixes "training" and "curves". Ingredients are listed with their chances."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ssmpsp_gym.model.scenario import Scenario
 
 Generator = np.random.Generator
 Ingredient = Callable[[Scenario, Generator], World]
+Item = TypeVar("Item")
 # Factors are log-uniform between these.
 _RISK_RANGE, _DEMAND_RANGE, _SHAPE_RANGE = (0.35, 2.8), (0.4, 1.8), (0.4, 4.0)
 _MOST_KNOTS, _MOST_RUNS = 5, 3
@@ -95,9 +96,9 @@ _CHANCES = (0.1, 0.45, 0.4, 0.05)
 _SECOND_FAULT_CHANCE = 0.3
 
 
-def _one_of(ingredients: list[tuple[float, Ingredient]], scenario: Scenario, rng: Generator) -> World:
-    chances, makers = zip(*ingredients, strict=True)
-    return makers[rng.choice(len(makers), p=chances)](scenario, rng)
+def _one_of(listed: Sequence[tuple[float, Item]], rng: Generator) -> Item:
+    chances, items = zip(*listed, strict=True)
+    return items[rng.choice(len(items), p=chances)]
 
 
 def training(scenario: Scenario, rng: Generator) -> World:
@@ -105,9 +106,9 @@ def training(scenario: Scenario, rng: Generator) -> World:
     is_hostile, is_wrong = divmod(int(rng.choice(len(_CHANCES), p=_CHANCES)), 2)
     world = World()
     for _ in range(is_wrong * (1 + (rng.random() < _SECOND_FAULT_CHANCE))):
-        world += _one_of(_WRONG_MODELS, scenario, rng)
+        world += _one_of(_WRONG_MODELS, rng)(scenario, rng)
     if is_hostile:
-        world += _one_of(_ORDERS, scenario, rng)
+        world += _one_of(_ORDERS, rng)(scenario, rng)
         if rng.random() < _WARP_CHANCE:
             world += World(orders=(_at_warped_times,))
     return world
@@ -124,6 +125,5 @@ _TIMINGS = [(0.6, ORDERS["random"]), (0.15, ORDERS["early"]), (0.1, ORDERS["late
 
 
 def curves(scenario: Scenario, rng: Generator) -> World:
-    """Draw a hostile order for the forecast's own passengers. In "training" such a queue is mostly a wrong forecast."""
-    chances, timings = zip(*_TIMINGS, strict=True)
-    return World(orders=(_by_jagged_curve, timings[rng.choice(len(timings), p=chances)]))
+    """Draw a world with a true forecast, in which a random curve of the rank of risk decides who comes when."""
+    return World(orders=(_by_jagged_curve, _one_of(_TIMINGS, rng)))

@@ -25,6 +25,7 @@ from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.suite.tracks.definition import Cases, Effort, Job, Request, TrackDefinition, scored
 from ssmpsp_gym.display.progress import Advance
+from ssmpsp_gym.model.orders.familiar import ORDERS
 from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.plans import ArrivalPlan
 from ssmpsp_gym.model.scenario import Scenario
@@ -120,7 +121,8 @@ def _climb(
 def _climb_on(target: Target, orders: Orders, tries: int, seed: int) -> Orders:
     """Climb from each episode's present order, or from another episode's if that is worse."""
     others = partial(borrowed, models=np.concatenate(list(orders.values())))
-    return _climb(target, orders, tries, seed, [], [lambda risks, rng: risks, *[others] * _ORDERS_BORROWED])
+    unchanged = ORDERS["random"]
+    return _climb(target, orders, tries, seed, [], [unchanged, *[others] * _ORDERS_BORROWED])
 
 
 _EPISODES = Effort(7000, 50)
