@@ -18,7 +18,7 @@ from ssmpsp_gym.model.conditions.parsing import HELD_OUT
 PAGE = "docs/leaderboard.md"
 BY_CASE = ["ssah", "bands", "robust", "empirical", "forecaster", "maskable-ppo-wary", "shielded:maskable-ppo-wary"]
 HEADLINE = {
-    "robust": "a planner that distrusts the clock",
+    "robust": "a planner built for hostile orders",
     "ssah": "the paper's heuristic",
     "shielded:ssah": "the paper's heuristic behind the shield",
     "maskable-ppo": "RL, trained with a true forecast",
@@ -64,7 +64,7 @@ def headline(card: Scorecard) -> Table:
         hostile = min(score["orders"], score["search"])
         figures = (score["nominal"], score["wrong-model"], hostile, score["both"], score[report.WORST_CASE])
         rows.append([f"{name}: {description}", *(f"{figure:.3f}" for figure in figures)])
-    note = f"No policy's true worst case is much above {card.worst_case_ceiling:.3f}."
+    note = f"Against the best possible attacker, no policy's worst case is much above {card.worst_case_ceiling:.3f}."
     return Table("", ["policy", "true forecast", "wrong forecast", "hostile order", "both", "worst case"], rows, note)
 
 

@@ -41,7 +41,7 @@ def search_from_plans(
 ) -> np.ndarray:
     """Do as `search`, with some plans among the openings, and in a way that repeats with any version of NumPy.
 
-    A round of the climb makes at least `batch` plays over all rows.
+    With few rows, each gets more tries in a round of the climb, so that a round has about `batch` plays.
     """
     openings: list[Order] = [*other_openings, *list(plans) * _DRAWS_PER_PLAN]
     return _climb(target, risks, [FrozenRandom(seed) for seed in seeds], openings, tries, rounded, batch)

@@ -40,7 +40,7 @@ OPENINGS: list[Order] = [
 
 
 def _band_first(risks: np.ndarray, rng: np.random.Generator, start: float, end: float) -> np.ndarray:
-    """Those between two ranks come at once. The others wait for the last stages. Risk increases within both groups."""
+    """Send the passengers between two ranks of risk in the first stages and all others in the last, safest first."""
     falling = np.sort(risks[risks > 0])[::-1]
     band = slice(round(start * len(falling)), round(end * len(falling)))
     return np.concatenate([falling[band][::-1], risks[risks == 0], np.delete(falling, band)[::-1]])
@@ -54,7 +54,10 @@ BANDS_FIRST: list[Order] = [
 
 
 def borrowed(risks: np.ndarray, rng: np.random.Generator, models: np.ndarray) -> np.ndarray:
-    """Arrange an episode as one of the `models` is: each rank of risk gets the same place, and each place its time."""
+    """Copy the order of another episode, which is drawn from the rows of `models`.
+
+    Each passenger comes at about the time at which the one with the same rank of risk came there.
+    """
     model, rising = models[rng.integers(len(models))], np.sort(risks[risks > 0])
     stages, count = np.flatnonzero(model), len(rising)
     if not (count and len(stages)):

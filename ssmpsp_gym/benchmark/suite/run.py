@@ -227,7 +227,7 @@ def _check_playable(sources: Mapping[str, PolicyLike], scenario: Scenario, kept:
 
 
 def _settings(request: Request, version: int, validation: bool, deterministic: bool) -> unfinished.Settings:
-    """Return all that a track's scores depend on, but for the policy. The keys end a sentence in a refusal."""
+    """Return all that a track's scores depend on, apart from the policy. An error names the key that differs."""
     scenario = request.scenario
     numbers = (scenario.probabilities, scenario.demand_factors, scenario.security, scenario.uses, scenario.capacity)
     content = b"".join(np.asarray(each, np.float32).tobytes() for each in (*numbers, population(scenario.risk)))

@@ -18,7 +18,7 @@ _SEED = re.compile(r"@\d+$")
 
 
 def _mean_over_seeds(figures: Sequence[Sequence[Any]]) -> tuple[float, float]:
-    """Each figure begins with a value and its half-width, and so does the result."""
+    """Return the mean and its half-width, given each seed's figure as a tuple that begins with those two."""
     mean = mean_over_runs([Estimate(value, half_width) for value, half_width, *_ in figures])
     return mean.value, mean.half_width or 0.0
 

@@ -90,7 +90,7 @@ class DecoyTrack(TrackDefinition[DecoySize]):
         return [f"{decoys} decoys" for decoys in self.budgets]
 
     def why_left_out(self, case: str, scenario: Scenario) -> str:
-        """The decoys and the target need a stage each."""
+        """Return the reason why a case has no score. The decoys and the target need a stage each."""
         if self._attacks(self.budgets[self.case_names(False).index(case)], scenario):
             return super().why_left_out(case, scenario)
         return f"{scenario.stages} stages cannot hold the decoys and the target"
