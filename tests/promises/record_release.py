@@ -1,10 +1,13 @@
-"""Record a release's public surface, and store one of each thing that users keep.
+"""Store one of each thing that users keep, as a release writes it, and the programs in its manual.
 
 PYTHONPATH=CHECKOUT_OF_THE_RELEASE python tests/promises/record_release.py tests/fixtures/release-COMMIT
+
+Then delete the folder `manual` of the release before it.
 """
 
 import contextlib
 import json
+import re
 import shutil
 import sys
 import tempfile
@@ -14,25 +17,34 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-import surface
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
-from ssmpsp_gym import load_scenario
-from ssmpsp_gym.agents import ScreeningFeatures, ScreeningVecEnv, train
-from ssmpsp_gym.benchmark import as_policy, evaluate, run_suite, save_results, worst_plan
+import ssmpsp_gym
+from ssmpsp_gym import load_scenario, save_scenario
+from ssmpsp_gym.agents import AirportPolicy, ScreeningFeatures, ScreeningVecEnv, train
+from ssmpsp_gym.benchmark import Screener, as_policy, evaluate, run_suite, save_results, worst_plan
 from ssmpsp_gym.wrappers import ArrivalOrder, Decoys
 
 TINY_NETWORK = {"steps": 16_384, "num_envs": 32, "net_arch": [8], "checkpoints": 4, "validation_passengers": 300}
 TINY_FORECASTER = {"steps": 8192, "width": 8, "batch_size": 256, "checkpoints": 4, "validation_passengers": 300}
+TINY_GENERALIST = {"steps": 4096, "num_envs": 32, "width": 4, "buffer_size": 4096, "validation_passengers": 300}
+TINY_DQN = TINY_NETWORK | {"learning_starts": 500, "buffer_size": 4096}
 # A run whose name begins with "unfinished" is stopped halfway.
 RUNS = {
     "unfinished-run": ("maskable-ppo", TINY_NETWORK),
     "unfinished-wary-run": ("maskable-ppo-wary", TINY_NETWORK),
     "unfinished-robust-run": ("maskable-ppo-robust", TINY_NETWORK | {"attack_budget": 2}),
+    "unfinished-stock-run": ("maskable-ppo-stock", TINY_NETWORK | {"n_steps": 64, "n_epochs": 1}),
     "unfinished-forecaster-run": ("forecaster", TINY_FORECASTER),
-    "forecaster-run": ("forecaster", TINY_FORECASTER),
+    "unfinished-generalist-run": ("generalist", TINY_GENERALIST),
+    "shaped-run": ("a2c", TINY_NETWORK | {"regret": False, "memory": [0, 0.9]}),
+    "shaped-dqn-run": ("dqn", TINY_DQN | {"regret": False, "features": False, "memory": [0.5]}),
+    "shaped-wary-run": ("maskable-ppo-wary", TINY_NETWORK | {"regret": False}),
+    "features-run": ("ppo", TINY_NETWORK | {"regret": True, "features": True}),
 }
+SCREENERS = {"screener": "shielded:ssah", "robust-screener": "shielded:maskable-ppo-robust@1"}
+SUITE_VERSIONS = {"suite-1": 1, "suite-2": 2, "suite": 3}
 
 
 def write(path, content):
@@ -41,11 +53,14 @@ def write(path, content):
     path.write_text("{\n" + ",\n".join(entries) + "\n}\n")
 
 
-def record_surface(folder):
-    write(folder / "names.json", {f"{m}:{n}": p for m in surface.MODULES for n, p in surface.names(m).items()})
-    write(folder / "returned.json", surface.returned_fields())
-    write(folder / "flags.json", surface.flags())
-    write(folder / "json-keys.json", {command: surface.json_keys(command) for command in surface.COMMANDS})
+def store_manual(folder):
+    """Keep each page's code and the list of public names, and the examples that the code refers to."""
+    checkout = Path(ssmpsp_gym.__file__).parent.parent
+    shutil.copytree(checkout / "examples", folder / "examples", ignore=shutil.ignore_patterns("*.ipynb", "__pycache__"))
+    shutil.copy(checkout / "docs" / "api.md", folder)
+    for page in [checkout / "README.md", *(checkout / "docs").glob("*.md")]:
+        if code := re.findall(r"^```(?:python|sh|console|toml)\n.*?^```\n", page.read_text(), re.DOTALL | re.MULTILINE):
+            (folder / page.name).write_text("\n".join(code))
 
 
 def save_model(model, file):
@@ -79,6 +94,21 @@ def store_dense_model(folder):
     model = PPO("MlpPolicy", env, n_steps=256, learning_rate=0.01, policy_kwargs={"net_arch": [8]}, seed=0).learn(2048)
     save_model(model, folder / "dense-model.zip")
     return first_gains(model)
+
+
+def store_airport_model(folder):
+    envs = ScreeningVecEnv(scenarios=["coupled"], num_envs=8)
+    model = MaskablePPO(AirportPolicy, envs, gamma=0, n_steps=16, policy_kwargs={"width": 4}, seed=0).learn(1024)
+    save_model(model, folder / "airport-model.zip")
+    return first_gains(model)
+
+
+def store_screener(file, policy):
+    screener = Screener(policy, "paper-6")
+    for index, risk in enumerate(np.random.default_rng(0).uniform(0.01, 0.2, 12).round(3)):
+        screener.assign(risk, index / 1000)
+    screener.save(file)
+    return screener.capacity_left
 
 
 def store_plan(folder):
@@ -122,20 +152,26 @@ def store_results_and_scorecard(folder):
 
     options = {"episodes": 3, "conditions": "risk:2", "decoys": [1], "search_budget": 2}
     save_results(evaluate(best_if_risky, "coupled", **options), "results")
-    run_suite(best_if_risky, "coupled", quick=True).save("scorecard")
     shutil.copy("results/results.json", folder)
-    shutil.copy("scorecard/suite.json", folder)
+    # So few stages cannot hold 30 decoys, so one case is left out.
+    short = load_scenario("coupled").replace(stages=25)
+    for name, version in SUITE_VERSIONS.items():
+        run_suite(best_if_risky, short, quick=True, version=version).save(name)
+        shutil.copy(f"{name}/suite.json", folder / f"{name}.json")
 
 
 if __name__ == "__main__":
     target, coupled = Path(sys.argv[1]).absolute(), load_scenario("coupled")
     target.mkdir()
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        record_surface(target)
+        store_manual(target / "manual")
+        save_scenario(coupled, target / "scenario.toml")
         expected = {
             "model": store_model(target, coupled),
             "dense-model": store_dense_model(target),
+            "airport-model": store_airport_model(target),
             **store_plan(target),
+            **{name: store_screener(target / f"{name}.json", policy) for name, policy in SCREENERS.items()},
             "spec": store_spec(target, "spec", "coupled"),
             "spec-with-scenario": store_spec(target, "spec-with-scenario", coupled.replace(stages=40)),
             **{name: store_run(target / name, *job) for name, job in RUNS.items()},
