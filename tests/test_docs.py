@@ -1,52 +1,23 @@
 """The examples, and the code in the README and the docs, run as written, but with less training and search."""
 
 import re
-import runpy
-import shlex
-import shutil
-import sys
-from pathlib import Path
 
 import nbclient
 import nbformat
 import pytest
+from manual import public_names, run_example, run_page, shortened
 from support import PUBLIC_MODULES, ROOT, blocks
 
-from ssmpsp_gym import load_scenario
-from ssmpsp_gym.experiments.sweep import read_sweep
-
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-SHORT_RUNS = {"learn_from_regrets.py": ["1"], "any_airport.py": ["1"], "alternating_training.py": ["1", "1"]}
-LESS_WORK = {
-    "learn(100_000)": "learn(1)",
-    "budget=2_000": "budget=100",
-    "episodes=200": "episodes=10",
-    "search_budget=1200": "search_budget=5",
-    "SCENARIO, budget=1000": "SCENARIO, budget=100",
-    'run_suite("ssah", quick=True)': 'run_suite("ssah", quick=True, tracks="orders")',
-    "safe}, quick=True": "safe}, quick=True, tracks='nominal'",
-}
-
-
-def shortened(code):
-    for written, less in LESS_WORK.items():
-        code = code.replace(written, less)
-    return code
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
-def test_example(example, monkeypatch, capsys, brief_suite, tmp_path):
-    script = example
-    if example.name in SHORT_RUNS:
-        script = tmp_path / example.name
-        script.write_text(shortened(example.read_text()))
-    monkeypatch.setattr(sys, "argv", [example.name, *SHORT_RUNS.get(example.name, [])])
-    runpy.run_path(str(script), run_name="__main__")
-    assert re.search(r"^ssah +0\.\d+", capsys.readouterr().out, re.MULTILINE)
+def test_an_example_runs_and_prints_scores(example, monkeypatch, capsys, brief_suite, tmp_path):
+    run_example(example, monkeypatch, capsys, tmp_path)
 
 
 @pytest.mark.processes
-def test_the_notebook(tmp_path, monkeypatch):
+def test_the_notebook_runs_and_shows_its_tables(tmp_path, monkeypatch):
     """In a real kernel, with less training."""
     pytest.importorskip("sb3_contrib")
     monkeypatch.setenv("TMPDIR", str(tmp_path))
@@ -73,21 +44,8 @@ def test_the_readmes_training_gives_the_scores_that_it_prints(capsys):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_page(page, ssmpsp):
-    """`sh` blocks are quick and are run. `console` blocks install or train for minutes, and are not."""
-    shutil.copytree(ROOT / "examples", "examples")
-    for text in blocks(page, "toml"):
-        name = "sweep.toml" if "learners" in text else "mine.toml"
-        Path(name).write_text(text)
-        assert read_sweep(Path(name), Path("out"))[0] if name == "sweep.toml" else load_scenario(name)
-    names = {}
-    if any("stable_baselines3" in code for code in blocks(page, "python")):
-        pytest.importorskip("stable_baselines3")
-    for code in blocks(page, "python") if page.name != "libraries.md" else ():  # test_libraries.py runs those
-        exec(shortened(code), names)
-    for line in "".join(blocks(page, "sh")).splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        assert program == "ssmpsp" and ssmpsp(*arguments)
+def test_a_pages_code_runs_and_its_links_exist(page, ssmpsp):
+    run_page(page, ROOT / "examples", ssmpsp)
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
 
@@ -97,6 +55,5 @@ def test_the_public_names_are_the_documented_ones(module):
     imported = __import__(module, fromlist=["__all__"])
     row = re.search(rf"^\| `{module}` \|(.*)", (ROOT / "docs" / "stability.md").read_text(), re.MULTILINE)
     assert set(re.findall(r"`(\w+)`", row[1])) == set(imported.__all__)
-    listed = (ROOT / "docs" / "api.md").read_text().partition(f"**`{module}`**\n\n")[2].partition("\n\n")[0]
-    assert set(re.findall(r"^- `(\w+)`", listed, re.MULTILINE)) == set(imported.__all__)
+    assert public_names(ROOT / "docs" / "api.md")[module] == set(imported.__all__)
     assert all(hasattr(imported, name) for name in imported.__all__)

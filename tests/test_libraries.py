@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import ROOT, blocks, run_episode
+from support import FIXTURES, ROOT, blocks, run_episode
 
 from ssmpsp_gym import InputError
 from ssmpsp_gym.benchmark import as_policy, evaluate
@@ -13,12 +13,15 @@ RANDOM_SCORE = 0.6  # a little above what the policy "random" gets on paper-6
 
 
 def run_section(library):
-    """Run the page's opening and the library's code. Return the names that they define."""
+    """Run the page's opening and the library's code, also as the last release had them. Return today's names."""
     pytest.importorskip(library)
-    opening, *sections = blocks(ROOT / "docs" / "libraries.md", "python")
-    names = {}
-    shortened = opening.replace("100_000", "9000").replace("episodes=500", "episodes=5")
-    exec(shortened + next(code for code in sections if library in code), names)
+    programs = {}
+    for page in [*FIXTURES.glob("release-*/manual/libraries.md"), ROOT / "docs" / "libraries.md"]:
+        opening, *sections = blocks(page, "python")
+        shortened = opening.replace("100_000", "9000").replace("episodes=500", "episodes=5")
+        names = programs.setdefault(shortened + next(code for code in sections if library in code), {})
+    for program, defined in programs.items():
+        exec(program, defined)
     return names
 
 

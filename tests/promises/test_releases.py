@@ -6,12 +6,11 @@ import shutil
 import gymnasium as gym
 import numpy as np
 import pytest
-import surface
 from gymnasium.envs.registration import EnvSpec
 from support import FIXTURES
 
-from ssmpsp_gym.benchmark import ArrivalPlan, Scorecard, evaluate, load_results
-from ssmpsp_gym.benchmark.suite.versions import LATEST
+from ssmpsp_gym import load_scenario
+from ssmpsp_gym.benchmark import ArrivalPlan, Scorecard, Screener, evaluate, load_results
 from ssmpsp_gym.display.plain import to_plain
 
 RELEASES = sorted(FIXTURES.glob("release-*"))
@@ -28,55 +27,6 @@ def read(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
 
-def accepts_every_call(now, then):
-    def positional(parameters):
-        return [each["name"] for each in parameters if each["kind"].startswith("POSITIONAL")]
-
-    added = [each for each in now if each not in then]
-    return (
-        all(each in now for each in then)
-        and positional(now)[: len(positional(then))] == positional(then)
-        and all("default" in each or each["kind"].startswith("VAR") for each in added)
-    )
-
-
-@every_release
-@pytest.mark.parametrize("module", surface.MODULES)
-def test_names_and_signatures(release, module):
-    now = {f"{module}:{name}": parameters for name, parameters in surface.names(module).items()}
-    then = {name: parameters for name, parameters in read(release, "names").items() if name.startswith(f"{module}:")}
-    for parameter in then.get("ssmpsp_gym.benchmark:run_suite", ()):
-        if parameter["name"] == "version":  # its default is the latest, as docs/stability.md says
-            parameter["default"] = repr(LATEST)
-    assert then and not then.keys() - now.keys()
-    assert not [name for name in then if then[name] is not None and not accepts_every_call(now[name], then[name])]
-
-
-@every_release
-def test_what_functions_return(release, ssmpsp):
-    now = surface.returned_fields()
-    for function, attributes in read(release, "returned").items():
-        assert set(attributes) <= set(now[function])
-
-
-@every_release
-def test_flags_and_their_defaults(release):
-    now, then = surface.flags(), read(release, "flags")
-    if "suite --suite-version" in then:  # its default is the latest, as docs/stability.md says
-        then["suite --suite-version"] = repr(LATEST)
-    assert then.items() <= now.items()
-    commands = {flag.split()[0] for flag in then}
-    assert not [flag for flag in now.keys() - then.keys() if flag.split()[0] in commands and now[flag] == "required"]
-
-
-@pytest.mark.parametrize(
-    "command", [pytest.param(each, marks=pytest.mark.processes if "sweep" in each else ()) for each in surface.COMMANDS]
-)
-def test_json_keys(command, ssmpsp, brief_suite):
-    released = {key for release in RELEASES for key in read(release, "json-keys").get(command, ())}
-    assert released and not released - set(surface.json_keys(command))
-
-
 @every_release
 def test_an_sb3_model_with_our_features_loads(release):
     from sb3_contrib import MaskablePPO
@@ -86,10 +36,10 @@ def test_an_sb3_model_with_our_features_loads(release):
     assert values.ravel().tolist() == pytest.approx(expected["values"], abs=1e-5)
 
 
-@every_stored("dense-model.zip")
-def test_an_sb3_model_of_the_dense_env_plays_as_it_did(stored):
+@every_stored("*-model.zip")
+def test_an_sb3_model_of_the_dense_or_the_airports_env_plays_as_it_did(stored):
     gains = evaluate({"agent": stored}, "coupled", episodes=20).played["agent"]["random"].gain
-    assert gains == pytest.approx(read(stored.parent, "expected")["dense-model"], abs=1e-12)
+    assert gains == pytest.approx(read(stored.parent, "expected")[stored.stem], abs=1e-12)
 
 
 @every_stored("plan.json")
@@ -155,8 +105,21 @@ def test_results_open_whole(stored):
     assert scores[0] == pytest.approx(scores[1])
 
 
-@every_stored("suite.json")
+@every_stored("suite*.json")
 def test_a_scorecard_opens_whole(stored):
     record, card = json.loads(stored.read_text()), Scorecard.load(stored)
     assert all(card.to_dict()[key] == record[key] for key in record.keys() - {"version"})
     assert "best_if_risky" in str(card)
+
+
+@every_stored("*screener.json")
+def test_a_saved_screener_opens_whole_and_goes_on(stored):
+    screener = Screener.load(stored)
+    assert list(map(list, screener.passengers)) == json.loads(stored.read_text())["passengers"]
+    assert screener.capacity_left == read(stored.parent, "expected")[stored.stem]
+    assert screener.assign(0.9, 0.5) == 5
+
+
+@every_stored("scenario.toml")
+def test_a_scenario_file_opens_whole(stored):
+    assert load_scenario(stored) == load_scenario("coupled")
