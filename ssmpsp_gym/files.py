@@ -1,16 +1,15 @@
 """Reading text as people save it, and writing files so that nothing is lost."""
 
-import codecs
 import json
+import math
 import os
 import re
 import shutil
-import tempfile
 import tomllib
 import uuid
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +20,8 @@ PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 512 * 2**20
 LOCK, _PARTIAL = ".lock", ".partial"
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Left to itself, charset-normalizer takes a German table for a Baltic one.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
 def user_path(path: PathLike) -> Path:
@@ -53,20 +47,20 @@ def read_bytes(path: Path, limit: int | None = MAX_FILE_BYTES) -> bytes:
 
 
 def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
-    """Decode by the byte-order mark, else as UTF-16 or UTF-8 where it fits, else as Windows-1252."""
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and 5 * content[:200].count(0) > len(content[:200]):
-        encoding = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
+    """Return a file's text with plain line ends. Without an `encoding`, it must be Unicode or Windows-1252."""
+    from charset_normalizer import from_bytes
+
+    if encoding is None:
+        # A table looks like a mess to the library, so its limit on mess is lifted, and sound UTF-8 always comes first.
+        readings = from_bytes(content, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
+        ranked = [reading.encoding for reading in readings]
+        encoding = "utf_8" if not ranked or ("utf_8" in ranked and 0 not in content) else ranked[0]
+        if encoding == "cp1252":  # numbers read the same in every code page, so a wrong guess can only garble names
+            warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252; names may look wrong", stacklevel=2)
     try:
-        text = content.decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f"unknown encoding {encoding!r}") from None
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"{path} is not text in {encoding}") from None
-        # Numbers read the same in every code page, so a wrong guess can only garble names.
-        warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252; names may look wrong", stacklevel=2)
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode(encoding)
+    except (LookupError, UnicodeDecodeError):
+        raise InputError(f"{path} cannot be read as {encoding}; save it as UTF-8, or name its encoding") from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -107,33 +101,24 @@ def is_empty_folder(path: Path, but_for: str = "") -> bool:
     return path.is_dir() and all(item.name in (LOCK, but_for) or item.match(f".*{_PARTIAL}") for item in path.iterdir())
 
 
-def _check_writable(path: Path, folder: Path) -> None:
-    """Try it, and leave no trace: permissions alone miss read-only mounts, quotas and names that are too long."""
-    missing = []
-    try:
-        missing = [each for each in (folder, *folder.parents) if not each.exists()]
-        probe = _scratch_name(folder)
-        probe.touch()
-        probe.unlink()
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        for each in missing:
-            with suppress(OSError):
-                each.rmdir()
-
-
-def _check_unused(path: Path, overwrite: bool) -> None:
+def _check_target(path: Path, folder: Path, overwrite: bool) -> None:
+    nearest = next(each for each in (folder, *folder.parents) if each.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"cannot write {path}: {nearest} is not a folder in which you may write")
     if not overwrite and path.exists() and not is_empty_folder(path):
         raise InputError(f"{path} already exists; choose another name, or ask to overwrite it (--overwrite)")
 
 
 def check_free(path: Path, overwrite: bool = False) -> None:
     """Refuse a file that exists, or that cannot be written, before work starts."""
-    _check_writable(path, path.absolute().parent)
-    _check_unused(path, overwrite)
+    _check_target(path, path.absolute().parent, overwrite)
     if path.is_dir():
         raise InputError(f"{path} is a folder, and a file's name is needed")
+
+
+def check_free_folder(path: Path, overwrite: bool = False) -> None:
+    """Refuse a folder that `staged_folder` would refuse, before work starts."""
+    _check_target(path, path.absolute(), overwrite)
 
 
 def file_name(text: str) -> str:
@@ -146,6 +131,13 @@ def _scratch_name(folder: Path) -> Path:
     return folder / f".{uuid.uuid4().hex[:12]}{_PARTIAL}"
 
 
+def _rename(scratch: Path, path: Path) -> None:
+    """A file that is replaced keeps its permissions."""
+    if path.exists():
+        shutil.copymode(path, scratch)
+    scratch.replace(path)
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Write `path` whole or not at all."""
     scratch = _scratch_name(path.parent)
@@ -154,7 +146,7 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        scratch.replace(path)
+        _rename(scratch, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
     finally:
@@ -166,32 +158,22 @@ def write_json(path: Path, content: object) -> None:
     write_atomically(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
 
 
-def check_free_folder(path: Path, overwrite: bool = False) -> None:
-    """Refuse a folder that `staged_folder` would refuse, before work starts."""
-    if path.is_file():
-        raise InputError(f"{path} is a file, and a folder is needed")
-    _check_writable(path, path.absolute())
-    _check_unused(path, overwrite)
-
-
-def _swap_in(scratch: Path, path: Path, outdated: Sequence[str]) -> None:
-    """Replace all of the old files or none. On Windows, one that is open in a spreadsheet cannot be moved."""
-    new = list(scratch.iterdir())
-    old = {path / file.name for file in new}.union(*map(path.glob, outdated))
-    with tempfile.TemporaryDirectory(_PARTIAL, ".", path) as aside:
-        try:
-            for file in sorted(filter(Path.is_file, old)):
-                file.replace(Path(aside, file.name))
-        except OSError as error:
-            for moved in Path(aside).iterdir():
-                moved.replace(path / moved.name)
-            kept = scratch.rename(path / f"new-{scratch.stem.strip('.')}")
-            raise InputError(
-                f"cannot replace {file}: {error.strerror}; it may be open in another program. "
-                f"The old files are unchanged, and the new ones are in {kept}"
-            ) from None
-        for file in new:
-            file.replace(path / file.name)
+def _move_in(scratch: Path, path: Path, outdated: Sequence[str]) -> None:
+    new = {path / file.name: file for file in scratch.iterdir()}
+    old = {*filter(Path.exists, new)}.union(*map(path.glob, outdated))
+    try:
+        for file in old:  # this changes nothing, but fails on Windows while a spreadsheet has the file open
+            file.replace(file)
+    except OSError as error:
+        kept = scratch.rename(path / f"new-{scratch.stem.strip('.')}")
+        raise InputError(
+            f"cannot replace {file}: {error.strerror}; it may be open in another program. "
+            f"The old files are unchanged, and the new ones are in {kept}"
+        ) from None
+    for target, file in new.items():
+        _rename(file, target)
+    for file in old - new.keys():
+        file.unlink()
 
 
 @contextmanager
@@ -207,7 +189,7 @@ def staged_folder(path: Path, overwrite: bool = False, outdated: Sequence[str] =
     try:
         yield scratch
         if path.exists():
-            _swap_in(scratch, path, outdated)
+            _move_in(scratch, path, outdated)
         else:
             scratch.rename(path)
     except OSError as error:

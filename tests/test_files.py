@@ -1,5 +1,6 @@
 import errno
 import os
+import random
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from ssmpsp_gym import InputError, read_risks, save_scenario
 from ssmpsp_gym.benchmark import ArrivalPlan, Scorecard, evaluate, load_results, run_suite, save_results, worst_order
-from ssmpsp_gym.files import check_free, check_free_folder, staged_folder
+from ssmpsp_gym.files import check_free, check_free_folder, decode, staged_folder, write_atomically
 
 # The last band ends just short of 1.
 PLAN = ArrivalPlan([[1]] * 10, trends=[1], empty_shares=[1], band_ends=np.cumsum([0.1] * 10))
@@ -29,6 +30,7 @@ def read_only(monkeypatch, tmp_path):
 
     for name in ("open", "mkdir"):
         monkeypatch.setattr(os, name, refusing(getattr(os, name)))
+    monkeypatch.setattr(os, "access", lambda path, mode: path != folder)
     return folder
 
 
@@ -38,7 +40,7 @@ def test_an_unwritable_target_is_refused_before_work_starts(read_only):
         (check_free_folder, read_only / "new"),
         (check_free, read_only / "a"),
     ):
-        with pytest.raises(InputError, match=r"cannot write .*Permission denied"):
+        with pytest.raises(InputError, match=r"cannot write .*read-only is not a folder in which you may write"):
             check(path, overwrite=True)
 
 
@@ -100,4 +102,29 @@ def test_every_path_may_begin_with_a_tilde(ssmpsp, tmp_path_factory, monkeypatch
     ssmpsp("trace", "~/mine.toml", "--replay=~/worst.csv", "--output=~/rows.csv")
     assert load_results("~/results").orders == ["~x.json"] and Scorecard.load("~/card").quick
     assert len(read_risks("~/worst.csv")) == 60
-    assert [path.name for path in Path().iterdir()] == ["~x.json"] and len(list(home.iterdir())) == 7
+    assert [path.name for path in Path().iterdir()] == ["~x.json"] and len(list(home.glob("[!.]*"))) == 7
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes")
+def test_a_file_that_is_replaced_keeps_its_mode(tmp_path):
+    (tmp_path / "private.csv").touch(0o600)
+    write_atomically(tmp_path / "private.csv", "first")
+    with staged_folder(tmp_path, overwrite=True) as scratch:
+        (scratch / "private.csv").write_text("second")
+    assert [(file.read_text(), file.stat().st_mode & 0o777) for file in tmp_path.iterdir()] == [("second", 0o600)]
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_tables_of_figures_and_odd_names_decode_unchanged(encoding):
+    rng, names = random.Random(0), ["Zürich", "São Paulo", "Größe", "Tromsø", "JFK", "€", "°", "\xa0", "N/A"]
+    for rows in [1, 3, 10, 300] * 10:
+        lines = [f"07:{rng.randrange(60):02};{rng.randrange(300)};{rng.choice(names)}\n" for _ in range(rows)]
+        text = "".join(["time;seats;to\n", *lines])
+        assert decode(text.encode(encoding), Path()) == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "klingon"])
+def test_a_wrong_encoding_is_named(encoding):
+    with pytest.raises(InputError, match=f"cannot be read as {encoding}"):
+        decode("Köln".encode("cp1252"), Path(), encoding)

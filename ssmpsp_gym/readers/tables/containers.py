@@ -9,7 +9,6 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -36,7 +35,6 @@ _OTHER_FORMATS = {
 }
 _NOT_DATA = re.compile(r"(^|/)(__MACOSX/|\.|readme|licen[cs]e)|/$|\.(html?|md|pdf|docx?|png|jpe?g)$", re.IGNORECASE)
 _DAMAGED = (OSError, EOFError, RuntimeError, NotImplementedError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
-_BLOCK = 2**22
 _MOST_MEMBERS = 100
 _LONGEST_MARK = 1024
 
@@ -45,22 +43,19 @@ def _too_large(label: str) -> TooLargeError:
     return TooLargeError(f"{label} unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MB")
 
 
-def _unpack(open_stream: Callable[[], Any], label: str) -> bytes:
-    """Measure first, keeping nothing: the size that a file states for itself may be false."""
-    size = 0
-    with open_stream() as stream:
-        while block := stream.read(_BLOCK):
-            size += len(block)
-            if size > MAX_FILE_BYTES:
-                raise _too_large(label)
-    with open_stream() as stream:
+def _unpack(stream: Any, label: str) -> bytes:
+    """Seeking measures the content and keeps none of it. The size that a file states for itself may be false."""
+    with stream:
+        if stream.seek(MAX_FILE_BYTES + 1) > MAX_FILE_BYTES:
+            raise _too_large(label)
+        stream.seek(0)
         return stream.read()
 
 
 def _members(content: bytes, label: str) -> Iterator[tuple[str, bytes]]:
     for mark, decompress in _COMPRESSED.items():
         if content.startswith(mark):
-            yield label, _unpack(lambda: decompress(io.BytesIO(content)), label)  # noqa: B023
+            yield label, _unpack(decompress(io.BytesIO(content)), label)
             return
     if not content.startswith(ZIP):
         yield label, content
@@ -78,7 +73,7 @@ def _members(content: bytes, label: str) -> Iterator[tuple[str, bytes]]:
     if not 0 < len(names) <= _MOST_MEMBERS:
         raise InputError(f"{label} holds {len(names):,} data files; unpack the one that you want")
     for name in names:
-        yield f"{label}: {PurePosixPath(name).name}", _unpack(partial(archive.open, name), label)
+        yield f"{label}: {PurePosixPath(name).name}", _unpack(archive.open(name), label)
 
 
 def contents(path: Path) -> Iterator[tuple[str, bytes]]:

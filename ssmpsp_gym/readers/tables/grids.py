@@ -8,11 +8,9 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from itertools import islice, zip_longest
-from pathlib import Path
 from typing import Any
 
 from ssmpsp_gym.errors import InputError, TooLargeError
-from ssmpsp_gym.files import decode
 
 DELIMITERS = ",;\t|"
 TOP_LINES = 50
@@ -34,13 +32,6 @@ def _check_size(rows: int, columns: int, label: str) -> None:
             f"{label} has {rows:,} lines of up to {columns:,} cells; the limits are {_MAX_COLUMNS:,} columns and "
             f"{_MAX_CELLS:,} cells"
         )
-
-
-def as_utf8(content: bytes, label: str, encoding: str | None) -> bytes:
-    """Return the text with plain line ends. Most large files are ASCII, and are spared decoding."""
-    if encoding or not content.isascii() or b"\0" in content or content.endswith(b"\x1a"):
-        return decode(content, Path(label), encoding).replace("\0", "").encode()
-    return content if content.count(b"\r") == content.count(b"\r\n") else re.sub(rb"\r\n?", b"\n", content)
 
 
 def top_rows(text: bytes, delimiter: str) -> list[list[str]]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, unknown_name
+from ssmpsp_gym.files import decode
 from ssmpsp_gym.readers.tables import grids, vocabulary
 from ssmpsp_gym.readers.tables.cells import Column
 from ssmpsp_gym.readers.tables.containers import ZIP, contents
@@ -193,7 +194,7 @@ def _sheets(
             if best:
                 yield best, _sheet(label, None if is_bare else rows[at], grid.iloc[at:], True)
         return
-    text = grids.as_utf8(content, label, encoding)
+    text = decode(content, Path(label), encoding).replace("\0", "").encode()
     # In a file of one column, a comma can only be a decimal comma.
     tops = {each: grids.top_rows(text, each) for each in grids.DELIMITERS if not (is_bare and each == ",")}
     found = [(*_best_header(rows, score), delimiter) for delimiter, rows in tops.items()]
