@@ -38,7 +38,7 @@ def fill(page: str, name: str, content: str) -> None:
 
 def put(page: str, name: str, *tables: Table) -> None:
     """Fill a marker with tables."""
-    fill(page, name, "\n".join(as_markdown(table, title=bool(table.title)) for table in tables))
+    fill(page, name, "\n".join(map(as_markdown, tables)))
 
 
 def run_sections(sections: Sequence[Callable[[], None]]) -> None:

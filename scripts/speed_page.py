@@ -237,4 +237,4 @@ def growth() -> Table:
 if __name__ == "__main__":
     by_name = {section.__name__: section for section in (waits, against_peers, alone, growth)}
     for wanted in sys.argv[1:] or by_name:
-        fill("docs/speed.md", wanted, as_markdown(by_name[wanted](), title=False))
+        fill("docs/speed.md", wanted, as_markdown(by_name[wanted]()))

@@ -31,13 +31,6 @@ class Table:
     bold: frozenset[tuple[int, int]] = frozenset()
     """The row and the column of each cell that Markdown, HTML and LaTeX show in bold."""
 
-    def written(self, escape: Callable[[str], str], before: str, after: str) -> list[list[str]]:
-        """Return the rows with each cell escaped, and the bold ones between two marks."""
-        cells = [list(map(escape, row)) for row in self.rows]
-        for row, column in self.bold:
-            cells[row][column] = f"{before}{cells[row][column]}{after}"
-        return cells
-
 
 def printable(text: str) -> str:
     """Replace line breaks and terminal control characters with spaces."""
@@ -91,60 +84,50 @@ def as_text(tables: Iterable[Table], width: int = 130) -> str:
     return text.getvalue()
 
 
-def as_markdown(table: Table, title: bool = True) -> str:
+def _grid(table: Table, style: str, escape: Callable[[str], str], bold: str) -> str:
+    """Lay the cells out in one of tabulate's styles. It must not take a name such as "1e3" for a number."""
+    from tabulate import tabulate
+
+    cells = [list(map(escape, row)) for row in table.rows]
+    for row, column in table.bold:
+        cells[row][column] = bold.format(cells[row][column])
+    sides = ["left" if column < table.labels else "right" for column in range(len(table.header))]
+    return tabulate(cells, list(map(escape, table.header)), style, colalign=sides, disable_numparse=True)
+
+
+def _for_markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$~&])", r"\\\1", printable(text))
+
+
+def _for_html(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def _for_latex(text: str) -> str:
+    return printable(text).translate(str.maketrans(_LATEX))
+
+
+def as_markdown(table: Table) -> str:
     """Return a GitHub-flavoured table."""
-
-    def escape(text: str) -> str:
-        return re.sub(r"([\\`*_\[\]<>|$~&])", r"\\\1", printable(text))
-
-    def line(cells: Iterable[str]) -> str:
-        return f"| {' | '.join(cells)} |\n"
-
-    rule = ["---" if column < table.labels else "---:" for column in range(len(table.header))]
-    grid = line(map(escape, table.header)) + line(rule) + "".join(map(line, table.written(escape, "**", "**")))
-    heading = f"**{escape(table.title)}**\n\n" if title else ""
-    return heading + grid + (f"\n{escape(table.note)}\n" if table.note else "")
+    title, note = table.title and f"**{_for_markdown(table.title)}**", _for_markdown(table.note)
+    return "\n\n".join(filter(None, [title, _grid(table, "pipe", _for_markdown, "**{}**"), note])) + "\n"
 
 
 def as_html(table: Table) -> str:
-    """Return a table for a notebook."""
-
-    def escape(text: str) -> str:
-        return html.escape(printable(text))
-
-    def line(tag: str, cells: Iterable[str]) -> str:
-        sides = ["left" if column < table.labels else "right" for column in range(len(table.header))]
-        styled = zip(sides, cells, strict=True)
-        return f"<tr>{''.join(f'<{tag} style=text-align:{side}>{text}</{tag}>' for side, text in styled)}</tr>"
-
-    body = "".join(line("td", row) for row in table.written(escape, "<b>", "</b>"))
-    # These classes keep Jupyter from reading a name between two $ as mathematics.
+    """Return a table for a notebook. The classes keep Jupyter from reading a name between two $ as mathematics."""
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(table.title)}</b></p>'
-        f"<table><thead>{line('th', map(escape, table.header))}</thead><tbody>{body}</tbody></table>"
-        f"<p><small>{escape(table.note)}</small></p></div>"
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{_for_html(table.title)}</b></p>'
+        f"{_grid(table, 'unsafehtml', _for_html, '<b>{}</b>')}<p><small>{_for_html(table.note)}</small></p></div>"
     )
 
 
 def as_latex(table: Table) -> str:
     """Return a table that needs the booktabs package."""
-
-    def escape(text: str) -> str:
-        return "".join(_LATEX.get(character, character) for character in printable(text))
-
-    written = [list(map(escape, table.header)), *table.written(escape, r"\textbf{", "}")]
-    header, *rows = (" & ".join(cells) + r" \\" for cells in written)
-    alignment = "l" * table.labels + "r" * (len(table.header) - table.labels)
-    lines = [
-        r"\begin{table}",
-        r"\centering",
-        rf"\caption{{{escape(f'{table.title}. {table.note}'.strip())}}}",
-        rf"\begin{{tabular}}{{{alignment}}}",
-        *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
-        r"\end{tabular}",
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"
+    grid = _grid(table, "latex_raw", _for_latex, r"\textbf{{{}}}")  # tabulate's booktabs style would escape the bold
+    for rule in (r"\toprule", r"\midrule", r"\bottomrule"):
+        grid = grid.replace(r"\hline", rule, 1)
+    caption = _for_latex(f"{table.title}. {table.note}".strip())
+    return f"\\begin{{table}}\n\\centering\n\\caption{{{caption}}}\n{grid}\n\\end{{table}}\n"
 
 
 def spreadsheet_text(name: str) -> str:

@@ -52,7 +52,7 @@ def test_a_played_seed_is_not_merged_with_stored_ones(card):
 def test_the_saved_tables_are_the_brief_one_with_each_best_in_bold(card, tmp_path):
     card.save(tmp_path)
     markdown, latex = ((tmp_path / name).read_text() for name in ("suite.md", "suite.tex"))
-    rows = [line.strip("| ").split(" | ") for line in markdown.splitlines() if line.startswith("|")][2:]
+    rows = [re.split(r" +\| +", line.strip("| ")) for line in markdown.splitlines() if line.startswith("|")][2:]
     assert 2 < len(rows) < 10 and latex.count(r"\begin{table}") == 1 and "--all" not in latex
     for column in list(zip(*rows, strict=True))[1:]:
         scores = {text: float(re.search(r"[\d.]+", text)[0]) for text in column if text != "-"}
