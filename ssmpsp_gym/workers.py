@@ -1,27 +1,32 @@
 """Running tasks in local processes or on Ray. Sweeps and benchmarks share this."""
 
+import errno
 import multiprocessing
 import os
 import signal
 import threading
+import time
 import warnings
 from abc import ABC, abstractmethod
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import ExitStack, closing, contextmanager, suppress
 from multiprocessing import resource_tracker
-from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple
 
 import cloudpickle
+import loky
+import psutil
 
 from ssmpsp_gym.errors import InputError, check_whole
 
 Task = Callable[[], Any]
 MAX_WORKERS = 1024
-_RAY_RETRIES = 2
-_STARTED = b"started"
-# Windows cannot wait for more handles at once, and notices Ctrl-C only between waits.
-_MOST_WATCHED, _SECONDS_BETWEEN_LOOKS = 60, 0.1
+# Windows notices Ctrl-C only between waits.
+_SECONDS_BETWEEN_LOOKS = 0.1
+# A worker's pipes keep this many files open here. More are needed while it starts, and for this process's own work.
+_FILES_PER_WORKER, _SPARE_FILES = 7, 16
 
 
 class Outcome(NamedTuple):
@@ -56,175 +61,109 @@ def _outcome(position: int, answer: bytes) -> Outcome:
 
 
 class Workers(ABC):
-    """Somewhere to run tasks."""
+    """Somewhere to run tasks. A task whose process dies starts again, up to `_tries` times in all."""
 
     is_remote = False
+    _tries: int
 
-    @abstractmethod
     def run(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
         """Yield each task's outcome as it ends."""
+        waiting, running, deaths = deque(range(len(tasks))), dict[Future, int](), Counter[int]()
+        while waiting or running:
+            while waiting and (future := self._start(tasks[waiting[0]])):
+                running[future] = waiting.popleft()
+            for future in wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
+                position = running.pop(future)
+                if not (death := future.exception()):
+                    yield _outcome(position, future.result())
+                    continue
+                deaths[position] += 1
+                if deaths[position] < self._tries:
+                    waiting.appendleft(position)
+                else:
+                    cause = f"its process died {self._tries} times, from a crash or for lack of memory"
+                    yield Outcome(position, None, RuntimeError(f"{cause} ({describe(death)})"))
+
+    @abstractmethod
+    def _start(self, task: Task) -> Future | None:
+        """Return the future answer of `_run_task`, or None if the task must wait for a free worker."""
 
     @abstractmethod
     def close(self) -> None:
         """Stop whatever still runs."""
 
 
-def _end_with_parent() -> None:
+def _end_with(parent: int) -> None:
     """A parent that is killed cannot stop its workers, so each watches for that itself."""
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
+    with suppress(psutil.NoSuchProcess):
+        while psutil.Process(parent).status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
     os._exit(1)
 
 
-def _serve(connection: Connection) -> None:
-    """Run tasks in a worker, until it is stopped."""
+def _prepare_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent stops its workers
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    with suppress(EOFError, ConnectionError):
-        connection.send_bytes(_STARTED)
-        while True:
-            connection.send_bytes(_run_task(connection.recv_bytes()))
+    multiprocessing.set_start_method("spawn", force=True)  # a process that a task starts would not know loky's
+    threading.Thread(target=_end_with, args=[parent], daemon=True).start()
 
 
-def usable_cores() -> int:
-    """Return the number of cores that this process may use. A cluster may allow fewer than the machine has."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class _Processes(Workers):
+    """Each process has a loky executor of its own, as the death of one process fails all tasks of its executor."""
 
+    _tries = 2
 
-@contextmanager
-def _sharing_cores(count: int) -> Iterator[None]:
-    """Give new processes a share of the cores. With a thread for every core in each, torch was ten times slower."""
-    unset = [
-        name for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS") if name not in os.environ
-    ]
-    os.environ.update(dict.fromkeys(unset, str(max(1, usable_cores() // count))))
-    try:
-        yield
-    finally:
-        for name in unset:
-            del os.environ[name]
+    def __init__(self, count: int) -> None:
+        self._count, self._latest_tasks = count, dict[Any, Future]()
+        # With a thread for every core in each process, torch was ten times slower.
+        names, threads = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), loky.cpu_count() // count
+        self._environment = {name: os.environ.get(name, str(max(threads, 1))) for name in names}
+        self._environment["LOKY_MAX_MEMORY_LEAK_SIZE"] = str(psutil.virtual_memory().total)  # a DP's table is no leak
+        if os.name == "posix":  # loky does not recover once it has run out of files
+            room = (os.sysconf("SC_OPEN_MAX") - psutil.Process().num_fds() - _SPARE_FILES) // _FILES_PER_WORKER
+            self._limit_to(max(room, 1), os.strerror(errno.EMFILE))
+
+    def _limit_to(self, count: int, cause: str) -> None:
+        if count < self._count:
+            self._count = count
+            warnings.warn(f"only {count} workers are used: {cause}", stacklevel=2)
+
+    def _start(self, task: Task) -> Future | None:
+        executor = next((each for each, latest in self._latest_tasks.items() if latest.done()), None)
+        if executor is None and len(self._latest_tasks) >= self._count:
+            return None
+        try:
+            with _holding_back_ctrl_c():
+                executor = executor or loky.ProcessPoolExecutor(
+                    1, initializer=_prepare_worker, initargs=(os.getpid(),), env=self._environment
+                )
+                self._latest_tasks[executor] = executor.submit(_run_task, cloudpickle.dumps(task))
+            return self._latest_tasks[executor]
+        except BrokenExecutor:
+            del self._latest_tasks[executor]
+        except OSError as error:
+            if not self._latest_tasks:
+                raise
+            self._limit_to(len(self._latest_tasks), str(error.strerror))
+        return None
+
+    def close(self) -> None:
+        for executor in self._latest_tasks:
+            executor.shutdown(kill_workers=True)
 
 
 @contextmanager
 def _holding_back_ctrl_c() -> Iterator[None]:
     """A new process inherits this, and so prints no traceback if Ctrl-C comes while it is still importing."""
-    if not hasattr(signal, "pthread_sigmask"):  # Windows
+    with ExitStack() as afterwards:
+        if hasattr(signal, "pthread_sigmask"):  # Windows has none
+            resource_tracker.ensure_running()  # starting it would let the signal through again
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            afterwards.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
         yield
-        return
-    resource_tracker.ensure_running()  # starting it would let the signal through again
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-class _Worker:
-    """A process, and the position of the task that it runs, if any."""
-
-    def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.connection, theirs = context.Pipe()
-        self._process, self.has_started = context.Process(target=_serve, args=(theirs,)), False
-        self.position: int | None = None
-        with theirs:
-            self._process.start()
-
-    def submit(self, position: int, task: Task) -> None:
-        self.position = position
-        with suppress(ConnectionError):  # `answer` finds that it has died
-            self.connection.send_bytes(cloudpickle.dumps(task))
-
-    def answer(self) -> bytes | None:
-        """Return the task's answer if it has come. Raise EOFError if the process has died."""
-        is_alive = self._process.is_alive()
-        while self.connection.poll():
-            if (message := self.connection.recv_bytes()) != _STARTED:
-                return message
-            self.has_started = True
-        if not is_alive:
-            raise EOFError
-        return None
-
-    def stop(self, patience: float = 0) -> int:
-        """End the process, and return its exit code."""
-        self._process.join(patience)
-        self._process.terminate()
-        self._process.join()
-        self.connection.close()
-        return self._process.exitcode or 0
-
-
-def _death(exit_code: int, has_started: bool) -> RuntimeError:
-    if exit_code > 0 and not has_started:
-        return RuntimeError(
-            'its process could not start; a script that uses workers needs `if __name__ == "__main__":`'
-        )
-    is_killed = exit_code == -getattr(signal, "SIGKILL", 0)
-    cause = (
-        "the system killed it for lack of memory; try fewer workers" if is_killed else "the code that it ran crashed"
-    )
-    return RuntimeError(f"its process died twice, with exit code {exit_code}, probably because {cause}")
-
-
-class _Processes(Workers):
-    """A process that dies is replaced, and its task starts once more."""
-
-    def __init__(self, count: int) -> None:
-        self._count = count
-        self._workers: list[_Worker] = []
-
-    def _start_workers(self, wanted: int) -> None:
-        while len(self._workers) < min(self._count, wanted):
-            try:
-                with _sharing_cores(self._count), _holding_back_ctrl_c():
-                    self._workers.append(_Worker())
-            except OSError as error:
-                if not self._workers:
-                    raise
-                # Some are given up again, to leave this process room for files of its own.
-                idle = [worker for worker in self._workers[1:] if worker.position is None]
-                for worker in idle[: len(idle) // 4]:
-                    self._workers.remove(worker)
-                    worker.stop()
-                self._count = len(self._workers)
-                warnings.warn(f"only {self._count} workers are used: {error.strerror}", stacklevel=2)
-
-    def run(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
-        waiting, died = list(range(len(tasks)))[::-1], set()
-        while (busy := sum(worker.position is not None for worker in self._workers)) or waiting:
-            self._start_workers(busy + len(waiting))
-            for worker in self._workers:
-                if waiting and worker.position is None:
-                    worker.submit(waiting[-1], tasks[waiting.pop()])
-            running = [(worker.position, worker) for worker in self._workers if worker.position is not None]
-            wait([worker.connection for _, worker in running[:_MOST_WATCHED]], _SECONDS_BETWEEN_LOOKS)
-            for position, worker in running:
-                try:
-                    answer = worker.answer()
-                except (EOFError, OSError):
-                    self._workers.remove(worker)
-                    exit_code = worker.stop(patience=5)
-                    if position in died or (exit_code > 0 and not worker.has_started):
-                        yield Outcome(position, None, _death(exit_code, worker.has_started))
-                    else:
-                        died.add(position)
-                        waiting.append(position)
-                    continue
-                if answer is not None:
-                    worker.position = None
-                    yield _outcome(position, answer)
-
-    def close(self) -> None:
-        for worker in self._workers:
-            worker.stop()
 
 
 class _Ray(Workers):
-    """A task whose worker or node dies starts again, twice at most."""
-
-    is_remote = True
+    is_remote, _tries = True, 3
 
     def __init__(self, address: str) -> None:
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
@@ -240,30 +179,17 @@ class _Ray(Workers):
             raise InputError(f"cannot reach Ray at {address!r}: {describe(error)}") from None
         # We count the tries ourselves: given any retries, Ray repeats a task killed for memory without end.
         self._submit = ray.remote(num_cpus=1, max_retries=0)(_run_task).remote
-        self._running: dict[Any, tuple[int, int]] = {}
+        self._running: dict[Future, Any] = {}
 
-    def run(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
-        def submit(position: int, retries: int) -> None:
-            self._running[self._submit(cloudpickle.dumps(tasks[position]))] = (position, retries)
-
-        for position in range(len(tasks)):
-            submit(position, 0)
-        while self._running:
-            (ready,), _ = self._ray.wait(list(self._running))
-            position, retries = self._running.pop(ready)
-            try:
-                answer = self._ray.get(ready)
-            except self._ray.exceptions.RayError as error:
-                if retries < _RAY_RETRIES:
-                    submit(position, retries + 1)
-                else:
-                    yield Outcome(position, None, error)
-            else:
-                yield _outcome(position, answer)
+    def _start(self, task: Task) -> Future:
+        reference = self._submit(cloudpickle.dumps(task))
+        self._running[future := reference.future()] = reference
+        future.add_done_callback(self._running.pop)
+        return future
 
     def close(self) -> None:
-        for task in self._running:
-            self._ray.cancel(task, force=True)
+        for reference in list(self._running.values()):
+            self._ray.cancel(reference, force=True)
         if self._is_ours:
             self._ray.shutdown()
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -22,8 +23,8 @@ pytestmark = pytest.mark.processes
 def test_a_death_or_an_error_fails_one_task_alone():
     tasks = [partial(os._exit, 3), lambda: 1 // 0, lambda: warnings.warn("heard", stacklevel=1) or "done"]
     with open_workers(1) as workers, pytest.warns(match="heard"):
-        outcomes = [(result, str(error)) for _, result, error in workers.run(tasks)]
-    assert "exit code 3" in outcomes[0][1] and "ZeroDivisionError" in outcomes[1][1] and outcomes[2] == ("done", "None")
+        outcomes = [(result, str(error)) for _, result, error in sorted(workers.run(tasks))]
+    assert "EXIT(3)" in outcomes[0][1] and "ZeroDivisionError" in outcomes[1][1] and outcomes[2] == ("done", "None")
 
 
 @pytest.mark.filterwarnings("ignore:.*cannot be copied")
@@ -62,8 +63,7 @@ def test_ray_on_two_nodes_of_which_one_ends(ssmpsp):
 
 def test_workers_share_the_cores(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS")
-    monkeypatch.setattr(os, "cpu_count", lambda: 64)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda process: range(6), raising=False)
+    monkeypatch.setattr("loky.cpu_count", lambda: 6)
     with open_workers(2) as workers:
         assert [outcome.result for outcome in workers.run([lambda: os.environ["OMP_NUM_THREADS"]])] == ["3"]
     assert "OMP_NUM_THREADS" not in os.environ
@@ -88,8 +88,8 @@ def test_a_task_whose_worker_is_killed_starts_once_more(tmp_path):
         return "done"
 
     with open_workers(1) as workers:
-        first, second = workers.run([dies_once, lambda: os.kill(os.getpid(), signal.SIGKILL)])
-    assert first.result == "done" and "died twice" in str(second.error) and "memory" in str(second.error)
+        first, second = sorted(workers.run([dies_once, lambda: os.kill(os.getpid(), signal.SIGKILL)]))
+    assert first.result == "done" and "died 2 times" in str(second.error) and "memory" in str(second.error)
 
 
 SCRIPT = """
@@ -108,14 +108,33 @@ def run_script(folder, opening, workers):
     )
 
 
-def test_only_a_script_without_a_guard_is_told_of_it(tmp_path):
-    assert "could not start; a script that uses workers needs" in run_script(tmp_path, "if True:", 1).stdout
+def test_a_script_needs_no_main_guard(tmp_path):
+    assert run_script(tmp_path, "if True:", 2).stdout == "{'0'}\n"
 
 
 def test_ctrl_c_while_a_worker_starts_prints_nothing(tmp_path):
-    opening = "if __name__ != '__main__':\n    os.killpg(0, signal.SIGINT)\n    time.sleep(60)\nelse:"
-    done = run_script(tmp_path, f"sys.excepthook = lambda kind, *_: print(kind.__name__)\n{opening}", 1)
+    """Python imports `sitecustomize` as it starts, so this one interrupts both processes at that time."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, signal, sys, time\n"
+        "if '--process-name' in sys.orig_argv:\n    os.killpg(0, signal.SIGINT)\n    time.sleep(60)"
+    )
+    opening = "sys.excepthook = lambda kind, *_: print(kind.__name__)\nos.environ['PYTHONPATH'] = sys.path[0]\nif True:"
+    done = run_script(tmp_path, f"signal.signal(signal.SIGINT, signal.default_int_handler)\n{opening}", 1)
     assert (done.stdout, done.stderr) == ("KeyboardInterrupt\n", "")
+
+
+def test_a_death_leaves_the_other_workers_tasks_running(tmp_path):
+    def outlives_the_other():
+        with (tmp_path / "starts").open("a") as file:
+            file.write("x")
+        while not (tmp_path / "reported").exists():
+            time.sleep(0.01)
+
+    with open_workers(2) as workers:
+        outcomes = workers.run([outlives_the_other, partial(os._exit, 3)])
+        assert next(outcomes).error
+        (tmp_path / "reported").touch()
+        assert next(outcomes) == (0, None, None) and (tmp_path / "starts").read_text() == "x"
 
 
 def test_too_few_file_descriptors_mean_fewer_workers(tmp_path):

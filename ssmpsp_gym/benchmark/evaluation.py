@@ -70,7 +70,7 @@ def evaluate(
         skip_empty: Whether to ask the policies only when somebody arrives. One that brings its env follows that env.
         progress: Called with the episodes played so far and the episodes in all.
         search_references: Whether the search also attacks SSAH and the optimum when they were not asked for.
-        workers: The number of local processes. A script that uses several needs `if __name__ == "__main__":`.
+        workers: The number of local processes.
         ray: The address of a Ray cluster to play on instead. Results depend on neither.
         conditions: As the env takes them: the passengers differ from the scenario, and no policy is told.
         deterministic: False lets networks draw their actions, for policies that are meant to sample.

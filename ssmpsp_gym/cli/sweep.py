@@ -4,13 +4,14 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from loky import cpu_count
 
 from ssmpsp_gym import agents
 from ssmpsp_gym.agents.runs.record import read_run
 from ssmpsp_gym.cli.output import JsonFlag, RayOption, emit, say
 from ssmpsp_gym.display.progress import progress_bar
 from ssmpsp_gym.files import check_free_folder, file_name
-from ssmpsp_gym.workers import check_count, open_workers, usable_cores
+from ssmpsp_gym.workers import check_count, open_workers
 
 
 def command(
@@ -28,7 +29,7 @@ def command(
     folder = output or Path("runs") / file_name(file.stem)
     check_free_folder(folder, overwrite=True)
     jobs, episodes = sweep.read_sweep(file, folder)
-    processes = check_count(usable_cores() if workers is None else workers)
+    processes = check_count(cpu_count() if workers is None else workers)
     waiting = [job for job in jobs if not job.is_finished()]
     say(f"{len(jobs)} runs in {folder}: {len(jobs) - len(waiting)} finished, {len(waiting)} to train")
 

@@ -59,7 +59,7 @@ def run_suite(
         deterministic: False lets networks draw their actions, for policies that are meant to sample.
         version: The version of the suite, by default the latest. Earlier ones give the figures that they always gave.
         tracks: The tracks to play, by default all. The worst case needs all but decoys and unseen.
-        workers: The number of local processes. A script that uses several needs `if __name__ == "__main__":`.
+        workers: The number of local processes.
         ray: The address of a Ray cluster to play on instead. A score depends on none of these last three.
         validation: Play the same tracks on other seeds and airports, to tune a policy. Not for publication.
         output: A folder to save the scorecard in. Each track is kept there as soon as it is finished, and the same
