@@ -86,16 +86,6 @@ def read_mapping(path: Path, limit: int | None = MAX_FILE_BYTES) -> dict[str, An
     return mapping
 
 
-def check_version(found: object, newest: int, what: object) -> None:
-    """Refuse a format that this release does not know."""
-    if type(found) is not int or found < 1:
-        raise InputError(f"{what}: 'version' must be a whole number such as {newest}, not {found!r}")
-    if found > newest:
-        raise InputError(
-            f"{what} has format version {found!r}, and this release reads up to {newest}: upgrade ssmpsp-gym"
-        )
-
-
 def is_empty_folder(path: Path, but_for: str = "") -> bool:
     """Whether a folder holds nothing but this package's own leftovers: locks, half-written files, and `but_for`."""
     return path.is_dir() and all(item.name in (LOCK, but_for) or item.match(f".*{_PARTIAL}") for item in path.iterdir())

@@ -3,11 +3,16 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from ssmpsp_gym.benchmark.reports.saved import read_fields
+from ssmpsp_gym.benchmark.decoys import DecoyOutcome
+from ssmpsp_gym.benchmark.played import Played
+from ssmpsp_gym.benchmark.reports.saved import RECORD
 from ssmpsp_gym.benchmark.reports.tables import result_tables
 from ssmpsp_gym.benchmark.scores import Row, Scores
+from ssmpsp_gym.benchmark.statistics import Estimate
 from ssmpsp_gym.display.formats import as_html, as_text
-from ssmpsp_gym.files import PathLike
+from ssmpsp_gym.files import PathLike, record_file
+from ssmpsp_gym.scenarios.loading import load_scenario
+from ssmpsp_gym.storage.results import read_results
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +54,7 @@ def _flattened(row: Row) -> dict[str, Any]:
 
 
 def load_results(path: PathLike) -> Results:
-    """Read saved results, from this release or an earlier one.
+    """Read saved results.
 
     Args:
         path: A folder that `save_results` wrote, or its results.json.
@@ -57,4 +62,14 @@ def load_results(path: PathLike) -> Results:
     Returns:
         The results, with every episode.
     """
-    return Results(**read_fields(path))
+    stored = read_results(record_file(path, RECORD))
+    converted: dict[str, Any] = {
+        "scenario": load_scenario(stored.scenario),
+        "planned_for": stored.planned_for and load_scenario(stored.planned_for),
+        "played": {name: {order: Played(*each) for order, each in row.items()} for name, row in stored.played.items()},
+        "decoys": {
+            name: [DecoyOutcome(budget, sent, security and Estimate(*security)) for budget, sent, security in row]
+            for name, row in stored.decoys.items()
+        },
+    }
+    return Results(**dict(stored) | converted)

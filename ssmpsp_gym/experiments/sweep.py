@@ -1,13 +1,12 @@
 """Learners × scenarios × seeds from one file: what to train, and how the finished runs compare."""
 
 import itertools
+import warnings
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, Field, ValidationError
 
 from ssmpsp_gym.agents.runs.record import RECORD, Run, read_run
 from ssmpsp_gym.benchmark.evaluation import evaluate
@@ -16,22 +15,13 @@ from ssmpsp_gym.benchmark.results import Results
 from ssmpsp_gym.benchmark.statistics import Estimate, mean
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.envs.rollout import MAX_EPISODES
-from ssmpsp_gym.errors import InputError, TooLargeError, first_problem, refuse_misplaced
-from ssmpsp_gym.files import check_version, file_name, read_mapping, user_path
-from ssmpsp_gym.model.fields import Whole
+from ssmpsp_gym.errors import InputError, TooLargeError, check_whole
+from ssmpsp_gym.files import file_name, user_path
 from ssmpsp_gym.scenarios.loading import load_scenario
+from ssmpsp_gym.storage.run import WHY_RETIRED
+from ssmpsp_gym.storage.sweep import read_sweep_file
 
-FORMAT_VERSION = 1
 MAX_RUNS = 10_000
-
-
-class _SweepFile(BaseModel, extra="forbid"):
-    learners: Annotated[list[str], Field(min_length=1)]
-    scenarios: Annotated[list[str], Field(min_length=1)]
-    seeds: Annotated[list[Whole], Field(min_length=1)]
-    settings: dict[str, Any] = {}
-    variants: dict[str, dict[str, Any]] = {}
-    episodes: Annotated[Whole, Field(ge=1, le=MAX_EPISODES)] | None = None
 
 
 @dataclass(frozen=True)
@@ -54,15 +44,8 @@ class Job:
 
 def read_sweep(path: Path, output: Path) -> tuple[list[Job], int | None]:
     """Return every run of a sweep file, validated, and the episodes to score them on."""
-    content = read_mapping(path)
-    variants = content.get("variants")
-    for table in [content.get("settings"), *(variants.values() if isinstance(variants, dict) else ())]:
-        refuse_misplaced(table, f"a table of settings in {path}", ["version", *_SweepFile.model_fields])
-    check_version(content.pop("version", 1), FORMAT_VERSION, path)
-    try:
-        sweep = _SweepFile.model_validate(content)
-    except ValidationError as error:
-        raise InputError(f"{path}: {first_problem(error, _SweepFile.model_fields)}") from None
+    sweep = read_sweep_file(path)
+    check_whole(f"{path}: episodes", sweep.episodes or 1, 1, MAX_EPISODES)
     variants = sweep.variants or {"": {}}
     count = len(sweep.scenarios) * len(sweep.learners) * len(variants) * len(sweep.seeds)
     if count > MAX_RUNS:
@@ -76,7 +59,14 @@ def read_sweep(path: Path, output: Path) -> tuple[list[Job], int | None]:
         folder = output / file_name(scenario.name) / file_name(label) / f"seed-{seed}"
         if folder in jobs:
             raise InputError(f"{path}: two runs would share {folder}; names and seeds must differ")
-        jobs[folder] = Job(label, Run.of(scenario, learner, seed, sweep.settings | variants[variant]), folder)
+        if (settings := sweep.settings_of(learner, variant)) is not None:
+            jobs[folder] = Job(label, Run.of(scenario, learner, seed, settings), folder)
+        elif (folder / RECORD).exists():
+            jobs[folder] = Job(label, read_run(folder), folder)
+        else:
+            warnings.warn(f"{path}: {label} is left out, as it {WHY_RETIRED}", stacklevel=2)
+    if not jobs:
+        raise InputError(f"{path} asks for no run that this release can train")
     return list(jobs.values()), sweep.episodes
 
 

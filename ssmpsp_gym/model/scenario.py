@@ -15,8 +15,8 @@ from ssmpsp_gym.model.devices import security_level
 from ssmpsp_gym.model.fields import STRICT_KEYS, FrozenDict, Number, Share, Whole
 from ssmpsp_gym.model.risk import Beta, Empirical, Exponential, Risk, Uniform
 from ssmpsp_gym.model.scipy_risk import NamedScipyRisk, from_scipy
+from ssmpsp_gym.storage.formats import SCENARIO
 
-FORMAT_VERSION = 1
 # Policies recover the stage from a float32 share, which is exact well past this.
 MAX_STAGES = 1_000_000
 
@@ -239,7 +239,7 @@ class Scenario:
             for screening in self.classes
         ]
         probability = self.arrival_probability
-        return {"version": FORMAT_VERSION, **self.__getstate__()} | {
+        return {"version": SCENARIO.version, **self.__getstate__()} | {
             "arrival_probability": list(probability) if isinstance(probability, tuple) else probability,
             "demand_factors": list(self.demand_factors),
             "risk": self.risk.to_dict(),

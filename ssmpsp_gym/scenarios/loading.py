@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ssmpsp_gym.errors import InputError, refuse_misplaced, unknown_name
-from ssmpsp_gym.files import PathLike, check_free, check_version, read_mapping, user_path, write_atomically, write_json
-from ssmpsp_gym.model.scenario import FORMAT_VERSION, Scenario, scenario_from_mapping
+from ssmpsp_gym.files import PathLike, check_free, read_mapping, user_path, write_atomically, write_json
+from ssmpsp_gym.model.scenario import Scenario, scenario_from_mapping
 from ssmpsp_gym.readers.risks.lists import read_risk_table
 from ssmpsp_gym.scenarios.catalog import BUILT_IN, built_in, is_built_in_name
+from ssmpsp_gym.storage.formats import SCENARIO
 
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]
 
@@ -63,9 +64,8 @@ def _check_placement(keys: Mapping[str, Any]) -> None:
 
 
 def _from_content(content: Mapping[str, Any], folder: Path) -> Scenario:
-    keys = dict(content)
+    keys = SCENARIO.upgraded(content, "the scenario")
     _check_placement(keys)
-    check_version(keys.pop("version", 1), FORMAT_VERSION, "the scenario")
     risk = keys.get("risk")
     if isinstance(risk, Mapping) and risk.get("distribution") == "empirical" and "file" in risk:
         if "values" in risk:

@@ -26,9 +26,9 @@ def test_results_show_as_a_table_and_convert_to_a_frame():
     assert all(dtype.kind in "fi" for dtype in frame.dtypes)
 
 
-def test_so_does_a_scorecard():
+def test_a_scorecard_shows_as_html_and_as_a_frame():
     card = run_suite(quick=True)
-    assert {"ssah", "wrong-model", "worst case"} <= set(texts_of(card))
+    assert {"ssah", "wrong-model", "worst case"} <= set(map(str.strip, texts_of(card)))
     tracks, by_case = card.to_frame().set_index(["policy", "track"]), card.to_frame(cases=True)
     summarised = by_case.groupby(["policy", "track"], sort=False).score.agg(["mean", "min"])
     assert summarised.to_numpy() == pytest.approx(tracks[["mean", "lowest"]].to_numpy())

@@ -3,35 +3,17 @@
 import csv
 import dataclasses
 import io
-import json
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from pydantic import TypeAdapter
-
-from ssmpsp_gym.benchmark.decoys import DecoyOutcome
-from ssmpsp_gym.benchmark.played import Played
 from ssmpsp_gym.benchmark.reports.tables import result_tables
 from ssmpsp_gym.benchmark.scores import Scores
 from ssmpsp_gym.display.formats import as_latex, as_markdown, spreadsheet_text
 from ssmpsp_gym.display.plain import to_plain
-from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.files import (
-    PathLike,
-    check_version,
-    file_name,
-    read_mapping,
-    record_file,
-    staged_folder,
-    user_path,
-    write_atomically,
-    write_json,
-)
+from ssmpsp_gym.files import PathLike, file_name, staged_folder, user_path, write_atomically, write_json
 from ssmpsp_gym.readers.risks.lists import risks_as_csv
-from ssmpsp_gym.scenarios.loading import load_scenario
+from ssmpsp_gym.storage.results import RESULTS
 
-FORMAT_VERSION = 1
 RECORD = "results.json"
 _ARRAYS = ("passengers", "total_risk", "hindsight_gain")
 
@@ -41,7 +23,7 @@ def summary(results: Scores) -> dict[str, Any]:
     bulky = {*_ARRAYS, "played", "worst_found", "replayed"}
     settings = {f.name: getattr(results, f.name) for f in dataclasses.fields(results) if f.name not in bulky}
     described = {"episodes": results.episodes, "orders": results.orders, "rows": results.rows()}
-    return to_plain({"version": FORMAT_VERSION, "env": "SSMPSP-v0"} | settings | described)
+    return to_plain({"version": RESULTS.version, "env": "SSMPSP-v0"} | settings | described)
 
 
 def save_results(results: Scores, folder: PathLike, *, overwrite: bool = False) -> None:
@@ -86,37 +68,3 @@ def _episodes_csv(results: Scores) -> str:
             values = (column.tolist() for column in [*columns, played.masked_actions])
             writer.writerows([*names, *row] for row in zip(seeds, *values, strict=True))
     return text.getvalue()
-
-
-def _numbers(values: Any) -> np.ndarray:
-    array = np.array(values)
-    if array.dtype.kind not in "iuf":
-        raise ValueError("a figure is missing, or is not a number")
-    return array
-
-
-def read_fields(path: PathLike) -> dict[str, Any]:
-    """Return the fields of `Scores` from a folder that `save_results` wrote, or its results.json."""
-    file = record_file(path, RECORD)
-    record = read_mapping(file, limit=None)
-    record = {"conditions": [], "notes": []} | record  # older files lack these keys
-    check_version(record.get("version"), FORMAT_VERSION, file)
-    try:
-        values = {field.name: record[field.name] for field in dataclasses.fields(Scores)}
-        values |= {name: _numbers(values[name]) for name in _ARRAYS}
-        if values["replayed"]:
-            values["replayed"] = _numbers(values["replayed"])
-        values |= {name: load_scenario(dict(values[name])) for name in ("scenario", "planned_for") if values[name]}
-        outcome = TypeAdapter(DecoyOutcome)
-        values["decoys"] = {
-            policy: [outcome.validate_json(json.dumps(kept), strict=True) for kept in outcomes]
-            for policy, outcomes in values["decoys"].items()
-        }
-        values["worst_found"] = {policy: _numbers(risks) for policy, risks in values["worst_found"].items()}
-        values["played"] = {
-            policy: {order: Played(**{k: _numbers(v) for k, v in kept.items()}) for order, kept in orders.items()}
-            for policy, orders in values["played"].items()
-        }
-    except (KeyError, TypeError, AttributeError, ValueError) as error:
-        raise InputError(f"{file} is not a benchmark's results, or is damaged: {error!r}") from None
-    return values
