@@ -1,19 +1,15 @@
 """The memory of `tallies="count"`, for learners that must cope with hostile orders.
 
 It tracks the passengers who are still owed above each risk: the model's whole episode, less those seen. No order
-changes who comes, so an attacker can hardly mislead this estimate. Trained weights depend on these rules: changing them
-needs a new run-folder format.
+changes who comes, so an attacker can hardly mislead this estimate.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-import torch
-from gymnasium import spaces
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from ssmpsp_gym.agents.legacy.threshold_memory import COMPARISON, ThresholdMemory, compare, log_risk
+from ssmpsp_gym.agents.stored.threshold_memory import COMPARISON, ThresholdMemory, compare, log_risk
 from ssmpsp_gym.baselines import curve
 from ssmpsp_gym.baselines.curve import keep_rising, risk_at_rank
 from ssmpsp_gym.jit import kernel
@@ -80,15 +76,3 @@ class CountMemory(ThresholdMemory):
         cuts = cuts_for_any_world(scenario.risk, _LEVELS)
         expected = scenario.expected_passengers * shares_above(scenario.risk, cuts)
         super().__init__(scenario, _Model(curve.Curve.over(cuts), expected, scenario.risk.expected))
-
-
-class MemoryAlone(BaseFeaturesExtractor):
-    """Hides the env's own observation from the network, as an attacker can steer the clock and the capacity."""
-
-    def __init__(self, observation_space: spaces.Box, hidden: int) -> None:
-        super().__init__(observation_space, observation_space.shape[0] - hidden)
-        self._hidden = hidden
-
-    def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        """Return the memory's features."""
-        return observations[:, self._hidden :]

@@ -2,7 +2,7 @@
 
 A policy's real decision is whether a passenger's risk exceeds a threshold: the risk of whoever would otherwise get a
 device's last unit. These memories count the passengers seen, estimate that threshold for each device, and give the
-network the comparison. Trained weights depend on these rules: changing them needs a new run-folder format.
+network the comparison.
 """
 
 import math

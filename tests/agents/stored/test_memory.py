@@ -3,9 +3,9 @@ import pytest
 from support import EDGE_CASES
 
 from ssmpsp_gym import load_scenario
-from ssmpsp_gym.agents.legacy.count_memory import CountMemory
-from ssmpsp_gym.agents.legacy.guess_memory import GuessMemory
-from ssmpsp_gym.agents.legacy.threshold_memory import filled_first
+from ssmpsp_gym.agents.stored.count_memory import CountMemory
+from ssmpsp_gym.agents.stored.guess_memory import GuessMemory
+from ssmpsp_gym.agents.stored.threshold_memory import filled_first
 from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.model.episodes import first_episodes
 

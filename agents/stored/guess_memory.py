@@ -1,7 +1,7 @@
 """The memory of `tallies="guesses"`, for learners that must cope with a wrong forecast.
 
 It keeps the forecaster's counts, and gives the learner the forecaster's inputs and each of its nine guesses at every
-device's threshold. Trained weights depend on these rules: changing them needs a new run-folder format.
+device's threshold.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from ssmpsp_gym.agents.guessing.guesses import GUESSES, MEMORY, Guesses, guess, observe, place_of, update_guesses
 from ssmpsp_gym.agents.guessing.inputs import INPUT_TYPE, Probes, log_count, write_inputs
-from ssmpsp_gym.agents.legacy.threshold_memory import COMPARISON, ThresholdMemory, compare, log_risk
+from ssmpsp_gym.agents.stored.threshold_memory import COMPARISON, ThresholdMemory, compare, log_risk
 from ssmpsp_gym.jit import kernel
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.records import record_type
