@@ -91,6 +91,7 @@ def resume(folder: PathLike, *, progress: Progress | None = None) -> Path:
 
 
 def _finish(run: Run, path: Path, progress: Progress | None) -> None:
+    run.check_resumable(path)
     fit = {FORECASTER: fit_forecaster, GENERALIST: fit_generalist}.get(run.learner, fit_sb3)
     with one_thread(), _unchecked_distributions():
         was_updated = fit(run, path, progress)

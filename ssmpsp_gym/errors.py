@@ -1,6 +1,7 @@
-"""Errors that a user can mend, and the checks that word them."""
+"""Errors that a user can correct, and the checks that word them."""
 
 import difflib
+import importlib.util
 import numbers
 import traceback
 from collections.abc import Collection, Iterator, Mapping
@@ -42,6 +43,15 @@ def check_whole(name: str, value: Any, minimum: int, maximum: int | None = None)
     if maximum is not None and int(value) > maximum:
         raise TooLargeError(f"{name} is {value:,}; the limit is {maximum:,}")
     return int(value)
+
+
+def require_learners() -> None:
+    """Refuse work that needs the `agents` extra, if that is not installed."""
+    for module in ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"):
+        if importlib.util.find_spec(module) is None:
+            raise InputError(
+                f"learners need {module}, which is missing; in the ssmpsp-gym checkout run: pip install '.[agents]'"
+            )
 
 
 @contextmanager

@@ -75,14 +75,7 @@ class Checkpoints:
                     return bool(self._optimizer.state)
                 done = play_round(done, log)
 
-    def save(
-        self,
-        policy: Policy,
-        steps: int,
-        finished: bool,
-        statistics: dict[str, np.ndarray] | None = None,
-        searched: Sequence[np.ndarray] = (),
-    ) -> float:
+    def save(self, policy: Policy, steps: int, finished: bool, searched: Sequence[np.ndarray] = ()) -> float:
         """Validate the policy, save the run, and return the mean gain in the worst of the validation orders.
 
         `searched` adds episodes that the search has arranged. The checkpoint file alone is enough to resume from.
@@ -101,7 +94,6 @@ class Checkpoints:
             "policy": self._network.state_dict(),
             "optimizer": self._optimizer.state_dict(),
             "best": self._best,
-            "shaping": {name: torch.from_numpy(values) for name, values in (statistics or {}).items()},
             "record": {"curve": run.curve, "seconds": run.seconds, "best_steps": run.best_steps},
         }
         checkpoint, weights = io.BytesIO(), io.BytesIO()
@@ -113,11 +105,11 @@ class Checkpoints:
         run.write(self._folder)
         return gain
 
-    def restore(self) -> dict[str, np.ndarray]:
-        """Load the last checkpoint, if the run got as far as one, and return the `statistics` saved with it."""
+    def restore(self) -> None:
+        """Load the last checkpoint, if the run got as far as one."""
         path, run = self._folder / CHECKPOINT, self._run
         if not path.exists() and not run.curve:
-            return {}
+            return
         try:
             saved = torch.load(path, weights_only=True)
             self._network.load_state_dict(saved["policy"])
@@ -126,4 +118,3 @@ class Checkpoints:
         except (OSError, RuntimeError, KeyError, EOFError, IndexError, pickle.UnpicklingError):
             raise InputError(f"{path} is missing or damaged, so the run cannot be resumed") from None
         self._best = saved["best"]
-        return {name: tensor.numpy() for name, tensor in saved["shaping"].items()}

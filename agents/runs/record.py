@@ -4,7 +4,6 @@ The record holds the scenario and every setting, so a run can be rebuilt without
 torch.
 """
 
-import dataclasses
 import json
 import shlex
 import warnings
@@ -19,13 +18,13 @@ import numpy as np
 
 from ssmpsp_gym.agents.runs.settings import FOR_ANY_AIRPORT, parse_settings, resolve_settings
 from ssmpsp_gym.errors import InputError, check_whole
-from ssmpsp_gym.files import LOCK, check_version, read_mapping, write_json
+from ssmpsp_gym.files import LOCK, write_json
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.seeds import FIRST_TRAINING_SEED, FIRST_VALIDATION_SEED
 from ssmpsp_gym.scenarios.catalog import is_built_in
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
+from ssmpsp_gym.storage.run import RUN, WHY_RETIRED, RetiredSettings, read_run_file
 
-FORMAT_VERSION = 1
 RECORD, WEIGHTS, CHECKPOINT, LOGS = "run.json", "weights.npz", "checkpoint.pt", "tensorboard"
 SHIPPED = Path(__file__).parent.with_name("trained")
 
@@ -50,6 +49,8 @@ class Run:
     best_steps: int = 0
     curve: list[dict[str, float]] = field(default_factory=list)
     """At each checkpoint: `steps`, and the mean validation `gain` in the worst of the training orders."""
+    retired: RetiredSettings | None = None
+    """Set if the run was trained in a way that this release plays, but cannot go on with."""
 
     @staticmethod
     def of(scenario: ScenarioLike | None, learner: str, seed: int, overrides: dict[str, Any]) -> "Run":
@@ -85,14 +86,15 @@ class Run:
         """Return the seeds of some new training episodes."""
         return (self.training_seed + rng.integers(_SEEDS_PER_RUN, size=count)).tolist()
 
+    def check_resumable(self, folder: Path) -> None:
+        """Refuse to train further in a way that this release does not have."""
+        if self.retired and not self.finished:
+            raise InputError(f"the run in {folder} plays as it stands, but cannot be resumed: it {WHY_RETIRED}")
+
     def write(self, folder: Path) -> None:
         """Write the record."""
-        record = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
-        stored = {
-            "scenario": self.scenario.to_dict(),
-            "settings": self.settings.model_dump(exclude_none=True),
-        }
-        write_json(folder / RECORD, {"version": FORMAT_VERSION} | record | stored)
+        converted = {"scenario": self.scenario.to_dict(), "settings": self.settings.model_dump(exclude_none=True)}
+        write_json(folder / RECORD, {"version": RUN.version} | vars(self) | converted)
 
 
 def scenario_argument(scenario: Scenario) -> str:
@@ -113,13 +115,12 @@ def read_run(folder: Path) -> Run:
     """Read a run folder's record."""
     if not (folder / RECORD).is_file():
         raise InputError(f"{folder} is not a run folder: it has no {RECORD}")
-    record = read_mapping(folder / RECORD)
-    check_version(record.pop("version", None), FORMAT_VERSION, folder)
+    stored = read_run_file(folder / RECORD)
     try:
-        scenario, settings = load_scenario(dict(record["scenario"])), record["settings"]
-        record.update(scenario=scenario, settings=parse_settings(record["learner"], settings))
-        return Run(**record)
-    except (KeyError, TypeError, ValueError) as error:
+        scenario, settings = load_scenario(stored.scenario), parse_settings(stored.learner, stored.settings)
+        parsed: dict[str, Any] = {"scenario": scenario, "settings": settings}
+        return Run(**dict(stored) | parsed)
+    except InputError as error:
         raise InputError(f"{folder / RECORD} is damaged: {error}") from None
 
 
@@ -135,7 +136,7 @@ def check_finished(run: Run, folder: Path) -> None:
         steps = int(run.curve[-1]["steps"]) if run.curve else 0
         warnings.warn(
             f"the run in {folder} is unfinished, at {steps:,} of {run.settings.steps:,} steps; its best checkpoint "
-            "so far is played, and ssmpsp train --resume finishes it",
+            "so far is played" + ("" if run.retired else ", and ssmpsp train --resume finishes it"),
             stacklevel=2,
         )
 

@@ -3,16 +3,16 @@
 The tuned values are in settings.toml, and the user's overrides go on top. A run's record stores the result in full.
 """
 
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BaseModel, Field, ValidationError, field_validator
+from pydantic import AfterValidator, BaseModel, Field, field_validator
 
-from ssmpsp_gym.agents.legacy import settings as legacy
 from ssmpsp_gym.envs.observations.kinds import KINDS
-from ssmpsp_gym.errors import InputError, check_name, first_problem
+from ssmpsp_gym.envs.options import REWARDS
+from ssmpsp_gym.errors import InputError, check_name
 from ssmpsp_gym.files import read_mapping
 from ssmpsp_gym.model.conditions.parsing import Conditions, ConditionsLike
 from ssmpsp_gym.model.conditions.validation import VALIDATION_CONDITIONS
@@ -20,10 +20,10 @@ from ssmpsp_gym.model.fields import Number, Positive, Share, Whole
 from ssmpsp_gym.model.orders.parsing import make_order
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.catalog import is_built_in
+from ssmpsp_gym.storage.formats import validated
 
 ALGORITHM_OF = {
     "maskable-ppo": "MaskablePPO",
-    "maskable-ppo-robust": "MaskablePPO",
     "maskable-ppo-wary": "MaskablePPO",
     "maskable-ppo-stock": "MaskablePPO",
     "ppo": "PPO",
@@ -115,7 +115,7 @@ class GeneralistSettings(CommonSettings, frozen=True):
         return []
 
 
-class Settings(CommonSettings, legacy.LegacySettings, frozen=True):
+class Settings(CommonSettings, frozen=True):
     """The settings of a Stable-Baselines3 learner."""
 
     num_envs: Annotated[Count, Field(le=65_536)]
@@ -129,6 +129,7 @@ class Settings(CommonSettings, legacy.LegacySettings, frozen=True):
     pool_share: Annotated[Share, Field(lt=1)] = 0.0
     steps_per_attack: Count = 84_000
     observation: Annotated[str, AfterValidator(partial(check_name, "observation", known=KINDS))] = "plain"
+    reward: Annotated[str, AfterValidator(partial(check_name, "reward", known=REWARDS))]
 
     # SB3's own arguments. None leaves SB3's default.
     n_steps: Count | None = None
@@ -156,17 +157,12 @@ class Settings(CommonSettings, legacy.LegacySettings, frozen=True):
         return {name: value for name in (*_PPO, *_DQN) if (value := getattr(self, name)) is not None}
 
 
-def parse_settings(learner: str, values: Mapping[str, Any], asked: Container[str] | None = None) -> CommonSettings:
-    """Validate a complete set of settings. Given those that the user `asked` for, a tuned one gives way to them."""
+def parse_settings(learner: str, values: Mapping[str, Any]) -> CommonSettings:
+    """Validate a complete set of settings."""
     kinds: dict[str, type[CommonSettings]] = {FORECASTER: ForecasterSettings, GENERALIST: GeneralistSettings}
     kind = kinds.get(check_name("learner", learner, LEARNERS), Settings)
-    try:
-        settings = kind.model_validate(dict(values))
-    except ValidationError as error:
-        raise InputError(f"settings: {first_problem(error, kind.model_fields)}") from None
+    settings = validated(kind, dict(values), "settings", kind.model_fields)
     if isinstance(settings, Settings):
-        if asked is not None:
-            settings = legacy.without_conflicts(settings, ALGORITHM_OF[learner], asked)
         _check_together(settings, ALGORITHM_OF[learner])
     return settings
 
@@ -177,7 +173,6 @@ def _check_together(settings: Settings, algorithm: str) -> None:
             raise InputError(f"settings: {algorithm} has no {name!r}")
     for order in settings.orders:
         make_order(order)
-    legacy.check_together(settings, algorithm)
     if not 2 <= settings.num_envs * (settings.n_steps or 2) <= 2 * 10**7:
         raise InputError("settings: a rollout, num_envs × n_steps, must hold from 2 to 20,000,000 steps")
 
@@ -187,21 +182,14 @@ def _tuned() -> dict[str, Any]:
     return read_mapping(Path(__file__).with_name("settings.toml"))
 
 
-def _tuned_for(learner: str, scenario: Scenario, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Layer the tables of settings.toml for an SB3 learner, in the recipe that the learner or the user selects."""
-    tuned, own = _tuned(), _tuned()["learner"].get(learner, {})
-    recipe = legacy.tuned_tables() if legacy.is_selected(own | dict(overrides), overrides) else tuned["regret"]
-    values = tuned["common"] | recipe["common"] | recipe[ALGORITHM_OF[learner]]
-    values |= (recipe["hidden-demand"] if scenario.hides_demand else {}) | recipe.get("learner", {}).get(learner, own)
-    return values | (recipe["scenario"].get(scenario.name, {}).get(learner, {}) if is_built_in(scenario) else {})
-
-
 def resolve_settings(learner: str, scenario: Scenario, overrides: Mapping[str, Any]) -> CommonSettings:
     """Return a learner's tuned settings for a scenario, with `overrides` on top."""
-    is_sb3 = check_name("learner", learner, LEARNERS) in ALGORITHM_OF
-    values = _tuned_for(learner, scenario, overrides) if is_sb3 else _tuned()["learner"][learner]
-    settings = parse_settings(learner, values | dict(overrides), overrides)
+    tuned, values = _tuned(), {}
+    if check_name("learner", learner, LEARNERS) in ALGORITHM_OF:
+        values = tuned["common"] | tuned[ALGORITHM_OF[learner]]
+        values |= tuned["hidden-demand"] if scenario.hides_demand else {}
+    values |= tuned["learner"].get(learner, {})
+    values |= tuned["scenario"].get(scenario.name, {}).get(learner, {}) if is_built_in(scenario) else {}
+    settings = parse_settings(learner, values | dict(overrides))
     Conditions.of(settings.conditions, scenario)
-    if is_sb3:
-        legacy.warn_if_implied(_tuned()["learner"].get(learner, {}) | dict(overrides), overrides, settings.steps)
     return settings

@@ -16,13 +16,13 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.vec_env import VecEnv
 
-from ssmpsp_gym.agents.legacy.recipe import LegacyRecipe
-from ssmpsp_gym.agents.recipe import Recipe
 from ssmpsp_gym.agents.runs.record import Run
 from ssmpsp_gym.agents.runs.settings import ALGORITHM_OF, Settings
 from ssmpsp_gym.agents.sb3.adversarial import AdversarialEpisodes, in_one_of
 from ssmpsp_gym.agents.sb3.masked_dqn import MaskedDQN, MaskedDQNPolicy
+from ssmpsp_gym.agents.vec_env import ScreeningVecEnv
 from ssmpsp_gym.attacks.pool import AttackPool
+from ssmpsp_gym.envs.observations.kinds import KINDS
 from ssmpsp_gym.envs.options import make_spaces
 from ssmpsp_gym.model.orders.parsing import make_order
 
@@ -36,20 +36,18 @@ _CLASSES: dict[str, tuple[Any, Any]] = {
 }
 
 
-def recipe_of(run: Run) -> Recipe:
-    """Return the recipe that a run's settings describe."""
-    return (LegacyRecipe if run.settings.is_legacy else Recipe)(run.scenario, run.settings)
-
-
-def _make_envs(recipe: Recipe, adversary: AdversarialEpisodes | None, pool: AttackPool | None) -> VecEnv:
-    settings = recipe.settings
+def _make_envs(run: Run, adversary: AdversarialEpisodes | None, pool: AttackPool | None) -> VecEnv:
+    settings = run.settings
     conditions: Any = adversary or settings.conditions
     if pool:
         usual = Counter([adversary] if adversary else settings.conditions or ["random"])
         conditions = {**usual, pool: usual.total() * settings.pool_share / (1 - settings.pool_share)}
     mixed = len(settings.orders) > 1
     order = partial(in_one_of, list(map(make_order, settings.orders))) if mixed else settings.orders[0]
-    return recipe.make_envs(
+    return ScreeningVecEnv(
+        run.scenario,
+        reward=settings.reward,
+        observation=settings.observation,
         num_envs=settings.num_envs,
         stagger=settings.stagger,
         skip_empty=settings.skip_empty,
@@ -58,11 +56,7 @@ def _make_envs(recipe: Recipe, adversary: AdversarialEpisodes | None, pool: Atta
     )
 
 
-def _policy_class(run: Run, recipe: Recipe) -> Any:
-    return recipe.policy_class or _CLASSES[ALGORITHM_OF[run.learner]][1]
-
-
-def _policy_arguments(run: Run, recipe: Recipe) -> dict[str, Any]:
+def _policy_arguments(run: Run) -> dict[str, Any]:
     arguments: dict[str, Any] = {
         "net_arch": list(run.settings.net_arch),
         "activation_fn": {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh}[run.settings.activation],
@@ -70,8 +64,8 @@ def _policy_arguments(run: Run, recipe: Recipe) -> dict[str, Any]:
         "optimizer_kwargs": {"eps": 1e-5, "fused": True},
     }
     if ALGORITHM_OF[run.learner] == "DQN":
-        arguments["read_masks"] = partial(recipe.kind.masks, run.scenario)
-    return arguments | recipe.policy_arguments()
+        arguments["read_masks"] = partial(KINDS[run.settings.observation].masks, run.scenario)
+    return arguments
 
 
 def _learning_rate(settings: Settings, rollout: int, remaining: float) -> float:
@@ -83,16 +77,16 @@ def _learning_rate(settings: Settings, rollout: int, remaining: float) -> float:
 
 def make_model(run: Run, adversary: AdversarialEpisodes | None = None, pool: AttackPool | None = None) -> BaseAlgorithm:
     """Return an untrained model with its env."""
-    algorithm, settings, recipe = _CLASSES[ALGORITHM_OF[run.learner]][0], run.settings, recipe_of(run)
+    (algorithm, network), settings = _CLASSES[ALGORITHM_OF[run.learner]], run.settings
     length = "train_freq" if algorithm is MaskedDQN else "n_steps"
     rollout = settings.num_envs * (getattr(settings, length) or inspect.signature(algorithm).parameters[length].default)
     model = algorithm(
-        _policy_class(run, recipe),
-        _make_envs(recipe, adversary, pool),
+        network,
+        _make_envs(run, adversary, pool),
         learning_rate=lambda remaining: _learning_rate(settings, rollout, remaining),
         gamma=settings.gamma,
         max_grad_norm=settings.max_grad_norm,
-        policy_kwargs=_policy_arguments(run, recipe),
+        policy_kwargs=_policy_arguments(run),
         seed=run.seed,
         device="cpu",
         **settings.hyperparameters(),
@@ -105,9 +99,8 @@ def make_model(run: Run, adversary: AdversarialEpisodes | None = None, pool: Att
 
 def make_network(run: Run) -> BasePolicy:
     """Return the model's policy alone, leaving the caller's random state as it was."""
-    recipe = recipe_of(run)
-    observation_space, action_space = recipe.observation_space(), make_spaces(run.scenario)[1]
+    network, spaces = _CLASSES[ALGORITHM_OF[run.learner]][1], make_spaces(run.scenario, KINDS[run.settings.observation])
     # Building an optimiser takes seconds of imports, and playing needs none.
-    arguments = _policy_arguments(run, recipe) | {"optimizer_class": lambda *_, **__: None}
+    arguments = _policy_arguments(run) | {"optimizer_class": lambda *_, **__: None}
     with torch.random.fork_rng(devices=[]):
-        return _policy_class(run, recipe)(observation_space, action_space, lambda _: 0.0, **arguments)
+        return network(*spaces, lambda _: 0.0, **arguments)

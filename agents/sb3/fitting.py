@@ -10,7 +10,7 @@ from ssmpsp_gym.agents.runs.checkpoints import Checkpoints
 from ssmpsp_gym.agents.runs.record import LOGS, Run
 from ssmpsp_gym.agents.sb3.adversarial import AdversarialEpisodes
 from ssmpsp_gym.agents.sb3.agent import Agent
-from ssmpsp_gym.agents.sb3.building import make_model, recipe_of
+from ssmpsp_gym.agents.sb3.building import make_model
 from ssmpsp_gym.attacks.pool import AttackPool
 from ssmpsp_gym.attacks.target import Target
 from ssmpsp_gym.display.progress import Progress
@@ -71,7 +71,6 @@ class _CheckpointCallback(BaseCallback):
     ) -> None:
         super().__init__()
         self.model, self._run, self._adversary, self._progress = model, run, adversary, progress
-        self._recipe = recipe_of(run)
         self._checkpoints = Checkpoints(run, folder, model.policy, model.policy.optimizer)
         self._logged_steps = 0
 
@@ -94,15 +93,15 @@ class _CheckpointCallback(BaseCallback):
 
     def checkpoint(self, finished: bool = False) -> None:
         """Attack, validate, save and log."""
-        agent, statistics = Agent(self._run, self.model.policy), self._recipe.statistics(self.model.env)
+        agent = Agent(self._run, self.model.policy)
         searched = [self._adversary.attack(agent)] if self._adversary else []
-        gain = self._checkpoints.save(agent, self.model.num_timesteps, finished, statistics, searched)
+        gain = self._checkpoints.save(agent, self.model.num_timesteps, finished, searched)
         self.model.logger.record("validation/gain", gain)
         self._log()
 
     def restore(self) -> None:
         """Continue from the last checkpoint, if there is one."""
-        self._recipe.restore(self.model.env, self._checkpoints.restore())
+        self._checkpoints.restore()
         self.model.num_timesteps = self._checkpoints.steps
         if hasattr(self.model, "learning_starts"):  # DQN's replay buffer is not saved, so it fills again
             self.model.learning_starts += self.model.num_timesteps

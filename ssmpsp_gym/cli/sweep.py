@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 from loky import cpu_count
 
-from ssmpsp_gym import agents
 from ssmpsp_gym.agents.runs.record import read_run
 from ssmpsp_gym.cli.output import JsonFlag, RayOption, emit, say
 from ssmpsp_gym.display.progress import progress_bar
+from ssmpsp_gym.errors import require_learners
 from ssmpsp_gym.files import check_free_folder, file_name
 from ssmpsp_gym.workers import check_count, open_workers
 
@@ -22,7 +22,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Train learners × scenarios × seeds, and score them. A second call skips the finished runs."""
-    agents._require_extra()
+    require_learners()
     from ssmpsp_gym.experiments import learning_figures, sweep
     from ssmpsp_gym.experiments.jobs import train_all
 

@@ -7,13 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
-from ssmpsp_gym import agents
 from ssmpsp_gym.agents.runs.record import RECORD, Run, read_run, scenario_argument
 from ssmpsp_gym.agents.runs.settings import LEARNERS
 from ssmpsp_gym.cli.output import ConditionsOption, JsonFlag, comma_list, emit, say
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.progress import progress_bar
-from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.errors import InputError, require_learners
 from ssmpsp_gym.files import file_name
 
 
@@ -32,17 +31,19 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Train a learner, and write a run folder that benchmark can play."""
-    agents._require_extra()
+    require_learners()
     overrides = dict(map(_parse_setting, setting or [])) | ({} if steps is None else {"steps": steps})
     overrides |= {"conditions": comma_list(conditions)} if conditions else {}
     stored = read_run(output) if resume and output and (output / RECORD).exists() else None
+    if stored and output:
+        stored.check_resumable(output)
     if resume and output and not stored and scenario is None:
         raise InputError(f"there is no run to resume in {output}")
     run = Run.of(
         scenario or (stored.scenario if stored else None),
         learner or (stored.learner if stored else "maskable-ppo"),
         seed if seed is not None else stored.seed if stored else 0,
-        (stored.settings.model_dump(exclude_none=True) if stored else {}) | overrides,
+        (stored.settings.model_dump() if stored else {}) | overrides,
     )
     folder = output or Path("runs") / file_name(f"{run.scenario.name}-{run.learner}-{run.seed}")
     is_under_way = resume and (folder / RECORD).exists()

@@ -1,14 +1,15 @@
+import shlex
+from pathlib import Path
+
 import gymnasium as gym
 import pytest
 from support import run_episode
 
 from ssmpsp_gym import load_scenario
-from ssmpsp_gym.agents.runs.record import SHIPPED, Run, read_run
-from ssmpsp_gym.agents.runs.settings import FOR_ANY_AIRPORT
+from ssmpsp_gym.agents.runs.record import SHIPPED, read_run
 from ssmpsp_gym.benchmark import evaluate, make_policy
 from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.model.episodes import first_episodes
-from ssmpsp_gym.wrappers import ORDERS
 
 
 @pytest.mark.parametrize(
@@ -26,20 +27,22 @@ def test_shipped_agents_reach_their_targets(name, episodes, target):
     assert (row.share_of_optimal or row.share_of_known_demand_bound).value > target
 
 
-def test_the_shipped_robust_agent_holds_in_every_order():
-    results = evaluate("maskable-ppo-robust", "paper-6", episodes=30, seed=500_000, orders=ORDERS)
-    assert results.worst_case("maskable-ppo-robust").score.value > 0.9
+def test_shipped_agents_are_small():
+    assert 0 < sum(path.stat().st_size for path in SHIPPED.rglob("*")) < 10 * 2**20
 
 
-def test_shipped_agents_are_small_and_their_commands_give_their_settings():
-    assert sum(path.stat().st_size for path in SHIPPED.rglob("*")) < 10 * 2**20
-    runs = [read_run(path) for path in SHIPPED.iterdir()]
-    assert len(runs) == 21
-    for run in runs:
-        planned = Run.of(
-            run.scenario.name, run.learner, run.seed, {"generated": 1} if run.learner in FOR_ANY_AIRPORT else {}
-        )
-        assert (planned.settings, planned.command) == (run.settings, run.command)
+@pytest.mark.parametrize("folder", sorted(SHIPPED.iterdir()), ids=lambda path: path.name)
+def test_a_shipped_agents_command_starts_the_same_run_again(folder, ssmpsp, monkeypatch):
+    def stop(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("ssmpsp_gym.agents.training.resume", stop)
+    shipped = read_run(folder)
+    ssmpsp(*shlex.split(shipped.command)[1:], "--output", "again", status=130)
+    again = read_run(Path("again"))
+    assert shipped.finished and not shipped.retired
+    for name in ("learner", "scenario", "seed", "settings"):
+        assert getattr(again, name) == getattr(shipped, name)
 
 
 def test_an_agent_plays_the_plain_env_with_or_without_empty_stages():

@@ -1,7 +1,6 @@
 import dataclasses
 import json
 import pickle
-import re
 import shutil
 import signal
 import subprocess
@@ -15,7 +14,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from support import FIXTURES, tiny
+from sb3_contrib import MaskablePPO
+from support import tiny
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from ssmpsp_gym import InputError, load_scenario
@@ -34,7 +34,6 @@ def quick(learner):
     smaller = {
         "dqn": QUICK_DQN,
         "maskable-ppo-stock": {"n_steps": 64, "n_epochs": 1},
-        "maskable-ppo-robust": {"steps": 4096, "checkpoints": 2},
         "maskable-ppo-wary": {"steps": 2048, "checkpoints": 2, "batch_size": 128, "validation_passengers": 500},
     }
     return QUICK | smaller.get(learner, {})
@@ -50,10 +49,13 @@ def folder(tmp_path_factory):
     return train("coupled", tmp_path_factory.mktemp("run"), settings=QUICK)
 
 
-@pytest.mark.parametrize("learner", ALGORITHM_OF)
-def test_every_learner_is_repeatable_reloads_and_plays_no_masked_action(learner, tmp_path):
+AGAINST_THE_SEARCH = {"orders": ["random", "increasing"], "attack_share": 0.3, "attack_budget": 20, "checkpoints": 2}
+
+
+@pytest.mark.parametrize(("learner", "changes"), [*((each, {}) for each in ALGORITHM_OF), ("ppo", AGAINST_THE_SEARCH)])
+def test_every_learner_is_repeatable_reloads_and_plays_no_masked_action(learner, changes, tmp_path):
     first, again = (
-        train("coupled", tmp_path / name, learner=learner, seed=1, settings=quick(learner)) for name in "ab"
+        train("coupled", tmp_path / name, learner=learner, seed=1, settings=quick(learner) | changes) for name in "ab"
     )
     run = read_run(first)
     assert np.array_equal(weights(first), weights(again)) and run.curve == read_run(again).curve
@@ -85,7 +87,7 @@ def test_training_learns_and_seeds_differ(folder, tmp_path):
 
 def test_the_record_and_the_logs(folder):
     record = json.loads((folder / "run.json").read_text())
-    assert record["version"] == 1 and record["finished"] and "torch" in record["libraries"]
+    assert record["version"] == 2 and record["finished"] and "torch" in record["libraries"]
     assert load_scenario(record["scenario"]) == load_scenario("coupled") and record["settings"]["num_envs"] == 32
     logs = EventAccumulator(str(folder / "tensorboard")).Reload()
     assert len(logs.Scalars("validation/gain")) == 5 and logs.Scalars("train/value_loss")
@@ -94,12 +96,12 @@ def test_the_record_and_the_logs(folder):
 
 
 @pytest.mark.parametrize(
-    ("regret", "units", "only_c_left"),
-    [(False, np.s_[2:], [0.5, 0.5, 0, 0, 1.0]), (True, np.s_[4::2], [0, 0, 0, 0, -1, 0, -1, 0, 1.0])],
+    ("observation", "units", "only_c_left"),
+    [("plain", np.s_[2:], [0.5, 0.5, 0, 0, 1.0]), ("scaled", np.s_[4::2], [0, 0, 0, 0, -1, 0, -1, 0, 1.0])],
 )
-def test_dqn_masks_exploration_and_targets(regret, units, only_c_left):
+def test_dqn_masks_exploration_and_targets(observation, units, only_c_left):
     scenario = load_scenario("coupled")
-    model = make_model(Run.of(scenario, "dqn", 0, QUICK_DQN | {"regret": regret}))
+    model = make_model(Run.of(scenario, "dqn", 0, QUICK_DQN | {"observation": observation}))
     model.learn(2000)
     stored = model.replay_buffer
     exhausted = stored.observations[: stored.pos, :, units] <= 0
@@ -107,19 +109,6 @@ def test_dqn_masks_exploration_and_targets(regret, units, only_c_left):
     with torch.no_grad():
         values = model.q_net_target(torch.tensor([only_c_left]))[0]
     assert (values > -1e6).tolist() == [set(each.devices) <= {"C"} for each in scenario.classes]
-
-
-def test_memory_in_state_equals_memory_in_training(tmp_path):
-    scenario = tiny(stages=30, arrival_probability=0.4, demand_factors=[0.5, 2])
-    shaped = QUICK | {"regret": False}
-    envs = make_model(Run.of(scenario, "maskable-ppo", 0, shaped | {"stagger": False, "skip_empty": False})).env
-    agent = make_policy(train(scenario, tmp_path, settings=shaped), scenario)
-    observations, state, starts = envs.reset(), None, None
-    for _ in range(70):
-        actions, state = agent.predict(observations[:, :4], state, starts)
-        assert state[0] / 30 == pytest.approx(observations[:, 4:])
-        observations, _, starts, _ = envs.step(actions)
-    assert state[0].max() > 3
 
 
 def test_an_agent_plays_the_plain_env_as_its_network_plays_the_history_env(tmp_path):
@@ -143,43 +132,21 @@ def test_learners_train_on_the_dense_env_by_default(learner):
     assert envs.get_attr("spec", 0)[0].kwargs.items() >= gym.spec("SSMPSPDense-v0").kwargs.items()
 
 
-@pytest.mark.parametrize(
-    "asked",
-    [{"curvature": 0.3}, {"potential": False}, {"baseline": True}, {"features": False}, {"memory": [0.5]}],
-    ids=str,
-)
-def test_a_setting_of_the_shaped_reward_selects_it_with_its_tuned_values(asked):
-    stored = read_run(FIXTURES / "release-08f16c5" / "unfinished-run")
-    overrides = {name: getattr(stored.settings, name) for name in re.findall(r"--set '?(\w+)=", stored.command)}
-    with pytest.warns(match=f"setting {next(iter(asked))} selects the earlier recipe.* 16,384 steps"):
-        planned = Run.of(stored.scenario, stored.learner, stored.seed, overrides | asked).settings
-    assert planned == planned.model_validate(stored.settings.model_dump() | asked) and not planned.regret
+@pytest.mark.parametrize("reward", ["gain", "security"])
+def test_the_reward_setting_changes_the_reward_and_nothing_else(reward):
+    usual, changed = (Run.of("small", "ppo", 0, QUICK | each) for each in ({}, {"reward": reward}))
+    assert changed.settings == usual.settings.model_copy(update={"reward": reward})
+    assert make_model(changed).env.options.reward == reward
 
 
-@pytest.mark.parametrize(
-    ("asked", "cause"),
-    [
-        ({"regret": True, "potential": True}, "regret replaces the reward"),
-        ({"regret": True, "twins": True}, "twins=true needs .* regret=false"),
-        ({"observation": "history", "curvature": 0.3}, 'observation="history" needs regret=true'),
-    ],
-)
-def test_settings_of_both_recipes_name_the_conflict(asked, cause):
-    with pytest.raises(InputError, match=cause):
-        Run.of("small", "maskable-ppo", 0, asked)
-
-
-@pytest.mark.parametrize(
-    ("learner", "asked"),
-    [("ppo", {"regret": False, "twins": False}), ("ppo", {"regret": True}), ("maskable-ppo-robust", {"twins": False})],
-)
-def test_a_recipe_that_was_named_gets_no_warning(learner, asked, recwarn):
-    assert Run.of("small", learner, 0, asked).settings.regret == asked.get("regret", False) and not recwarn
-
-
-def test_regret_goes_with_the_features_of_the_plain_observation():
-    settings = Run.of("small", "ppo", 0, {"regret": True, "features": True}).settings
-    assert (settings.regret, settings.features, settings.observation) == (True, True, "plain")
+def test_the_stock_learner_has_sb3s_defaults_and_the_plain_env():
+    ours = make_model(Run.of("uncertain-demand", "maskable-ppo-stock", 0, {}))
+    stock = MaskablePPO("MlpPolicy", env := gym.make("SSMPSP-v0", scenario="uncertain-demand"))
+    for name in ("n_envs", "n_steps", "batch_size", "n_epochs", "gamma", "gae_lambda", "ent_coef", "max_grad_norm"):
+        assert getattr(ours, name) == getattr(stock, name)
+    assert str(ours.policy) == str(stock.policy) and ours.lr_schedule(0.5) == stock.lr_schedule(0.5)
+    for name in ("reward", "observation", "skip_empty"):
+        assert getattr(ours.env.options, name) == getattr(env.unwrapped.options, name)
 
 
 @pytest.mark.parametrize("learner", ["maskable-ppo", "dqn"])

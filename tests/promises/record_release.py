@@ -29,22 +29,14 @@ from ssmpsp_gym.wrappers import ArrivalOrder, Decoys
 TINY_NETWORK = {"steps": 16_384, "num_envs": 32, "net_arch": [8], "checkpoints": 4, "validation_passengers": 300}
 TINY_FORECASTER = {"steps": 8192, "width": 8, "batch_size": 256, "checkpoints": 4, "validation_passengers": 300}
 TINY_GENERALIST = {"steps": 4096, "num_envs": 32, "width": 4, "buffer_size": 4096, "validation_passengers": 300}
-TINY_DQN = TINY_NETWORK | {"learning_starts": 500, "buffer_size": 4096}
 # A run whose name begins with "unfinished" is stopped halfway.
 RUNS = {
     "unfinished-run": ("maskable-ppo", TINY_NETWORK),
     "unfinished-wary-run": ("maskable-ppo-wary", TINY_NETWORK),
-    "unfinished-robust-run": ("maskable-ppo-robust", TINY_NETWORK | {"attack_budget": 2}),
     "unfinished-stock-run": ("maskable-ppo-stock", TINY_NETWORK | {"n_steps": 64, "n_epochs": 1}),
     "unfinished-forecaster-run": ("forecaster", TINY_FORECASTER),
     "unfinished-generalist-run": ("generalist", TINY_GENERALIST),
-    "shaped-run": ("a2c", TINY_NETWORK | {"regret": False, "memory": [0, 0.9]}),
-    "shaped-dqn-run": ("dqn", TINY_DQN | {"regret": False, "features": False, "memory": [0.5]}),
-    "shaped-wary-run": ("maskable-ppo-wary", TINY_NETWORK | {"regret": False}),
-    "features-run": ("ppo", TINY_NETWORK | {"regret": True, "features": True}),
 }
-SCREENERS = {"screener": "shielded:ssah", "robust-screener": "shielded:maskable-ppo-robust@1"}
-SUITE_VERSIONS = {"suite-1": 1, "suite-2": 2, "suite": 3}
 
 
 def write(path, content):
@@ -155,9 +147,8 @@ def store_results_and_scorecard(folder):
     shutil.copy("results/results.json", folder)
     # So few stages cannot hold 30 decoys, so one case is left out.
     short = load_scenario("coupled").replace(stages=25)
-    for name, version in SUITE_VERSIONS.items():
-        run_suite(best_if_risky, short, quick=True, version=version).save(name)
-        shutil.copy(f"{name}/suite.json", folder / f"{name}.json")
+    run_suite(best_if_risky, short, quick=True).save("scorecard")
+    shutil.copy("scorecard/suite.json", folder)
 
 
 if __name__ == "__main__":
@@ -171,7 +162,7 @@ if __name__ == "__main__":
             "dense-model": store_dense_model(target),
             "airport-model": store_airport_model(target),
             **store_plan(target),
-            **{name: store_screener(target / f"{name}.json", policy) for name, policy in SCREENERS.items()},
+            "screener": store_screener(target / "screener.json", "shielded:ssah"),
             "spec": store_spec(target, "spec", "coupled"),
             "spec-with-scenario": store_spec(target, "spec-with-scenario", coupled.replace(stages=40)),
             **{name: store_run(target / name, *job) for name, job in RUNS.items()},

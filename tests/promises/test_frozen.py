@@ -37,18 +37,18 @@ def fingerprint(env_id, options):
 
 
 @trajectories("v0")
-def test_v0_trajectories(case):
+def test_v0_trajectories_do_not_change(case):
     assert fingerprint("SSMPSP-v0", case["options"]) == pytest.approx(case["fingerprint"], rel=1e-8)
 
 
 @trajectories("dense-v0")
-def test_dense_v0_trajectories(case):
+def test_dense_v0_trajectories_do_not_change(case):
     """Regression values. Observations are float32 logarithms, whose last bit may differ between processors."""
     assert fingerprint("SSMPSPDense-v0", case["options"]) == pytest.approx(case["fingerprint"], rel=1e-6, abs=1e-4)
 
 
 @trajectories("airports-v0")
-def test_airports_v0_trajectories(case):
+def test_airports_v0_trajectories_do_not_change(case):
     """Regression values. The fluid problem is solved to a tolerance, so processors may differ by a little more."""
     assert fingerprint("SSMPSPAirports-v0", case["options"]) == pytest.approx(case["fingerprint"], rel=1e-4, abs=0.01)
 
@@ -66,7 +66,7 @@ def attack_fingerprint(options):
 
 
 @trajectories("attack-v0")
-def test_attack_v0_trajectories(case):
+def test_attack_v0_trajectories_do_not_change(case):
     """Regression values, against a defender that has no tuned settings."""
     assert attack_fingerprint(case["options"]) == pytest.approx(case["fingerprint"], rel=1e-6)
 

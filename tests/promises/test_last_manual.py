@@ -1,4 +1,4 @@
-"""The programs in the last release's manual still run, unless CHANGELOG.md gives the step that mends them.
+"""The programs in the last release's manual still run, unless CHANGELOG.md gives the step that upgrades them.
 
 A page or an example that today's manual has word for word is left to `test_docs.py`.
 """
@@ -13,7 +13,7 @@ from support import FIXTURES, ROOT, blocks
 (MANUAL,) = FIXTURES.glob("release-*/manual")
 REMOVED = {"ShapedReward"}
 # The changelog's upgrade steps, as edits of the manual's code.
-UPGRADES = {", ShapedReward": "", 'reward="gain"': 'reward="regret"', 'ShapedReward(envs, "small")': "envs"}
+UPGRADES = {'ShapedReward(envs, "small")': "envs", ", ShapedReward": "", 'reward="gain"': 'reward="regret"'}
 
 
 def programs(page):

@@ -1,7 +1,9 @@
-"""Each release wrote its folder in `fixtures` itself. If one of these fails, mend the code, never the fixture."""
+"""Each release wrote its folder in `fixtures` itself. If one of these fails, fix the code, never the fixture."""
 
 import json
 import shutil
+import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -9,17 +11,19 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from support import FIXTURES
 
-from ssmpsp_gym import load_scenario
-from ssmpsp_gym.benchmark import ArrivalPlan, Scorecard, Screener, evaluate, load_results
+from ssmpsp_gym import InputError, agents, load_scenario
+from ssmpsp_gym.benchmark import ArrivalPlan, Scorecard, Screener, evaluate, load_results, make_policy
 from ssmpsp_gym.display.plain import to_plain
+from ssmpsp_gym.experiments.sweep import read_sweep
+from ssmpsp_gym.storage.run import RetiredSettings
 
 RELEASES = sorted(FIXTURES.glob("release-*"))
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
-def every_stored(pattern):
+def every_stored(pattern, is_wanted=bool):
     """Run a test on each file or folder that a release stored under such a name."""
-    paths = [path for release in RELEASES for path in sorted(release.glob(pattern))]
+    paths = [path for release in RELEASES for path in sorted(release.glob(pattern)) if is_wanted(path)]
     return pytest.mark.parametrize("stored", paths, ids=lambda path: f"{path.parent.name}/{path.name}")
 
 
@@ -60,7 +64,22 @@ def test_an_env_spec_with_wrappers_plays_as_it_did(stored):
     assert steps[-1][4]["target_security"] == expected["target_security"]
 
 
-@every_stored("unfinished-*run")
+def is_shaped(run):
+    return read(run, "run")["settings"].get("gain_reward", False)
+
+
+@every_stored("unfinished-*run", is_shaped)
+def test_an_unfinished_run_with_the_shaped_reward_says_why_it_cannot_resume(stored, ssmpsp):
+    folder = shutil.copytree(stored, "run")
+    assert "cannot be resumed: it needs the shaped reward" in ssmpsp.refuses("train", "--resume", "--output", folder)
+    with pytest.raises(InputError, match=r"0\.3\.0 is the last"):
+        agents.resume(folder)
+    with pytest.warns(match="so far is played$"):
+        make_policy(folder, "coupled")
+    assert all(file.read_bytes() == Path(folder, file.name).read_bytes() for file in stored.iterdir())
+
+
+@every_stored("unfinished-*run", lambda run: not is_shaped(run))
 def test_an_unfinished_run_resumes(stored, tmp_path):
     from ssmpsp_gym.agents import resume
     from ssmpsp_gym.agents.runs.record import read_run
@@ -70,7 +89,8 @@ def test_an_unfinished_run_resumes(stored, tmp_path):
     finished = read(resume(folder, progress=lambda done, total: reported.append(done)), "run")
     assert not stopped["finished"] and finished["finished"] and reported[0] == stopped["curve"][-1]["steps"] > 0
     assert finished["curve"][: len(stopped["curve"])] == stopped["curve"] != finished["curve"]
-    assert stopped["settings"].items() <= finished["settings"].items()
+    changed = {name for name, value in stopped["settings"].items() if finished["settings"].get(name) != value}
+    assert changed <= set(RetiredSettings.model_fields)
 
     # The weights that were kept must give the validation gain that was recorded for them.
     run = read_run(folder)
@@ -106,15 +126,19 @@ def test_results_open_whole(stored):
 
 
 @every_stored("suite*.json")
-def test_a_scorecard_opens_whole(stored):
+def test_a_scorecard_opens_whole_and_prints(stored, tmp_path):
     record, card = json.loads(stored.read_text()), Scorecard.load(stored)
     assert all(card.to_dict()[key] == record[key] for key in record.keys() - {"version"})
-    assert "best_if_risky" in str(card)
+    assert "best_if_risky" in str(card) and f"Suite {record['suite_version']} " in card.to_text(all=True)
+    card.save(tmp_path / "again")
+    assert Scorecard.load(tmp_path / "again") == card
 
 
 @every_stored("*screener.json")
 def test_a_saved_screener_opens_whole_and_goes_on(stored):
-    screener = Screener.load(stored)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        screener = Screener.load(stored)
+    assert any("goes on with shielded:robust" in str(each.message) for each in said) == ("robust" in stored.name)
     assert list(map(list, screener.passengers)) == json.loads(stored.read_text())["passengers"]
     assert screener.capacity_left == read(stored.parent, "expected")[stored.stem]
     assert screener.assign(0.9, 0.5) == 5
@@ -123,3 +147,19 @@ def test_a_saved_screener_opens_whole_and_goes_on(stored):
 @every_stored("scenario.toml")
 def test_a_scenario_file_opens_whole(stored):
     assert load_scenario(stored) == load_scenario("coupled")
+
+
+def test_the_command_resumes_a_run_whose_tuned_settings_have_changed_since(ssmpsp):
+    shutil.copytree(FIXTURES / "release-8d3801c" / "unfinished-stock-run", "run")
+    assert ssmpsp.json("train", "--resume", "--output", "run")["steps"] == 16_384
+
+
+def test_a_sweep_file_that_asks_for_retired_training_opens_with_the_runs_that_exist(tmp_path):
+    variants = {"stated": {"regret": True, "twins": False}, "shaped": {"regret": False}, "implied": {"curvature": 0}}
+    sweep = {"learners": ["a2c", "maskable-ppo-robust"], "scenarios": ["coupled"], "seeds": [0], "variants": variants}
+    (tmp_path / "sweep.json").write_text(json.dumps(sweep))
+    shutil.copytree(FIXTURES / "release-8d3801c" / "shaped-run", tmp_path / "coupled" / "a2c-shaped" / "seed-0")
+    with pytest.warns(match="is left out, as it needs the shaped reward") as said:
+        jobs, _ = read_sweep(tmp_path / "sweep.json", tmp_path)
+    assert {job.label: job.is_finished() for job in jobs} == {"a2c stated": False, "a2c shaped": True}
+    assert len(said) == 4

@@ -15,7 +15,7 @@ from ssmpsp_gym.benchmark.foreign.origins import SB3_VECTOR, is_instance, is_use
 
 # These check, record, or decide who arrives and when an episode ends. In a benchmark that is not the policy's affair.
 _LEFT_OUT = {
-    *("PassiveEnvChecker", "OrderEnforcing", "TimeLimit", "Autoreset", "ArrivalOrder", "Decoys", "ShapedReward"),
+    *("PassiveEnvChecker", "OrderEnforcing", "TimeLimit", "Autoreset", "ArrivalOrder", "Decoys"),
     *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "HumanRendering"),
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder"),
 }

@@ -10,9 +10,9 @@ from ssmpsp_gym.model.episodes import first_episodes
 
 def test_what_the_search_finds_comes_back_with_new_passengers():
     small = load_scenario("small")
-    settings = {"orders": ["random"], "attack_share": 0.9, "validation_passengers": 500}
+    settings = {"orders": ["random"], "attack_share": 0.9, "attack_budget": 62, "validation_passengers": 500}
     run, ssah, rng = (
-        Run.of(small, "maskable-ppo-robust", 0, settings),
+        Run.of(small, "maskable-ppo", 0, settings),
         make_policy("ssah", small),
         np.random.default_rng(0),
     )
