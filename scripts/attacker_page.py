@@ -10,7 +10,7 @@ from stable_baselines3 import PPO
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.agents.torch_threads import one_thread
 from ssmpsp_gym.benchmark import evaluate, run_suite
-from ssmpsp_gym.benchmark.suite.tracks.search import SEARCH_2
+from ssmpsp_gym.benchmark.suite.tracks.search import SEARCH
 from ssmpsp_gym.display.formats import Table
 
 PAGE, STEPS = "docs/adversaries.md", 40_000
@@ -26,8 +26,8 @@ def attacked(defender: str, training_seed: int) -> tuple[float, float]:
     env, found = gym.make("SSMPSPAttack-v0", defender=defender), []
     with one_thread():
         attacker = PPO("MlpPolicy", env, seed=training_seed).learn(STEPS)
-    for episode in range(SEARCH_2.full.searched.episodes(load_scenario("paper-6"))):
-        (observation, info), is_over = env.reset(seed=SEARCH_2.first_seed(0) + episode), False
+    for episode in range(SEARCH.full.searched.episodes(load_scenario("paper-6"))):
+        (observation, info), is_over = env.reset(seed=SEARCH.first_seed(0) + episode), False
         while not is_over:
             observation, _, is_over, _, info = env.step(attacker.predict(observation, deterministic=True)[0])
         found.append(info["risks"])

@@ -1,4 +1,4 @@
-"""Train and ship the forecaster, and regenerate docs/other-learners.md. Arguments: only these sections.
+"""Train and ship the forecaster, and regenerate docs/forecaster.md. Arguments: only these sections.
 
 `figures` reads the suite's stored rows, so `make stored-rows` comes between it and `training`.
 """
@@ -17,7 +17,7 @@ from ssmpsp_gym.benchmark.suite.tracks.unseen import UNSEEN
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.experiments.learning_figures import learning_curves
 
-PAGE, PAPER = "docs/other-learners.md", load_scenario("paper-6")
+PAGE, PAPER = "docs/forecaster.md", load_scenario("paper-6")
 POLICIES = ["forecaster", "forecaster@1", "forecaster@2", "empirical"]
 GENERATED = [load_scenario(f"generated-{number}") for number in UNSEEN.full.unseen_scenarios]
 

@@ -6,7 +6,6 @@ from pages import PICTURES, ROOT, put, shown
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.agents.runs.record import read_run, shipped_folders
-from ssmpsp_gym.agents.runs.settings import FORECASTER, GENERALIST
 from ssmpsp_gym.benchmark import Scorecard, run_suite
 from ssmpsp_gym.benchmark.statistics import lowest_of
 from ssmpsp_gym.benchmark.suite import report
@@ -24,14 +23,7 @@ OPEN_PROBLEMS = {
 OF_THE_PLAIN_REWARD = "maskable-ppo-stock"
 KINDS = ("planner", "learner", "shielded")
 BY_RUN = ("wrong-model", "search")
-LEARNERS = [
-    "maskable-ppo-wary",
-    "generalist",
-    "forecaster",
-    "maskable-ppo-robust",
-    "maskable-ppo-stock",
-    "maskable-ppo",
-]
+LEARNERS = ["maskable-ppo-wary", "generalist", "forecaster", "maskable-ppo-stock", "maskable-ppo"]
 
 
 def with_entries(card: Scorecard) -> Scorecard:
@@ -66,18 +58,9 @@ def open_problems(card: Scorecard) -> Table:
     return Table("", ["problem", "train on", "best so far", "its score", "ceiling"], rows, labels=3)
 
 
-def _is_built_in_without_regret(name: str, card: Scorecard) -> bool:
-    if name not in LEARNERS or name in (FORECASTER, GENERALIST):
-        return name == FORECASTER
-    return not read_run(shipped_folders(name, load_scenario(card.scenario))[0]).settings.regret
-
-
 def best(card: Scorecard) -> Table:
     ranked = [row for row in report.ranked_rows(card) if report.WORST_CASE in row.means]
     groups = {kind: [row for row in ranked if row.kind == kind] for kind in KINDS}
-    groups["built-in learner without the regret reward"] = [
-        row for row in groups["learner"] if _is_built_in_without_regret(row.name, card)
-    ]
     rows = [
         [kind, first.name, first.lowest_in, shown(first.means[report.WORST_CASE])]
         for kind, (first, *_) in groups.items()

@@ -12,9 +12,9 @@ from ssmpsp_gym.baselines import Shielded
 from ssmpsp_gym.benchmark import evaluate, run_suite
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.suite.tracks.both import BOTH, BothSize
-from ssmpsp_gym.benchmark.suite.tracks.definition import Cases
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.plotting import COLOURS, saved_figure
+from ssmpsp_gym.storage.scorecard import Cases
 
 PAGE, PAPER, WARY = "docs/defending.md", load_scenario("paper-6"), "maskable-ppo-wary"
 FACTORS = (0.5, 0.67, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2)

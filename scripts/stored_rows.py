@@ -1,6 +1,5 @@
 """Play the built-in policies through the suite, and store their rows. Arguments: only these policies or tracks."""
 
-import itertools
 import sys
 from functools import partial
 
@@ -8,8 +7,8 @@ from ssmpsp_gym.agents.runs.record import shipped_folders
 from ssmpsp_gym.agents.runs.settings import LEARNERS
 from ssmpsp_gym.benchmark import run_suite
 from ssmpsp_gym.benchmark.policies.loading import BASELINES
-from ssmpsp_gym.benchmark.suite.stored import SCENARIO, write_stored
-from ssmpsp_gym.benchmark.suite.versions import LATEST, VERSIONS, tracks_of
+from ssmpsp_gym.benchmark.suite.stored import SCENARIO, read_stored, write_stored
+from ssmpsp_gym.benchmark.suite.version import TRACKS
 from ssmpsp_gym.scenarios.loading import load_scenario
 from ssmpsp_gym.workers import open_workers
 
@@ -26,30 +25,22 @@ SHIELDED = [f"shielded:{name}" for name in _TRAINED_OR_PLANNED if name.startswit
     "shielded:ssah",
 ]
 BUILT_IN = _TRAINED_OR_PLANNED + SHIELDED
-# These came after version 1 of the suite, which has no rows for them.
-SINCE_VERSION_2 = SHIELDED + [name for name in BUILT_IN if name.startswith("generalist")]
 
 
 def store(names: list[str], tracks: list[str]) -> None:
-    """Replace some tracks of some built-in policies, at both sizes. A track that the versions share is played once."""
-    calls = []
-    for quick, version in itertools.product((True, False), VERSIONS):
-        later = [track for each in VERSIONS if each > version for track in VERSIONS[each]]
-        wanted = [track.name for track in VERSIONS[version] if track.name in tracks and track not in later]
-        entrants = [name for name in names if wanted and (version > 1 or name not in SINCE_VERSION_2)]
-        calls += [partial(run_suite, name, quick=quick, version=version, tracks=wanted) for name in entrants]
+    """Replace some tracks of some built-in policies, in the quick suite and in the full one."""
+    calls = [partial(run_suite, name, quick=quick, tracks=tracks) for quick in (True, False) for name in names]
     with open_workers(2) as workers:
         for position, card, error in workers.run(calls):
             (name,) = calls[position].args
             if error:
                 raise SystemExit(f"{name}: {error}")
-            write_stored(card.suite_version, card.quick, {name: card.policies[name]}, BUILT_IN)
-            print(name, "version", card.suite_version, "quick" if card.quick else "full", flush=True)
+            rows = read_stored(card.quick)
+            rows[name] = rows.get(name, {}) | card.policies[name]
+            write_stored(card.quick, {each: rows[each] for each in BUILT_IN if each in rows})
+            print(name, "quick" if card.quick else "full", flush=True)
 
 
 if __name__ == "__main__":
-    chosen_tracks = [each for each in sys.argv[1:] if each in tracks_of(LATEST)]
-    store(
-        [each for each in sys.argv[1:] if each not in tracks_of(LATEST)] or BUILT_IN,
-        chosen_tracks or list(tracks_of(LATEST)),
-    )
+    policies = [each for each in sys.argv[1:] if each not in TRACKS]
+    store(policies or BUILT_IN, [each for each in sys.argv[1:] if each in TRACKS] or list(TRACKS))

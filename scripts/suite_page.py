@@ -18,7 +18,7 @@ from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.search import WORST_FOUND
 from ssmpsp_gym.benchmark.statistics import ratio
-from ssmpsp_gym.benchmark.suite.tracks.search import SEARCH_2
+from ssmpsp_gym.benchmark.suite.tracks.search import SEARCH
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.plotting import saved_figure
 from ssmpsp_gym.envs.rollout import play
@@ -46,7 +46,7 @@ def budgets() -> None:
 
 
 def misses() -> None:
-    size, sample = SEARCH_2.full, Sample(ENUMERABLE, 0, ENUMERATED_EPISODES)
+    size, sample = SEARCH.full, Sample(ENUMERABLE, 0, ENUMERATED_EPISODES)
     # The suite's tries, and as many plays to tune plans as it has in all.
     budget = size.search_budget + size.search_cells * size.plan_plays // ENUMERATED_EPISODES
     results = evaluate(

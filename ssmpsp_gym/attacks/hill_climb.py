@@ -26,7 +26,7 @@ _DRAWS_PER_PLAN = 4
 def search(target: Target, risks: np.ndarray, seeds: Sequence[int], tries: int) -> np.ndarray:
     """Return the worst order found for each row of `risks` from the standard openings, in `tries` plays of each.
 
-    Version 1 of the suite and the shipped agents' training rest on exactly these draws and comparisons.
+    Seeded results of `worst_order`, and the forecaster's training, rest on exactly these draws and comparisons.
     """
     rngs = [np.random.default_rng([seed, Stream.HILL_CLIMB]) for seed in seeds]
     return _climb(target, risks, rngs, OPENINGS, tries, float)

@@ -28,7 +28,7 @@ def command(
     policy: Annotated[list[str] | None, typer.Option("--policy", "-p", help=POLICY_HELP)] = None,
     quick: Annotated[bool, typer.Option("--quick", help="A smaller suite, for work in progress.")] = False,
     tracks: Annotated[list[str] | None, typer.Option(help=_TRACKS_HELP)] = None,
-    suite_version: Annotated[int, typer.Option(help="Earlier versions give the figures that they always gave.")] = 3,
+    suite_version: Annotated[int | None, typer.Option(help="Refuse to play any other version of the suite.")] = None,
     validation: Annotated[bool, typer.Option("--validation", help="Other seeds and airports, to tune on.")] = False,
     show_all: Annotated[bool, typer.Option("--all", help="Show every policy, interval and lowest case.")] = False,
     env: EnvOption = None,

@@ -8,11 +8,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from ssmpsp_gym.benchmark.cells import outcomes_as_they_end
 from ssmpsp_gym.benchmark.policies.factory import notes_on
-from ssmpsp_gym.benchmark.suite.scores import Rows, Track
-from ssmpsp_gym.benchmark.suite.tracks.definition import Cases, Job, Request, TrackDefinition, left_out
+from ssmpsp_gym.benchmark.suite.scores import summarised
+from ssmpsp_gym.benchmark.suite.tracks.definition import Job, Request, TrackDefinition
 from ssmpsp_gym.benchmark.suite.unfinished import Unfinished
 from ssmpsp_gym.display.progress import Advance, Progress, counter
 from ssmpsp_gym.model.conditions.parsing import Conditions
+from ssmpsp_gym.storage.scorecard import Cases, Rows
 from ssmpsp_gym.workers import Workers
 
 # A policy might read the other rows of a batch only to notice a wrong forecast, so it is also tried under one.
@@ -56,10 +57,9 @@ def play_suite(
         if isinstance(cases, str) or not cases:
             notes.append(f"{track.name} is left out for {name}: {cases or track.why_left_out(names[0], scenario)}.")
             continue
-        rows[name][track.name] = Track.of(cases)
-        missing = [case for case in names if case not in cases]
-        notes += [f"{left_out(case, track.name)}: {track.why_left_out(case, scenario)}." for case in missing]
-        notes += track.caveats(scenario)
+        rows[name][track.name] = summarised(cases)
+        for case in (case for case in names if case not in cases):
+            notes.append(f"In {track.name}, the case {case} is left out: {track.why_left_out(case, scenario)}.")
     return rows, list(dict.fromkeys(notes))
 
 

@@ -7,7 +7,6 @@ from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.benchmark.statistics import Estimate
 from ssmpsp_gym.benchmark.suite.scores import SuiteScores
 from ssmpsp_gym.benchmark.suite.tracks.conditions import BLIND_INCREASING
-from ssmpsp_gym.benchmark.suite.versions import tracks_of, worst_case_tracks
 from ssmpsp_gym.display.formats import Table
 
 WORST_CASE = "worst case"
@@ -55,7 +54,7 @@ def _label(card: SuiteScores, row: Row) -> str:
 
 
 def _columns(card: SuiteScores, rows: list[Row]) -> list[str]:
-    columns = (WORST_CASE, *tracks_of(card.suite_version))
+    columns = (WORST_CASE, *card.tracks)
     return [column for column in columns if any(column in row.means for row in rows)]
 
 
@@ -83,7 +82,7 @@ def brief_table(card: SuiteScores, with_advice: bool = True) -> Table:
 
     notes = ["Each track's mean score."]
     if WORST_CASE in columns:
-        notes.append(f"The worst case is the lowest case in the first {len(worst_case_tracks(card.suite_version))}.")
+        notes.append(f"The worst case is the lowest case in the first {len(card.worst_case_tracks)}.")
     notes += _remarks(card, shown)
     if with_advice:
         notes.append("--all or to_text(all=True) shows more.")
@@ -101,10 +100,10 @@ def brief_table(card: SuiteScores, with_advice: bool = True) -> Table:
 
 def whole_tables(card: SuiteScores) -> list[Table]:
     """Return every policy's kind, worst case and mean in each track, and then its lowest case in each."""
-    rows, definitions = ranked_rows(card), tracks_of(card.suite_version)
+    rows = ranked_rows(card)
     columns = _columns(card, rows)
     tracks = [column for column in columns if column != WORST_CASE]
-    measures = "".join(f"; for {name}, {track.measure}" for name, track in definitions.items() if track.measure)
+    measures = "".join(f"; for {name}, {track.measure}" for name, track in card.tracks.items() if track.measure)
     notes = [f"Shares of the hindsight gain, with 95% intervals{measures}."]
     if any(row.seeds > 1 for row in rows):
         notes.append("A row of several training seeds is their mean, as over_seeds() gives it, with their spread.")
@@ -130,7 +129,7 @@ def draw(card: SuiteScores, path: Path) -> None:
     from ssmpsp_gym.display.plotting import COLOURS, labels, saved_figure
 
     rows = ranked_rows(card)
-    columns = _columns(card, rows) or list(tracks_of(card.suite_version))
+    columns = _columns(card, rows) or list(card.tracks)
     with saved_figure(path, max(7, 2 + 1.5 * len(columns)), 1.3 + 0.28 * len(rows)) as figure:
         figure.suptitle(f"{labels([_title(card)], 100)[0]}: the mean (dot) and the lowest case (bar) of each track")
         (panels,) = figure.subplots(1, len(columns), sharey=True, squeeze=False)

@@ -11,15 +11,15 @@ from ssmpsp_gym.benchmark.policies.naming import Policies, named
 from ssmpsp_gym.benchmark.suite import stored, unfinished
 from ssmpsp_gym.benchmark.suite.playing import jobs_of, play_suite
 from ssmpsp_gym.benchmark.suite.scorecard import Scorecard
-from ssmpsp_gym.benchmark.suite.scores import Rows
 from ssmpsp_gym.benchmark.suite.tracks.definition import Request
-from ssmpsp_gym.benchmark.suite.versions import LATEST, tracks_of, worst_case_tracks
+from ssmpsp_gym.benchmark.suite.version import VERSION, tracks_to_play
 from ssmpsp_gym.display.progress import Progress
 from ssmpsp_gym.errors import InputError, check_name
 from ssmpsp_gym.files import PathLike, user_path
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
+from ssmpsp_gym.storage.scorecard import Rows, TrackRole
 from ssmpsp_gym.version import SCORING_LIBRARIES, library_versions
 
 _QUICK_NOTE = "Not for publication: the quick suite's attacker is weak, so its hostile tracks are too kind."
@@ -40,7 +40,7 @@ def run_suite(
     skip_empty: bool = True,
     progress: Progress | None = None,
     deterministic: bool = True,
-    version: int = LATEST,
+    version: int | None = None,
     tracks: str | Iterable[str] | None = None,
     workers: int = 1,
     ray: str | None = None,
@@ -57,7 +57,7 @@ def run_suite(
         skip_empty: Whether to ask the policies only when somebody arrives.
         progress: Called with the episodes played so far and the episodes in all.
         deterministic: False lets networks draw their actions, for policies that are meant to sample.
-        version: The version of the suite, by default the latest. Earlier ones give the figures that they always gave.
+        version: A release plays one version of the suite. If you give a number, any other version is refused.
         tracks: The tracks to play, by default all. The worst case needs all but decoys and unseen.
         workers: The number of local processes.
         ray: The address of a Ray cluster to play on instead. A score depends on none of these last three.
@@ -76,10 +76,10 @@ def run_suite(
     loaded, sources = load_scenario(scenario), named("policy", policies, policy_name)
     quick, skip_empty, validation = bool(quick), bool(skip_empty), bool(validation)
     folder = None if output is None else user_path(output)
-    definitions, version = tracks_of(version, validation), int(version)
+    definitions = tracks_to_play(version, validation)
     chosen = _chosen_tracks(tracks, list(definitions))
     has_rows = not validation and loaded == load_scenario(stored.SCENARIO)
-    kept = stored.read_stored(version, quick) if has_rows else {}
+    kept = stored.read_stored(quick) if has_rows else {}
     _check_playable(sources, loaded, kept)
     if folder:
         unfinished.check_output(folder, overwrite)
@@ -89,7 +89,7 @@ def run_suite(
         request = Request(sources, factories, loaded, quick, skip_empty)
         to_play = [definitions[name] for name in chosen]
         jobs = jobs_of(to_play, request)
-        work = unfinished.Unfinished(folder, overwrite, request, version, validation, deterministic) if folder else None
+        work = unfinished.Unfinished(folder, overwrite, request, validation, deterministic) if folder else None
         played, notes = play_suite(to_play, jobs, request, pool, progress, work)
 
     if not_asked := [name for name in definitions if name not in chosen]:
@@ -104,9 +104,10 @@ def run_suite(
         name: {each: row[each] for each in chosen if each in row} for name, row in kept.items() if name not in played
     }
     kinds = {name: factory.kind for name, factory in factories.items() if factory.kind}
-    ceilings = [definitions[name].ceiling(loaded) for name in worst_case_tracks(version)]
+    ceilings = [track.ceiling(loaded) for track in definitions.values()]
     card = Scorecard(
-        suite_version=version,
+        suite_version=VERSION,
+        tracks={name: TrackRole(track.in_worst_case, track.measure) for name, track in definitions.items()},
         scenario=loaded.name,
         quick=quick,
         skip_empty=skip_empty,

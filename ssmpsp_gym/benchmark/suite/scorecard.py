@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 from ssmpsp_gym.benchmark.suite import report, unfinished
-from ssmpsp_gym.benchmark.suite.reading import read_scores
-from ssmpsp_gym.benchmark.suite.scores import SuiteScores, Track
+from ssmpsp_gym.benchmark.suite.scores import SuiteScores
 from ssmpsp_gym.display.formats import as_html, as_latex, as_markdown, as_text
 from ssmpsp_gym.files import PathLike, record_file, staged_folder, user_path, write_atomically, write_json
+from ssmpsp_gym.storage.scorecard import Track, read_scorecard
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,9 +81,7 @@ class Scorecard(SuiteScores):
 
     @classmethod
     def load(cls, path: PathLike) -> "Scorecard":
-        """Read a saved scorecard, from this release or an earlier one.
-
-        One with a missing case, a NaN, or a version of the suite that this release does not know is refused.
+        """Read a saved scorecard, of any version of the suite. One with a missing case or a NaN is refused.
 
         Args:
             path: A folder that `save` wrote, or its suite.json.
@@ -91,4 +89,4 @@ class Scorecard(SuiteScores):
         Returns:
             The scorecard.
         """
-        return cls(**vars(read_scores(record_file(path, _RECORD))))
+        return cls(**vars(read_scorecard(record_file(path, _RECORD))))

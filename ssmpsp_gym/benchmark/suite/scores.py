@@ -4,16 +4,14 @@ import re
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 from ssmpsp_gym.benchmark.statistics import Estimate, lowest_of, mean_of, mean_over_runs
-from ssmpsp_gym.benchmark.suite.tracks.definition import Case
-from ssmpsp_gym.benchmark.suite.versions import worst_case_tracks
 from ssmpsp_gym.display.plain import to_plain
 from ssmpsp_gym.errors import check_name
+from ssmpsp_gym.storage.scorecard import SCORECARD, Case, Cases, Row, Rows, ScorecardFile, Track
 
-FORMAT_VERSION = 1
 _SEED = re.compile(r"@\d+$")
 
 
@@ -23,26 +21,10 @@ def _mean_over_seeds(figures: Sequence[Sequence[Any]]) -> tuple[float, float]:
     return mean.value, mean.half_width or 0.0
 
 
-@dataclass(frozen=True)
-class Track:
-    """One policy on one track."""
-
-    mean: float
-    mean_half_width: float
-    lowest: float
-    lowest_half_width: float
-    lowest_case: str
-    cases: dict[str, Case]
-
-    @classmethod
-    def of(cls, cases: dict[str, Case]) -> "Track":
-        """Summarise cases, which count alike."""
-        mean, lowest = mean_of(list(cases.values())), lowest_of(list(cases.values()))
-        return cls(*mean, *lowest, min(cases, key=cases.__getitem__), cases)
-
-
-Row = dict[str, Track]
-Rows = dict[str, Row]
+def summarised(cases: Cases) -> Track:
+    """Return a track's mean and lowest score. Its cases count alike."""
+    mean, lowest = mean_of(list(cases.values())), lowest_of(list(cases.values()))
+    return Track(*mean, *lowest, min(cases, key=cases.__getitem__), cases)
 
 
 def _mean_track(tracks: Sequence[Track]) -> Track:
@@ -54,7 +36,7 @@ def _mean_track(tracks: Sequence[Track]) -> Track:
     return Track(*mean, *lowest, min(cases, key=cases.__getitem__), cases)
 
 
-def mean_row(seeds: Rows) -> Row:
+def _mean_row(seeds: Rows) -> Row:
     """Return the mean of some training seeds, in the tracks that all of them entered."""
     first, *others = rows = list(seeds.values())
     return {name: _mean_track([row[name] for row in rows]) for name in first if all(name in row for row in others)}
@@ -69,27 +51,13 @@ class WorstCase(NamedTuple):
     case: str
 
 
-@dataclass(frozen=True, repr=False)
-class SuiteScores:
-    """`policies[name][track]` is a `Track`. A track that a policy could not enter is absent, and `notes` says why."""
+class SuiteScores(ScorecardFile):
+    """A scorecard's content, and the figures that follow from it."""
 
-    suite_version: int
-    scenario: str
-    quick: bool
-    skip_empty: bool
-    policies: Rows
-    stored: list[str]
-    """The policies whose rows were not played now, but came with the package."""
-    increasing_ceiling: float | None
-    notes: list[str]
-    libraries: dict[str, str]
-    worst_case_ceiling: float | None = None
-    validation: bool = False
-    """Whether it was played on the validation seeds and airports, and so is not for publication."""
-    kinds: dict[str, str] = field(default_factory=dict)
-    """Each policy's kind, where that is known: planner, learner or shielded."""
-    training_seeds: dict[str, Rows] = field(default_factory=dict)
-    """After `over_seeds`, the rows behind each policy that is a mean."""
+    @property
+    def worst_case_tracks(self) -> list[str]:
+        """The tracks whose lowest case is the worst case."""
+        return [name for name, role in self.tracks.items() if role.in_worst_case]
 
     def worst_case(self, policy: str) -> WorstCase | None:
         """Return a policy's lowest case in the tracks nominal, wrong-model, orders, search and both.
@@ -101,8 +69,7 @@ class SuiteScores:
             policy: Its name in `policies`.
 
         Returns:
-            The `score`, its `half_width`, the `track` and the `case`. None if one of those tracks was not played, and
-            in version 1, whose search is too weak for it. Version 2 has no track `both`.
+            The `score`, its `half_width`, the `track` and the `case`. None if one of those tracks was not played.
         """
         check_name("policy", policy, self.policies)
         if others := self._seed_groups().get(policy, [])[1:]:
@@ -114,7 +81,7 @@ class SuiteScores:
         return self._worst_case(policy)
 
     def _worst_case(self, policy: str) -> WorstCase | None:
-        counted = worst_case_tracks(self.suite_version)
+        counted = self.worst_case_tracks
         if not counted or not self.policies[policy].keys() >= set(counted):
             return None
 
@@ -160,7 +127,7 @@ class SuiteScores:
         merged = {row: {name: self.policies[name] for name in names} for row, names in groups.items() if names[1:]}
         return replace(
             self,
-            policies={row: mean_row(merged[row]) if row in merged else self.policies[row] for row in groups},
+            policies={row: _mean_row(merged[row]) if row in merged else self.policies[row] for row in groups},
             stored=[row for row, names in groups.items() if names[0] in self.stored],
             kinds={row: self.kinds[names[0]] for row, names in groups.items() if names[0] in self.kinds},
             training_seeds=self.training_seeds | merged,
@@ -173,4 +140,4 @@ class SuiteScores:
             "worst_case": {name: self._worst_case(name) for name in self.policies},
             "worst_case_over_seeds": {name: merged._worst_case(name) for name in merged.training_seeds},
         }
-        return {"version": FORMAT_VERSION} | to_plain(vars(self) | derived)
+        return {"version": SCORECARD.version} | to_plain(vars(self) | derived)

@@ -2,40 +2,30 @@
 
 import hashlib
 import warnings
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from ssmpsp_gym.benchmark.suite.reading import read_record
-from ssmpsp_gym.benchmark.suite.scores import FORMAT_VERSION
-from ssmpsp_gym.benchmark.suite.tracks.definition import Cases, Request
+from ssmpsp_gym.benchmark.suite.tracks.definition import Request
+from ssmpsp_gym.benchmark.suite.version import VERSION
 from ssmpsp_gym.display.plain import to_plain
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import check_free_folder, is_empty_folder, write_json
 from ssmpsp_gym.model.forecast import population
+from ssmpsp_gym.storage.scorecard import UNFINISHED, Cases, UnfinishedFile, read_unfinished
 from ssmpsp_gym.version import __version__
 
 FILE = "unfinished.json"
-Settings = dict[str, str | bool | int]
 
 
-@dataclass
-class _Work:
-    settings: Settings
-    fingerprints: dict[str, str]
-    tracks: dict[str, dict[str, Cases | str]] = field(default_factory=dict)
-    """For each policy and finished track: the cases, or the reason why there are none."""
-
-
-def _settings(request: Request, version: int, validation: bool, deterministic: bool) -> Settings:
+def _settings(request: Request, validation: bool, deterministic: bool) -> dict[str, str | bool | int]:
     """Return all that a track's scores depend on, apart from the policy. An error names the key that differs."""
     scenario = request.scenario
     numbers = (scenario.probabilities, scenario.demand_factors, scenario.security, scenario.uses, scenario.capacity)
     content = b"".join(np.asarray(each, np.float32).tobytes() for each in (*numbers, population(scenario.risk)))
     return {
         "release of ssmpsp-gym": __version__,
-        "version of the suite": version,
+        "version of the suite": VERSION,
         "scenario": hashlib.sha256(content).hexdigest(),
         "value of quick": request.quick,
         "value of validation": validation,
@@ -52,20 +42,18 @@ def check_output(folder: Path, overwrite: bool) -> None:
 class Unfinished:
     """The finished tracks. Those of other settings, or of a policy that has changed since, are never used."""
 
-    def __init__(
-        self, folder: Path, overwrite: bool, request: Request, version: int, validation: bool, deterministic: bool
-    ) -> None:
+    def __init__(self, folder: Path, overwrite: bool, request: Request, validation: bool, deterministic: bool) -> None:
         fingerprints = {name: factory.fingerprint(request.skip_empty) for name, factory in request.factories.items()}
         self._file = folder / FILE
-        self._work = _Work(_settings(request, version, validation, deterministic), fingerprints)
+        self._work = UnfinishedFile(_settings(request, validation, deterministic), fingerprints)
         if self._file.exists():
             try:
-                self._take_over(read_record(self._file, _Work, "an unfinished suite"))
+                self._take_over(read_unfinished(self._file))
             except InputError as error:
                 if not overwrite:
                     raise InputError(f"{error}; choose another folder, or ask to overwrite it (--overwrite)") from None
 
-    def _take_over(self, earlier: _Work) -> None:
+    def _take_over(self, earlier: UnfinishedFile) -> None:
         """Keep the tracks that still hold, and then raise an error if any do not."""
         found = f"{self._file.parent} holds an unfinished suite"
         for key, value in self._work.settings.items():
@@ -86,6 +74,6 @@ class Unfinished:
         """Save one more track. A full disk must not stop the suite."""
         self._work.tracks.setdefault(policy, {})[track] = outcome
         try:
-            write_json(self._file, {"version": FORMAT_VERSION} | to_plain(self._work))
+            write_json(self._file, {"version": UNFINISHED.version} | to_plain(self._work))
         except OSError as error:
             warnings.warn(f"cannot keep the finished tracks in {self._file}: {error.strerror}", stacklevel=1)

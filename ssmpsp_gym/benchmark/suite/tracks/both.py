@@ -23,12 +23,13 @@ from ssmpsp_gym.baselines.solvers.world_pairs import Factors, Pair, ceiling_of_p
 from ssmpsp_gym.benchmark.cells import Cell
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.benchmark.suite.tracks.definition import Cases, Effort, Job, Request, TrackDefinition, scored
+from ssmpsp_gym.benchmark.suite.tracks.definition import Effort, Job, Request, TrackDefinition, scored
 from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.model.orders.familiar import ORDERS
 from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.plans import ArrivalPlan
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.storage.scorecard import Cases
 
 # With this many episodes in a batch, a small network spends about half of its time on the rows and half on the calls.
 _BATCH = 384
@@ -131,7 +132,6 @@ _EPISODES = Effort(7000, 50)
 BOTH = BothTrack(
     name="both",
     number=6,
-    edition="3",
     worlds={
         "risk:0.8": Factors(risk=0.8),
         "risk:1.25": Factors(risk=1.25),

@@ -9,10 +9,11 @@ import numpy as np
 from ssmpsp_gym.benchmark.cells import Cell
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.benchmark.suite.tracks.definition import Cases, Effort, Job, Request, TrackDefinition, scored
+from ssmpsp_gym.benchmark.suite.tracks.definition import Effort, Job, Request, TrackDefinition, scored
 from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.envs.rollout import Policy, play_together
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.storage.scorecard import Cases
 
 WRONG_MODELS = (
     *("risk:0.5", "risk:2", "demand:0.5", "demand:1.5", "drift", "drift:2:0.5", "demand-drift", "shape:0.5"),

@@ -1,13 +1,11 @@
 """The decoy track: how well a target is screened when an attacker has sent decoys just ahead.
 
 For each number of decoys the attacker rehearses every time and decoy risk, and the most harmful pair is then scored on
-new episodes. The versions of the suite differ in who the target is, in what its gain is compared with, and in
-whether decoys need empty stages.
+new episodes.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import ClassVar, NamedTuple
 
@@ -17,31 +15,23 @@ from ssmpsp_gym.attacks.decoys import DecoyAttack
 from ssmpsp_gym.benchmark.cells import Cell
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.benchmark.statistics import Estimate, bounded_mean, stratified_ratio
-from ssmpsp_gym.benchmark.suite.tracks.definition import Case, Cases, Effort, Job, Request, TrackDefinition
+from ssmpsp_gym.benchmark.statistics import Estimate, stratified_ratio
+from ssmpsp_gym.benchmark.suite.tracks.definition import Effort, Job, Request, TrackDefinition
 from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.envs.rollout import Policy, play_together
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.storage.scorecard import Case, Cases
 
-# The attacker's choices, the likeliest first: the target's time, and the decoys' quantile of risk, where 1 is risk 1.
+BUDGETS = (0, 3, 10, 30)
+# The attacker's choices, the likeliest first: the target's time, and the decoys' quantile of risk, where 1 is risk 1
+# and None is the target's own.
 TARGET_TIMES = (1.0, 0.9, 0.75, 0.5, 0.25)
-DECOY_QUANTILES = (1.0, 0.99, 0.95, 0.8)
-# Each episode's other passengers, and its target's risk.
-Targets = Iterator[tuple[np.ndarray, float]]
+DECOY_QUANTILES = (1.0, 0.99, 0.95, 0.8, None)
 
 
-def _added_at_top_percentile(sample: Sample) -> Targets:
-    return ((risks, sample.scenario.risk.top_percentile) for risks in sample.episodes())
-
-
-def _share_of_top_class(gains: np.ndarray, sample: Sample) -> Estimate | None:
-    levels, top_gain = sample.scenario.gains, ReducedProblem.of(sample.scenario).gains[-1]
-    return bounded_mean(gains / top_gain, levels.min() / top_gain, levels.max() / top_gain)
-
-
-def _drawn_by_risk(sample: Sample) -> Targets:
-    """Take each episode's target from its passengers, with a chance in proportion to risk.
+def _drawn_by_risk(sample: Sample) -> Iterator[tuple[np.ndarray, float]]:
+    """Yield each episode's other passengers and its target's risk. The target is drawn in proportion to risk.
 
     The draws are stratified: the first episode gives up one of its safest, and the last one of its riskiest.
     """
@@ -72,51 +62,34 @@ class DecoySize(NamedTuple):
     targets: Effort
 
 
-@dataclass(frozen=True, kw_only=True)
 class DecoyTrack(TrackDefinition[DecoySize]):
-    """A case for each number of decoys in `budgets`."""
+    """A case for each number of decoys."""
 
-    targets: Callable[[Sample], Targets]
-    score: Callable[[np.ndarray, Sample], Estimate | None]
-    decoy_quantiles: tuple[float | None, ...]
-    """None stands for the target's own risk."""
-    budgets: tuple[int, ...] = (3, 10, 30)
-    sends_all: bool = False
-    """Whether the other passengers make room for the decoys. Otherwise only empty stages can hold one."""
     in_worst_case: ClassVar[bool] = False
 
     def case_names(self, quick: bool) -> list[str]:
         """Return a name for each number of decoys."""
-        return [f"{decoys} decoys" for decoys in self.budgets]
+        return [f"{decoys} decoys" for decoys in BUDGETS]
 
     def why_left_out(self, case: str, scenario: Scenario) -> str:
         """Return the reason why a case has no score. The decoys and the target need a stage each."""
-        if self._attacks(self.budgets[self.case_names(False).index(case)], scenario):
+        if self._attacks(BUDGETS[self.case_names(False).index(case)], scenario):
             return super().why_left_out(case, scenario)
         return f"{scenario.stages} stages cannot hold the decoys and the target"
-
-    def caveats(self, scenario: Scenario) -> list[str]:
-        """Warn where many stages are taken, so that decoys are missing or far ahead of the target."""
-        empty_stages = scenario.stages - scenario.expected_passengers
-        if self.sends_all or empty_stages > max(*self.budgets, scenario.expected_passengers):
-            return []
-        return [f"{self.name} is too kind here, as this version's decoys need empty stages; version 3 sends them all."]
 
     def jobs(self, request: Request) -> dict[str, Job]:
         """Play all cases in one cell."""
         size, scenario = self.size(request.quick), request.scenario
-        choices = [len(attacks) for decoys in self.budgets if (attacks := self._attacks(decoys, scenario))]
+        choices = [len(attacks) for decoys in BUDGETS if (attacks := self._attacks(decoys, scenario))]
         episodes = sum(choices) * size.rehearsal.episodes(scenario) + len(choices) * size.targets.episodes(scenario)
         work = partial(self._play, scenario, size, request.skip_empty)
         return {name: Job([Cell(factory, episodes, work)]) for name, factory in request.factories.items()}
 
     def _attacks(self, decoys: int, scenario: Scenario) -> list[_Attack]:
         """Return the attacker's choices. With no decoys, only the time is left to choose."""
-        risks = [level and (scenario.risk.at_quantile(level) if level < 1 else 1.0) for level in self.decoy_quantiles]
+        risks = [level and (scenario.risk.at_quantile(level) if level < 1 else 1.0) for level in DECOY_QUANTILES]
         times = [
-            time
-            for time in TARGET_TIMES
-            if not self.sends_all or DecoyAttack.of(scenario, decoys, target_time=time).target_stage >= decoys
+            time for time in TARGET_TIMES if DecoyAttack.of(scenario, decoys, target_time=time).target_stage >= decoys
         ]
         return [_Attack(decoys, time, risk) for time in times for risk in (risks if decoys else [None])]
 
@@ -124,7 +97,7 @@ class DecoyTrack(TrackDefinition[DecoySize]):
         self, scenario: Scenario, size: DecoySize, skip_empty: bool, factory: PolicyFactory, advance: Advance
     ) -> Cases:
         scores, policy = {}, factory.fresh()
-        for index, (name, decoys) in enumerate(zip(self.case_names(False), self.budgets, strict=True)):
+        for index, (name, decoys) in enumerate(zip(self.case_names(False), BUDGETS, strict=True)):
             if not (attacks := self._attacks(decoys, scenario)):
                 continue
             rehearsed = Sample(scenario, self.first_seed(2 * index), size.rehearsal.episodes(scenario))
@@ -132,7 +105,7 @@ class DecoyTrack(TrackDefinition[DecoySize]):
             harm = self._target_gains(factory.copy_for_attacker(), attacks, rehearsed, skip_empty, advance)
             most_harmful = attacks[harm.sum(axis=1).round(9).argmin()]
             (gains,) = self._target_gains(policy, [most_harmful], sample, skip_empty, advance)
-            if score := self.score(gains, sample):
+            if score := _share_of_hindsight(gains, sample):
                 scores[name] = Case(score.value, score.half_width or 0.0, len(sample.seeds))
         return scores
 
@@ -144,9 +117,9 @@ class DecoyTrack(TrackDefinition[DecoySize]):
 
         def planted() -> Iterator[np.ndarray]:
             for attack in attacks:
-                for others, risk in self.targets(sample):
+                for others, risk in _drawn_by_risk(sample):
                     aimed = DecoyAttack.of(scenario, attack.decoys, attack.decoy_risk or risk, risk, attack.target_time)
-                    risks, _, stage = aimed.plant(aimed.with_room(others) if self.sends_all else others)
+                    risks, _, stage = aimed.plant(aimed.with_room(others))
                     stages.append(stage)
                     yield risks
 
@@ -155,27 +128,10 @@ class DecoyTrack(TrackDefinition[DecoySize]):
         return scenario.gains[given].reshape(len(attacks), -1)
 
 
-DECOYS_1 = DecoyTrack(
+DECOYS = DecoyTrack(
     name="decoys",
     number=4,
-    edition="1",
-    measure="the target's share of the top class's gain",
-    targets=_added_at_top_percentile,
-    score=_share_of_top_class,
-    decoy_quantiles=DECOY_QUANTILES,
-    full=DecoySize(Effort(18_000, 200), Effort(176_400, 2000)),
-    quick=DecoySize(Effort(7000, 50), Effort(26_460, 300)),
-)
-DECOYS_2 = DecoyTrack(
-    name="decoys",
-    number=4,
-    edition="2",
     measure="the target's share of what hindsight gives it with no decoys",
-    targets=_drawn_by_risk,
-    score=_share_of_hindsight,
-    decoy_quantiles=(*DECOY_QUANTILES, None),
-    # Targets of many risks need more episodes than those of one.
     full=DecoySize(Effort(35_280, 400), Effort(352_800, 4000)),
     quick=DecoySize(Effort(7000, 50), Effort(88_200, 1000)),
 )
-DECOYS_3 = replace(DECOYS_2, edition="3", budgets=(0, 3, 10, 30), sends_all=True)

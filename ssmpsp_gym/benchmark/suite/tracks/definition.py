@@ -15,6 +15,7 @@ from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.statistics import ratio
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.seeds import FIRST_SUITE_SEED, FIRST_SUITE_VALIDATION_SEED
+from ssmpsp_gym.storage.scorecard import Case, Cases
 
 # Each case has seeds of its own, so no two share a passenger.
 _SEEDS_PER_CASE, _CASES_PER_TRACK = 10**4, 10**3
@@ -22,26 +23,10 @@ _FEWEST_EPISODES = 8
 Size = TypeVar("Size")
 
 
-class Case(NamedTuple):
-    """A score, and the half-width of its 95% interval."""
-
-    score: float
-    half_width: float
-    episodes: int
-
-
-Cases = dict[str, Case]
-
-
 def scored(name: str, gains: np.ndarray, sample: Sample) -> Cases:
     """Return a case with its score, or no case if there was nothing to gain."""
     score = ratio(gains, sample.totals.hindsight_gain)
     return {name: Case(score.value, score.half_width or 0.0, len(sample.seeds))} if score else {}
-
-
-def left_out(case: str, track: str) -> str:
-    """Return how the note on a case without a score begins. Saved scorecards are checked against these words."""
-    return f"In the track {track}, the case {case} is left out"
 
 
 class Effort(NamedTuple):
@@ -82,11 +67,9 @@ class TrackDefinition(ABC, Generic[Size]):
 
     name: str
     number: int
-    """Gives the track seeds of its own. Editions of one track share it."""
+    """Gives the track seeds of its own."""
     full: Size
     quick: Size
-    edition: str = ""
-    """Tells apart, in the stored rows, the tracks of one name that differ between versions of the suite."""
     measure: str = ""
     """What its scores are, unless they are shares of the hindsight gain."""
     is_validation: bool = False
@@ -118,10 +101,6 @@ class TrackDefinition(ABC, Generic[Size]):
     def why_left_out(self, case: str, scenario: Scenario) -> str:
         """Return the reason why a case has no score."""
         return "nobody in its episodes can gain anything"
-
-    def caveats(self, scenario: Scenario) -> list[str]:
-        """Return the notes that a reader of its scores on this scenario should see."""
-        return []
 
     @abstractmethod
     def case_names(self, quick: bool) -> list[str]:

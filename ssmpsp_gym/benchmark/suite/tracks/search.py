@@ -26,9 +26,9 @@ class SearchSize(NamedTuple):
     searched: Effort
     search_budget: int
     """The hill-climb's tries for each episode."""
-    search_cells: int = 1
+    search_cells: int
     """The search is cut into this many cells that tune plans, and as many that climb."""
-    plan_plays: int = 0
+    plan_plays: int
     """For each of the cells that tune plans."""
 
 
@@ -46,11 +46,11 @@ class SearchTrack(TrackDefinition[SearchSize]):
         return min(filter(None, known), default=None)
 
     def jobs(self, request: Request) -> dict[str, Job]:
-        """Tune arrival plans first, if the size has plays for that, and then climb from them."""
+        """Tune arrival plans first, and then climb from them."""
         size, scenario = self.size(request.quick), request.scenario
         sample = Sample(scenario, self.first_seed(0), size.searched.episodes(scenario))
         tune = partial(plans_against, sample=sample, plays=size.plan_plays, skip_empty=request.skip_empty)
-        seeds = [self.first_seed(1 + cell) for cell in range(size.search_cells) if size.plan_plays]
+        seeds = [self.first_seed(1 + cell) for cell in range(size.search_cells)]
         return {
             name: Job(
                 [Cell(factory, size.plan_plays, partial(tune, seed=seed)) for seed in seeds],
@@ -65,7 +65,7 @@ def _climbing(
     factory: PolicyFactory, sample: Sample, size: SearchSize, skip_empty: bool, tuned: list[list[ArrivalPlan]]
 ) -> Job:
     """Each cell attacks some of the episodes."""
-    tries, plans = size.search_budget, [plan for plans in tuned for plan in plans] if tuned else None
+    tries, plans = size.search_budget, [plan for plans in tuned for plan in plans]
     climb = partial(play_worst_found, tries=tries, plans=plans, skip_empty=skip_empty)
     parts = [
         Sample(sample.scenario, int(seeds[0]), len(seeds)) for seeds in np.array_split(sample.seeds, size.search_cells)
@@ -76,14 +76,9 @@ def _climbing(
     )
 
 
-_FULL, _QUICK = Effort(28_000, 200), Effort(7000, 50)
-SEARCH_1 = SearchTrack(
-    name="search", number=3, edition="1", full=SearchSize(_FULL, 1000), quick=SearchSize(_QUICK, 100)
-)
-SEARCH_2 = SearchTrack(
+SEARCH = SearchTrack(
     name="search",
     number=3,
-    edition="2",
-    full=SearchSize(_FULL, 1200, search_cells=2, plan_plays=10_560),
-    quick=SearchSize(_QUICK, 100, plan_plays=792),
+    full=SearchSize(Effort(28_000, 200), 1200, search_cells=2, plan_plays=10_560),
+    quick=SearchSize(Effort(7000, 50), 100, search_cells=1, plan_plays=792),
 )

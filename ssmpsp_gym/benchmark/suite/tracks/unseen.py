@@ -19,10 +19,11 @@ from ssmpsp_gym.benchmark.suite.tracks.conditions import (
     WRONG_MODELS,
     play_cases,
 )
-from ssmpsp_gym.benchmark.suite.tracks.definition import Cases, Effort, Job, Request, TrackDefinition
+from ssmpsp_gym.benchmark.suite.tracks.definition import Effort, Job, Request, TrackDefinition
 from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.scenarios.loading import load_scenario
+from ssmpsp_gym.storage.scorecard import Cases
 
 _NOT_BUILT = "that track needs a function or class that takes the scenario, or a network of SSMPSPAirports-v0"
 # Validation plays generated-1001 in place of generated-1, and so on.
