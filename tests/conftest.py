@@ -36,7 +36,7 @@ collect_ignore = (
 def brief_suite(monkeypatch):
     """Shrink the quick suite."""
     from ssmpsp_gym.benchmark.suite.tracks.definition import Effort
-    from ssmpsp_gym.benchmark.suite.versions import VERSIONS
+    from ssmpsp_gym.benchmark.suite.version import TRACKS
 
     few = Effort(1, 1)
 
@@ -45,15 +45,15 @@ def brief_suite(monkeypatch):
             return replace(track, quick=few)
         sizes = {name: few for name, size in track.quick._asdict().items() if isinstance(size, Effort)}
         if track.name == "search":
-            sizes |= {"search_budget": 2} | ({"search_cells": 2, "plan_plays": 24} if track.quick.plan_plays else {})
+            sizes |= {"search_budget": 2, "search_cells": 2, "plan_plays": 24}
         if track.name == "both":
             sizes |= {"shared_rounds": (2,), "further_rounds": (2,)}
         if track.name == "unseen":
             sizes["unseen_scenarios"] = range(29, 33)
         return replace(track, quick=track.quick._replace(**sizes))
 
-    for version, tracks in VERSIONS.items():
-        monkeypatch.setitem(VERSIONS, version, list(map(shrunk, tracks)))
+    for name, track in TRACKS.items():
+        monkeypatch.setitem(TRACKS, name, shrunk(track))
 
 
 class Command:

@@ -9,15 +9,15 @@ from ssmpsp_gym.benchmark import run_suite
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.suite.tracks.both import BOTH, BothSize
 from ssmpsp_gym.benchmark.suite.tracks.definition import Effort
-from ssmpsp_gym.benchmark.suite.versions import VERSIONS
+from ssmpsp_gym.benchmark.suite.version import TRACKS
 from ssmpsp_gym.model.conditions.world import World
 
 
 def play(monkeypatch, further_rounds):
     size = BothSize(Effort(1, 1), 48, (4,), further_rounds)
-    monkeypatch.setitem(VERSIONS, 3, [replace(BOTH, quick=size)])
+    monkeypatch.setitem(TRACKS, "both", replace(BOTH, quick=size))
     reports = []
-    card = run_suite("empirical", "small", quick=True, progress=lambda *report: reports.append(report))
+    card = run_suite("empirical", "small", quick=True, tracks="both", progress=lambda *report: reports.append(report))
     return {name: case.score for name, case in card.policies["empirical"]["both"].cases.items()}, reports[-1]
 
 

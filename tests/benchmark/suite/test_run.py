@@ -1,4 +1,3 @@
-from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -6,10 +5,10 @@ import numpy as np
 import pytest
 from support import Always, classes, run_episode, tiny
 
-from ssmpsp_gym import InputError, load_scenario
+from ssmpsp_gym import InputError
 from ssmpsp_gym.baselines import SSAH, Greedy, hindsight_value
 from ssmpsp_gym.benchmark import Scorecard, as_policy, run_suite
-from ssmpsp_gym.benchmark.suite.versions import VERSIONS, tracks_of
+from ssmpsp_gym.benchmark.suite.version import TRACKS, tracks_to_play
 
 
 def scores(track):
@@ -18,7 +17,7 @@ def scores(track):
 
 def test_a_case_is_what_the_env_gives(brief_suite):
     env = gym.make("SSMPSP-v0", scenario="small", conditions="demand:0.5", reward="gain")
-    first, gain, best = tracks_of(2)["wrong-model"].first_seed(2), 0, 0
+    first, gain, best = TRACKS["wrong-model"].first_seed(2), 0, 0
     for seed in range(first, first + 8):
         observations, rewards, info = run_episode(env, SSAH("small"), seed=seed)
         gain, best = (
@@ -33,21 +32,21 @@ def test_a_case_is_what_the_env_gives(brief_suite):
 
 
 def test_the_decoy_attacker_finds_the_risk_that_hurts(brief_suite):
-    riskiest = np.float32(load_scenario("small").risk.top_percentile)
-
     @as_policy
-    def wary_late(observation, mask):
-        """Serves the target and no decoy of risk 1. Only decoys just like the target can drain it."""
-        return 5 if mask[5] and observation[0] == riskiest else 0
+    def ignores_the_riskiest(observation, mask):
+        """Only decoys that look like the target can drain it."""
+        return int(mask[1] and observation[0] < 0.4)
 
-    card = run_suite({"wary": wary_late, "guarded": "guarded"}, "small", quick=True, version=1, tracks="decoys")
-    assert list(scores(card.policies["wary"]["decoys"]).values()) == pytest.approx([1, 1, 0])
-    assert card.policies["guarded"]["decoys"].cases["3 decoys"].score > 0.8
+    two_risks = {"distribution": "empirical", "values": [0.25, 0.5], "weights": [3, 1]}
+    scenario = one_device(100, 0.03, 20).replace(risk=two_risks)
+    card = run_suite(ignores_the_riskiest, scenario, quick=True, tracks="decoys")
+    *few, thirty = scores(card.policies["ignores_the_riskiest"]["decoys"]).values()
+    assert min(few) > 0.3 and thirty == 0
 
 
 def test_a_target_drawn_by_risk_reads_like_the_other_tracks(monkeypatch):
     """With no decoys, a policy that ignores the time protects the target as well as it scores."""
-    monkeypatch.setitem(VERSIONS, 3, [replace(tracks_of(3)["decoys"], budgets=(0,))])
+    monkeypatch.setattr("ssmpsp_gym.benchmark.suite.tracks.decoys.BUDGETS", (0,))
     roomy = tiny(stages=30, arrival_probability=0.3, capacities={"A": 25, "B": 25})
 
     @as_policy
@@ -75,7 +74,6 @@ def test_decoys_that_the_stages_cannot_hold_are_left_out_with_a_note(brief_suite
     card = run_suite("ssah", one_device(20, 0.9, 5), quick=True, tracks="decoys", output=tmp_path)
     assert list(card.policies["ssah"]["decoys"].cases) == ["0 decoys", "3 decoys", "10 decoys"]
     assert "30 decoys is left out: 20 stages cannot hold" in card.notes[0] and Scorecard.load(tmp_path) == card
-    assert "too kind here" in run_suite("ssah", one_device(20, 0.9, 5), quick=True, tracks="decoys", version=2).notes[0]
 
 
 def test_a_track_with_nothing_to_gain_gets_a_note(brief_suite):
@@ -129,7 +127,7 @@ def test_the_brief_card_fits_on_a_screen_and_the_whole_one_has_every_row(brief_s
     lines, whole = str(card).splitlines(), card.to_text(all=True)
     assert len(lines) <= 18 and max(map(len, lines)) <= 100 and "0.926" in str(card)
     shown = {line.split()[0] for line in lines[4:] if line}
-    for track in tracks_of(3):
+    for track in TRACKS:
         means = {name: row[track].mean for name, row in card.policies.items() if track in row}
         assert max(means[name] for name in shown & means.keys()) > max(means.values()) - 0.02
     assert {"mine", "ssah"} <= shown and "greedy" not in shown
@@ -137,22 +135,20 @@ def test_the_brief_card_fits_on_a_screen_and_the_whole_one_has_every_row(brief_s
 
 
 @pytest.mark.filterwarnings("ignore:this is the worst case of")
-@pytest.mark.parametrize(("version", "added", "ceiling"), [(2, [], 0.945), (3, ["both"], 0.926)])
-def test_the_worst_case_is_the_lowest_case_of_its_tracks(version, added, ceiling):
-    card = run_suite(quick=True, version=version)
+def test_the_worst_case_is_the_lowest_case_of_its_tracks():
+    card = run_suite(quick=True)
     record = card.to_dict()["worst_case"]
     for name, row in card.policies.items():
-        lowest = min(row[track].lowest for track in ("nominal", "wrong-model", "orders", "search", *added))
+        lowest = min(row[track].lowest for track in ("nominal", "wrong-model", "orders", "search", "both"))
         assert card.worst_case(name).score == record[name]["score"] == lowest
     assert card.worst_case("robust")[2:] == ("wrong-model", "risk:0.5")
-    assert card.worst_case_ceiling == pytest.approx(ceiling, abs=5e-4)
+    assert card.worst_case_ceiling == pytest.approx(0.926, abs=5e-4)
     assert run_suite(quick=True, tracks="search").worst_case("ssah") is None
-    assert run_suite(quick=True, version=1).worst_case("ssah") is None
 
 
 def test_a_quick_card_says_that_it_is_too_kind_and_a_partial_one_what_it_lacks():
     assert "hostile tracks are too kind" in " ".join(str(run_suite(quick=True)).split()) and not run_suite().notes
-    assert run_suite(tracks=[*tracks_of(3)][:-2]).notes == ["Left out, as they were not asked for: decoys, unseen."]
+    assert run_suite(tracks=[*TRACKS][:-2]).notes == ["Left out, as they were not asked for: decoys, unseen."]
 
 
 def test_validation_shares_no_passenger_and_no_airport_with_the_published_suite(brief_suite, ssmpsp):
@@ -162,7 +158,7 @@ def test_validation_shares_no_passenger_and_no_airport_with_the_published_suite(
         other = published.policies["robust"][name]
         assert track.mean != other.mean and (track.cases.keys() == other.cases.keys()) == (name != "unseen")
     assert not card.policies["robust"]["unseen"].cases.keys() & published.policies["robust"]["unseen"].cases.keys()
-    assert max(track.first_seed(999) for track in tracks_of(3).values()) < tracks_of(3, True)["nominal"].first_seed(0)
+    assert max(track.first_seed(999) for track in TRACKS.values()) < tracks_to_play(None, True)["nominal"].first_seed(0)
     ssmpsp("suite", "-p", "ssah", "--quick", "--validation", "--tracks", "nominal", "--output", "out")
     assert Scorecard.load("out").validation and not Scorecard.load("out").stored
     assert "not for validation" in ssmpsp.refuses("suite", "--validation")
@@ -180,16 +176,17 @@ def test_a_score_depends_on_neither_the_other_tracks_nor_the_workers(brief_suite
     policies = ["random", "robust"]
     whole = run_suite(policies, "small", quick=True)
     assert run_suite(policies, "small", quick=True, workers=2) == whole
-    for track in tracks_of(3):
+    for track in TRACKS:
         alone = run_suite(policies[::-1], "small", quick=True, tracks=track)
         assert alone.policies == {name: {track: row[track]} for name, row in whole.policies.items()}
 
 
 def test_the_command_takes_tracks_and_a_version(ssmpsp):
-    card = ssmpsp.json("suite", "--tracks", "search,nominal", "--suite-version", 1)
-    assert card["suite_version"] == 1 and list(card["policies"]["ssah"]) == ["nominal", "search"]
+    card = ssmpsp.json("suite", "--tracks", "search,nominal", "--suite-version", 3)
+    assert card["suite_version"] == 3 and list(card["policies"]["ssah"]) == ["nominal", "search"]
     assert "did you mean 'search'" in ssmpsp.refuses("suite", "--tracks", "serch").lower()
-    assert "1 to 3" in ssmpsp.refuses("suite", "--suite-version", 4)
+    assert "version 2 needs release 0.3.0" in ssmpsp.refuses("suite", "--suite-version", 2)
+    assert "a later release" in ssmpsp.refuses("suite", "--suite-version", 4)
 
 
 @pytest.mark.parametrize(

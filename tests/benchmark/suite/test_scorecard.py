@@ -8,23 +8,23 @@ import pytest
 
 from ssmpsp_gym import InputError
 from ssmpsp_gym.benchmark import Scorecard, run_suite
-from ssmpsp_gym.benchmark.suite.scores import Track
+from ssmpsp_gym.benchmark.suite.scores import summarised
 from ssmpsp_gym.display.plain import to_plain
 
-LEARNER = "maskable-ppo-robust"
+LEARNER = "maskable-ppo-wary"
 SEEDS = [LEARNER, f"{LEARNER}@1", f"{LEARNER}@2"]
 
 
 @pytest.fixture(scope="module")
 def card():
-    return run_suite(version=2)
+    return run_suite()
 
 
 def test_over_seeds_gives_the_figure_that_the_table_shows(card, tmp_path):
     merged, record = card.over_seeds(), card.to_dict()
     worst = merged.worst_case(LEARNER)
     assert worst.score == pytest.approx(np.mean([record["worst_case"][name]["score"] for name in SEEDS]))
-    assert round(worst.score, 3) == 0.678 and record["worst_case_over_seeds"][LEARNER]["score"] == worst.score
+    assert round(worst.score, 3) == 0.474 and record["worst_case_over_seeds"][LEARNER]["score"] == worst.score
     line = next(line for line in card.to_text(all=True).splitlines() if line.startswith(LEARNER))
     assert f"{worst.score:.3f} ±{worst.half_width:.3f}" in line
     for figure in (lambda track: track.mean, lambda track: track.lowest, lambda track: track.cases["late"].score):
@@ -38,7 +38,7 @@ def test_over_seeds_gives_the_figure_that_the_table_shows(card, tmp_path):
 
 def test_a_name_that_has_other_seeds_points_to_their_mean(card):
     with pytest.warns(UserWarning, match=r"seed 0 alone.*over_seeds\(\)"):
-        assert round(card.worst_case(LEARNER).score, 3) == 0.677
+        assert round(card.worst_case(LEARNER).score, 3) == 0.572
     with warnings.catch_warnings(action="error"):
         assert card.worst_case("ssah") and card.worst_case(SEEDS[1]) and "over_seeds()" in str(card)
 
@@ -64,10 +64,10 @@ def drop_a_case(record):
     del record["policies"]["ssah"]["orders"]["cases"]["increasing"]
 
 
-def drop_a_case_and_mend_the_summary(record):
-    cases = dict(run_suite(version=record["suite_version"]).policies["ssah"]["orders"].cases)
+def drop_a_case_and_recompute_the_summary(record):
+    cases = dict(run_suite().policies["ssah"]["orders"].cases)
     del cases["increasing"]
-    record["policies"]["ssah"]["orders"] = to_plain(Track.of(cases))
+    record["policies"]["ssah"]["orders"] = to_plain(summarised(cases))
 
 
 def drop_a_case_elsewhere(record):
@@ -87,28 +87,37 @@ def put(*path, value):
 NOMINAL = ("policies", "ssah", "nominal")
 
 
-@pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
         (drop_a_case, "'increasing' of orders is missing"),
-        (drop_a_case_and_mend_the_summary, "'increasing' of orders is missing"),
+        (drop_a_case_and_recompute_the_summary, "'increasing' of orders is missing"),
         (drop_a_case_elsewhere, "missing"),
         (put(*NOMINAL, "cases", value={}), "'random' of nominal is missing"),
         (put(*NOMINAL, "mean", value=1.0), "do not fit its cases"),
-        (put(*NOMINAL, "mean", value=float("nan")), "NaN"),
-        (put(*NOMINAL, "cases", "random", "half_width", value=float("inf")), "infinity"),
+        (put(*NOMINAL, "mean", value=float("nan")), "finite number, not nan"),
+        (put(*NOMINAL, "cases", "random", "half_width", value=float("inf")), "finite number, not inf"),
         (put(*NOMINAL, "mean", value="0.5"), "damaged: policies.ssah.nominal.mean: must be a valid number"),
         (put(*NOMINAL, "cases", "random", "score", value=None), "nominal.*score: must be a valid number"),
         (put("policies", "ssah", value=1), "damaged"),
-        (put("suite_version", value=4), "versions 1 to 3, and not 4.*upgrade"),
-        (put("suite_version", value=0), "versions 1 to 3, and not 0"),
-        (put("version", value=2), "format version 2"),
+        (put("tracks", value={}), "unknown track 'nominal'"),
+        (put("version", value=3), "format version 3.*upgrade"),
     ],
 )
-def test_a_damaged_scorecard_is_refused(version, damage, cause, tmp_path):
-    record = run_suite(version=version).to_dict()
+def test_a_damaged_scorecard_is_refused(damage, cause, tmp_path):
+    record = run_suite().to_dict()
     damage(record)
     (tmp_path / "suite.json").write_text(json.dumps(record))
     with pytest.raises(InputError, match=cause):
         Scorecard.load(tmp_path)
+
+
+def test_loading_depends_on_neither_this_releases_tracks_nor_the_notes(tmp_path):
+    card = run_suite(quick=True)
+    renamed = {name: {f"new {track}": each for track, each in row.items()} for name, row in card.policies.items()}
+    tracks = {f"new {track}": role for track, role in card.tracks.items()}
+    other = replace(card, suite_version=9, tracks=tracks, policies=renamed, notes=[])
+    (tmp_path / "suite.json").write_text(json.dumps(other.to_dict()))
+    loaded = Scorecard.load(tmp_path)
+    assert loaded == other and "new both" in loaded.to_text(all=True)
+    assert loaded.worst_case("ssah").score == card.worst_case("ssah").score

@@ -58,7 +58,6 @@ def test_a_policy_that_never_repeats_itself_goes_on_too(tmp_path):
     [
         (Always(4), {}, "policy mine has changed"),
         (Always(5), {"validation": True}, "another value of validation"),
-        (Always(5), {"version": 2}, "another version of the suite"),
         (Always(5), {"scenario": load_scenario("small").replace(arrival_probability=0.2)}, "another scenario"),
     ],
 )
