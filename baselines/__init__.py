@@ -4,7 +4,6 @@ Each planner has a file of its own. `policy.py` gives them Stable-Baselines3's `
 at speed, and `allocator.py` is the second half of all that work from a forecast. `solvers/` has the mathematics.
 """
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
 from ssmpsp_gym.baselines.adaptive import Adaptive
@@ -52,4 +51,6 @@ def __getattr__(name: str) -> Any:
     """`Shielded` takes any policy's name, so it is defined beside `make_policy`. Its public import is this one."""
     if name != "Shielded":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return importlib.import_module("ssmpsp_gym.benchmark.policies.loading").Shielded
+    from ssmpsp_gym.benchmark.policies.loading import Shielded
+
+    return Shielded

@@ -12,19 +12,30 @@ from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
-from ssmpsp_gym import agents, baselines
 from ssmpsp_gym.agents.forecaster.policy import load_forecaster
 from ssmpsp_gym.agents.runs.record import RECORD, check_finished, read_run, shipped_folders, train_command
 from ssmpsp_gym.agents.runs.settings import FOR_ANY_AIRPORT, FORECASTER, GENERALIST, LEARNERS
+from ssmpsp_gym.baselines.adaptive import Adaptive
+from ssmpsp_gym.baselines.bands import Bands
+from ssmpsp_gym.baselines.bid_price import BidPrice
+from ssmpsp_gym.baselines.dual_descent import DualDescent
+from ssmpsp_gym.baselines.empirical import Empirical
+from ssmpsp_gym.baselines.exact import ExactDP
+from ssmpsp_gym.baselines.greedy import Greedy
+from ssmpsp_gym.baselines.guarded import Guarded
 from ssmpsp_gym.baselines.policy import MadeForScenario
+from ssmpsp_gym.baselines.random_class import Random
+from ssmpsp_gym.baselines.re_solve import ReSolve
+from ssmpsp_gym.baselines.robust import Robust
 from ssmpsp_gym.baselines.shield.policy import DEFAULT_SLACK, DEFAULT_TOLERANCE, Shield
+from ssmpsp_gym.baselines.ssah import SSAH
 from ssmpsp_gym.benchmark.foreign.adapted import Adapted, innermost, is_model
 from ssmpsp_gym.benchmark.foreign.adapters import refuse_other_interfaces, wrap_model
 from ssmpsp_gym.benchmark.foreign.origins import is_torch_module
 from ssmpsp_gym.benchmark.policies.building import AS_POLICY_ADVICE, build, takes_scenario
 from ssmpsp_gym.benchmark.policies.importing import import_object, is_reference
 from ssmpsp_gym.envs.rollout import Policy
-from ssmpsp_gym.errors import InputError, check_name, unknown_name
+from ssmpsp_gym.errors import InputError, check_name, require_learners, unknown_name
 from ssmpsp_gym.files import PathLike, user_path
 from ssmpsp_gym.model.scenario import Scenario, check_same_layout
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
@@ -32,18 +43,18 @@ from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 PolicyLike = PathLike | Policy | Callable[..., Policy]
 
 BASELINES: dict[str, Callable[[Scenario], Policy]] = {
-    "random": baselines.Random,
-    "greedy": baselines.Greedy,
-    "bid-price": baselines.BidPrice,
-    "re-solve": baselines.ReSolve,
-    "dual-descent": baselines.DualDescent,
-    "bands": baselines.Bands,
-    "robust": baselines.Robust,
-    "adaptive": baselines.Adaptive,
-    "empirical": baselines.Empirical,
-    "guarded": baselines.Guarded,
-    "ssah": baselines.SSAH,
-    "optimal": baselines.ExactDP,
+    "random": Random,
+    "greedy": Greedy,
+    "bid-price": BidPrice,
+    "re-solve": ReSolve,
+    "dual-descent": DualDescent,
+    "bands": Bands,
+    "robust": Robust,
+    "adaptive": Adaptive,
+    "empirical": Empirical,
+    "guarded": Guarded,
+    "ssah": SSAH,
+    "optimal": ExactDP,
 }
 PREFIX = "shielded:"
 _SHIPPED_NAME = re.compile(f"({'|'.join(LEARNERS)})(@[0-9]+)?")
@@ -168,7 +179,7 @@ def load(policy: PolicyLike, scenario: Scenario) -> Policy:
             )
         return BASELINES[policy](scenario) if policy in BASELINES else _from_run(_shipped(policy, scenario), scenario)
     if files := saved_model_files(path):
-        agents._require_extra()
+        require_learners()
         from ssmpsp_gym.benchmark.foreign.sb3_models import load_model
 
         return load_model(*files)
@@ -244,7 +255,7 @@ def _from_run(folder: Path, scenario: Scenario) -> Policy:
 def _loader_of(learner: str) -> Callable[..., Policy]:
     if learner == FORECASTER:
         return load_forecaster
-    agents._require_extra()
+    require_learners()
     from ssmpsp_gym.agents.generalist.policy import load_generalist
     from ssmpsp_gym.agents.sb3.agent import load_agent
 
