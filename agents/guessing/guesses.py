@@ -13,21 +13,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.curve import (
-    Curve,
-    keep_rising,
-    mann_kendall_deviation,
-    mann_kendall_term,
-    risk_with_above,
-)
+from ssmpsp_gym.baselines.curve import Curve, keep_rising, mann_kendall_deviation, mann_kendall_term, risk_with_above
 from ssmpsp_gym.jit import shared
-from ssmpsp_gym.model.forecast import count_above, cuts_for_any_world, shares_above, shares_to_come
+from ssmpsp_gym.model import windows
+from ssmpsp_gym.model.forecast import cuts_for_any_world, shares_above, shares_to_come
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.model.windows import WHOLE_PAST, WINDOWS, add_fading, count_in_windows
 from ssmpsp_gym.records import Record, record_type
+
+for _rule in windows.COUNTING_RULES:
+    shared(_rule)
 
 LEVELS = 54
 
-# The curves: the model's whole episode; that less those seen; and those seen, in each of the three windows below.
+# The curves: the model's whole episode; that less those seen; and those seen, in each of the three windows.
 MODEL, UNSEEN, SEEN, SLOW, FAST = range(5)
 CURVE_OF_GUESS = (MODEL, MODEL, MODEL, MODEL, UNSEEN, UNSEEN, SEEN, SLOW, FAST)
 GUESSES = len(CURVE_OF_GUESS)
@@ -42,19 +41,13 @@ GUESSES = len(CURVE_OF_GUESS)
     FIRST_BY_WINDOW,
 ) = range(7)
 
-# Passengers are counted in three windows: the whole past, and two in which older passengers fade.
-# For each: the share of an episode's passengers over which it fades, and how many passengers the model counts for.
-_FADING = (math.inf, 1 / 8, 1 / 40)
+# For each window, how many passengers the model counts for.
 PRIOR = (8.0, 5.0, 2.0)
-WINDOWS, WHOLE_PAST = len(_FADING), 0
-_WINDOW = record_type(
-    above=(LEVELS,),  # the passengers above each cut
-    total_risk=(),  # in units of the model's mean risk
-    due=(),  # the passengers that the model expected in the same time
-    trend=(),  # Mann and Kendall's statistic; in a fading window, each term is divided by the passengers seen
-)
 MEMORY = record_type(
-    windows=np.dtype((_WINDOW, (WINDOWS,))),
+    np.float64,
+    **windows.window_fields(LEVELS),
+    total_risk=(WINDOWS,),  # in units of the model's mean risk
+    trend=(WINDOWS,),  # Mann and Kendall's statistic; in a fading window, each term is divided by the passengers seen
     strongest_trend=(),  # so far, in standard deviations
     too_many=(),  # the log-likelihood ratio for more passengers in some band of risk than the model has
     too_few=(),  # the same for fewer passengers in all
@@ -82,7 +75,6 @@ class Guesses(NamedTuple):
     passengers: float
     mean_risk: float
     kept: np.ndarray
-    """(WINDOWS,): the weight that earlier passengers keep at each arrival."""
     counts: np.ndarray
     """(curves, levels): the passengers above each cut."""
     scales: np.ndarray
@@ -101,7 +93,7 @@ class Guesses(NamedTuple):
             shares_to_come=shares_to_come(scenario),
             passengers=passengers,
             mean_risk=scenario.risk.expected,
-            kept=np.exp(-1 / (1 + passengers * np.array(_FADING))),
+            kept=np.exp(windows.log_weights_kept(passengers)),
             counts=np.tile(passengers * shares, (FAST + 1, 1)),
             scales=np.zeros(GUESSES),
             cursors=np.zeros((GUESSES, 1), np.int64),
@@ -113,30 +105,26 @@ class Guesses(NamedTuple):
 
 
 @shared
-def passengers_in(guesses: Guesses, window: Record) -> float:
+def passengers_in(guesses: Guesses, memory: Record, window: int) -> float:
     """Return the passengers counted in a window. All of them lie above the last cut, which is 0."""
-    return window.above[len(guesses.cuts) - 1]
+    return memory.above[window, len(guesses.cuts) - 1]
 
 
 @shared
 def trend(guesses: Guesses, memory: Record) -> float:
     """Return how strongly risks have fallen (above 0) or risen so far, in standard deviations of a random order."""
-    past = memory.windows[WHOLE_PAST]
-    return past.trend / mann_kendall_deviation(passengers_in(guesses, past))
+    return memory.trend[WHOLE_PAST] / mann_kendall_deviation(passengers_in(guesses, memory, WHOLE_PAST))
 
 
 @shared
 def observe(guesses: Guesses, risk: float, stages_left: int, memory: Record) -> None:
     """Add a passenger to every window of `memory`."""
-    past = memory.windows[WHOLE_PAST]
-    earlier, term = passengers_in(guesses, past), mann_kendall_term(past.above, guesses.cuts, risk)
-    newly_due = guesses.passengers * (1 - guesses.shares_to_come[stages_left]) - past.due
-    for index in range(WINDOWS):
-        window, kept = memory.windows[index], guesses.kept[index]
-        count_above(window.above, guesses.cuts, risk, kept)
-        window.total_risk = kept * window.total_risk + risk / guesses.mean_risk
-        window.due = kept * window.due + newly_due
-        window.trend = kept * window.trend + (term if index == WHOLE_PAST else term / (earlier + 1))
+    cuts, kept, earlier = guesses.cuts, guesses.kept, passengers_in(guesses, memory, WHOLE_PAST)
+    term, whole_trend = mann_kendall_term(memory.above[WHOLE_PAST], cuts, risk), memory.trend[WHOLE_PAST]
+    count_in_windows(memory, cuts, kept, risk, guesses.passengers * (1 - guesses.shares_to_come[stages_left]))
+    add_fading(memory.total_risk, kept, risk / guesses.mean_risk)
+    add_fading(memory.trend, kept, term / (earlier + 1))
+    memory.trend[WHOLE_PAST] = whole_trend + term
     memory.strongest_trend = max(memory.strongest_trend, abs(trend(guesses, memory)))
 
 
@@ -146,7 +134,7 @@ def _test_the_total(guesses: Guesses, stages_left: int, memory: Record) -> None:
 
     No order can send more passengers in a band of risk than the model has, nor more than one in each stage left.
     """
-    totals, seen, last = guesses.counts[MODEL], memory.windows[WHOLE_PAST].above, len(guesses.cuts) - 1
+    totals, seen, last = guesses.counts[MODEL], memory.above[WHOLE_PAST], len(guesses.cuts) - 1
     least = too_many = 0.0
     for level in range(last + 1):
         evidence = seen[level] * math.log(_EXCESS) - totals[level] * (_EXCESS - 1)
@@ -161,7 +149,7 @@ def _test_the_total(guesses: Guesses, stages_left: int, memory: Record) -> None:
 def update_guesses(guesses: Guesses, stages_left: int, memory: Record) -> None:
     """Recompute the curves and the scales from `memory`, after `observe`."""
     counts, scales, levels = guesses.counts, guesses.scales, len(guesses.cuts)
-    seen, left = memory.windows[WHOLE_PAST].above, guesses.shares_to_come[stages_left] + _TINY
+    seen, left = memory.above[WHOLE_PAST], guesses.shares_to_come[stages_left] + _TINY
     for level in range(levels):
         total = counts[MODEL, level]
         counts[UNSEEN, level] = max(total - seen[level], 0.0) + _COUNT_MARGIN * math.sqrt(total)
@@ -169,10 +157,9 @@ def update_guesses(guesses: Guesses, stages_left: int, memory: Record) -> None:
     _test_the_total(guesses, stages_left, memory)
     by_clock, demand = guesses.passengers * left, 1.0
     for index in range(WINDOWS - 1, -1, -1):  # backwards, so that `demand` ends as that of the whole past
-        window = memory.windows[index]
         for level in range(levels):
-            counts[SEEN + index, level] = window.above[level] + PRIOR[index] * guesses.shares_above[level]
-        demand = (passengers_in(guesses, window) + _DEMAND_PRIOR) / (window.due + _DEMAND_PRIOR)
+            counts[SEEN + index, level] = memory.above[index, level] + PRIOR[index] * guesses.shares_above[level]
+        demand = (passengers_in(guesses, memory, index) + _DEMAND_PRIOR) / (memory.due[index] + _DEMAND_PRIOR)
         scales[FIRST_BY_WINDOW + index] = by_clock * demand / counts[SEEN + index, levels - 1]
     scales[BY_CLOCK] = left
     scales[BY_DEMAND] = left * demand

@@ -10,18 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.agents.guessing.guesses import (
-    MODEL,
-    PRIOR,
-    UNSEEN,
-    WHOLE_PAST,
-    WINDOWS,
-    Guesses,
-    passengers_in,
-    trend,
-)
+from ssmpsp_gym.agents.guessing.guesses import MODEL, PRIOR, UNSEEN, Guesses, passengers_in, trend
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.model.windows import WHOLE_PAST, WINDOWS
 from ssmpsp_gym.records import Record, count_numbers, record_type
 
 # Counts are read at the cuts with about these shares of the model's passengers above them.
@@ -91,7 +83,7 @@ def log_count(count: float) -> float:
 def write_inputs(guesses: Guesses, probes: Probes, stages_left: int, memory: Record, inputs: Record) -> None:
     """Fill an `INPUT_TYPE` record, after `update_guesses`."""
     passengers, left = guesses.passengers, guesses.shares_to_come[stages_left]
-    seen, fall = passengers_in(guesses, memory.windows[WHOLE_PAST]), trend(guesses, memory)
+    seen, fall = passengers_in(guesses, memory, WHOLE_PAST), trend(guesses, memory)
     inputs.share_to_come = 2 * left - 1
     inputs.log_passengers = log_count(passengers + 1) - 0.5
     inputs.log_to_come = log_count(passengers * left + 1)
@@ -105,31 +97,31 @@ def write_inputs(guesses: Guesses, probes: Probes, stages_left: int, memory: Rec
     for index in range(len(probes.shape)):
         inputs.risk_shape[index] = probes.shape[index]
     for index in range(WINDOWS):
-        _write_window(guesses, probes, index, memory.windows[index], inputs.windows[index])
-    _write_probes(guesses, probes, memory.windows[WHOLE_PAST], inputs.probes)
+        _write_window(guesses, probes, index, memory, inputs.windows[index])
+    _write_probes(guesses, probes, memory, inputs.probes)
 
 
 @shared
-def _write_window(guesses: Guesses, probes: Probes, index: int, window: Record, inputs: Record) -> None:
-    count, prior = passengers_in(guesses, window), PRIOR[index]
-    inputs.demand = 2 * _contrast(count, window.due, prior)
-    inputs.riskiness = 2 * _contrast(window.total_risk, count, prior)
-    inputs.trend = 5 * window.trend / (count + prior) / (count if index == WHOLE_PAST else 1)
+def _write_window(guesses: Guesses, probes: Probes, window: int, memory: Record, inputs: Record) -> None:
+    count, prior = passengers_in(guesses, memory, window), PRIOR[window]
+    inputs.demand = 2 * _contrast(count, memory.due[window], prior)
+    inputs.riskiness = 2 * _contrast(memory.total_risk[window], count, prior)
+    inputs.trend = 5 * memory.trend[window] / (count + prior) / (count if window == WHOLE_PAST else 1)
     for probe in range(_PROBES):
         level = probes.levels[probe]
-        inputs.above[probe] = _contrast(window.above[level], count * guesses.shares_above[level], prior / 4)
+        inputs.above[probe] = _contrast(memory.above[window, level], count * guesses.shares_above[level], prior / 4)
 
 
 @shared
-def _write_probes(guesses: Guesses, probes: Probes, past: Record, inputs: np.ndarray) -> None:
-    cuts, seen = guesses.cuts, passengers_in(guesses, past)
-    scale, scaled_level = past.total_risk / seen, 1
+def _write_probes(guesses: Guesses, probes: Probes, memory: Record, inputs: np.ndarray) -> None:
+    cuts, past, seen = guesses.cuts, memory.above[WHOLE_PAST], passengers_in(guesses, memory, WHOLE_PAST)
+    scale, scaled_level = memory.total_risk[WHOLE_PAST] / seen, 1
     for probe in range(_PROBES):
         level = probes.levels[probe]
-        inputs[probe].against_total = _contrast(past.above[level], guesses.counts[MODEL, level], 1.0) * 1.5 + 1
+        inputs[probe].against_total = _contrast(past[level], guesses.counts[MODEL, level], 1.0) * 1.5 + 1
         while scaled_level < len(cuts) - 1 and cuts[scaled_level] > scale * cuts[level]:
             scaled_level += 1
         upper, lower = cuts[scaled_level - 1], cuts[scaled_level]
         between = max(upper - scale * cuts[level], 0.0) / (upper - lower)
-        above = past.above[scaled_level - 1] + between * (past.above[scaled_level] - past.above[scaled_level - 1])
+        above = past[scaled_level - 1] + between * (past[scaled_level] - past[scaled_level - 1])
         inputs[probe].against_scaled = 2 * _contrast(above, seen * guesses.shares_above[level], PRIOR[WHOLE_PAST] / 4)

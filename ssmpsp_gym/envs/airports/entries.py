@@ -14,18 +14,18 @@ import numpy as np
 from ssmpsp_gym.envs.airports.fluid import Fluid
 from ssmpsp_gym.envs.observations.dense import between, log_ratio
 from ssmpsp_gym.jit import kernel, shared
-from ssmpsp_gym.model.forecast import count_above, first_level_below, passengers_to_come
+from ssmpsp_gym.model import windows
+from ssmpsp_gym.model.forecast import first_level_below, passengers_to_come
 from ssmpsp_gym.model.rules import is_feasible
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.model.windows import WHOLE_PAST, WINDOWS, add_fading, count_in_windows
 from ssmpsp_gym.records import Record, record_type
 
-for _function in (between, log_ratio, count_above, first_level_below, is_feasible):
+for _function in (between, log_ratio, *windows.COUNTING_RULES, first_level_below, is_feasible):
     shared(_function)
 
-# The past is counted in three windows: all of it, and two in which older passengers fade. For each: the share of an
-# episode's passengers over which it fades, and how many passengers the forecast counts for in it.
-_FADING, _PRIOR = (math.inf, 1 / 8, 1 / 40), (4.0, 3.0, 2.0)
-WINDOWS, WHOLE_PAST = len(_FADING), 0
+# For each window, how many passengers the forecast counts for in it.
+_PRIOR = (4.0, 3.0, 2.0)
 # The forecast's risks are sampled at these ranks, which lie closer together among the riskiest. Every 16th gives a cut,
 # and each run of 8 is one risk of the fluid problem. Further cuts, in multiples of the mean, serve a wrong forecast.
 _EDGES, _PER_CUT, _PER_FLUID_RISK = np.linspace(0, 1, 385) ** 2, 16, 8
@@ -38,8 +38,8 @@ _MEAN_RANK, _RANK_VARIANCE, _MEAN_JUMP = 1 / 2, 1 / 12, 1 / 3
 _FEW, _TINY = 0.5, 0.02
 
 MEMORY = record_type(
-    above=(WINDOWS, _CUTS),  # the passengers above each cut; the last is 0
-    due=(WINDOWS,),  # the passengers that the forecast expected in the same time
+    np.float64,
+    **windows.window_fields(_CUTS),
     risks=(WINDOWS,),  # these three are sums over the passengers
     ranks=(WINDOWS,),
     jumps=(WINDOWS,),
@@ -103,6 +103,7 @@ class Airport(NamedTuple):
     cuts: np.ndarray
     ranks: np.ndarray
     """The rank of each cut."""
+    kept: np.ndarray
     quantiles: np.ndarray
     gains: np.ndarray
     uses: np.ndarray
@@ -134,6 +135,7 @@ class Airport(NamedTuple):
             to_come=passengers_to_come(scenario),
             cuts=cuts,
             ranks=_EDGES[np.searchsorted(-falling, -cuts)],
+            kept=np.array([math.exp(each) for each in windows.log_weights_kept(passengers, shortest=2)]),
             quantiles=np.log(falling[np.searchsorted(_EDGES, _QUANTILE_RANKS)] / mean + _TINY),
             gains=gains,
             uses=scenario.uses.copy(),
@@ -145,15 +147,13 @@ class Airport(NamedTuple):
 
 @shared
 def _remember(airport: Airport, risk: float, rank: float, to_come: float, memory: Record) -> None:
-    newly_due = max(airport.passengers - to_come - memory.due[WHOLE_PAST], 0.0)
     jump = abs(rank - memory.last_rank) if memory.above[WHOLE_PAST, -1] else _MEAN_JUMP
-    for window in range(WINDOWS):
-        kept = math.exp(-1 / (2 + airport.passengers * _FADING[window]))
-        count_above(memory.above[window], airport.cuts, risk, kept)
-        memory.due[window] = kept * memory.due[window] + newly_due
-        memory.risks[window] = kept * memory.risks[window] + risk / airport.mean_risk
-        memory.ranks[window] = kept * memory.ranks[window] + rank - _MEAN_RANK
-        memory.jumps[window] = kept * memory.jumps[window] + jump / _MEAN_JUMP
+    count_in_windows(memory, airport.cuts, airport.kept, risk, airport.passengers - to_come)
+    add_fading(memory.risks, airport.kept, risk / airport.mean_risk)
+    add_fading(memory.jumps, airport.kept, jump / _MEAN_JUMP)
+    add_fading(memory.ranks, airport.kept, rank)
+    for window in range(WINDOWS):  # a step of its own, as seeded observations depend on the order of rounding
+        memory.ranks[window] -= _MEAN_RANK
     memory.last_rank = rank
 
 

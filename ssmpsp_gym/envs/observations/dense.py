@@ -12,9 +12,11 @@ import numpy as np
 from gymnasium import spaces
 
 from ssmpsp_gym.envs.observations.kind import ObservationKind
-from ssmpsp_gym.model.forecast import count_above, first_level_below, passengers_to_come, population, shares_above
+from ssmpsp_gym.model import windows
+from ssmpsp_gym.model.forecast import first_level_below, passengers_to_come, population, shares_above
 from ssmpsp_gym.model.rules import classes_with_units
 from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.model.windows import WHOLE_PAST, WINDOWS, count_in_windows
 from ssmpsp_gym.records import Record, record_type
 
 BOUND = 16.0
@@ -29,10 +31,8 @@ _MAGNIFICATION, _LINEAR_RANGE = 2.0, 6.0
 # The spread is the standard deviation, kept between this share of the mean and the mean itself.
 _LEAST_SPREAD = 0.05
 
-# A history counts passengers in three windows: the whole past, and two in which older passengers fade. For each: the
-# share of an episode's passengers over which it fades, and how many passengers the scenario's own model counts for.
-_FADING, _PRIOR = (math.inf, 1 / 8, 1 / 40), (8.0, 5.0, 2.0)
-WINDOWS, WHOLE_PAST = len(_FADING), 0
+# For each window of a history, how many passengers the scenario's own model counts for.
+_PRIOR = (8.0, 5.0, 2.0)
 # The first cut is 1 and the last is 0. Those between are quantiles, closer together among the riskiest.
 _SHARES_ABOVE_CUTS = np.linspace(0, 1, 25) ** 2
 _LEVELS, _EVERYONE = len(_SHARES_ABOVE_CUTS), len(_SHARES_ABOVE_CUTS) - 1
@@ -43,10 +43,7 @@ _PROBES_AND_EVERYONE = (*_PROBES, _EVERYONE)
 _TYPICAL_SHARE = 0.3
 # The entries that compare counts with a whole episode's stop rising here, at three times as many.
 _MOST_OF_TOTAL = 5.0
-HISTORY = record_type(
-    above=(WINDOWS, _LEVELS),  # the passengers above each cut
-    due=(WINDOWS,),  # the passengers that the scenario expected in the same time
-)
+HISTORY = record_type(np.float64, **windows.window_fields(_LEVELS))
 _HISTORY_ENTRIES = WINDOWS * (2 + len(_PROBES)) + 3 + len(_PROBES)
 
 
@@ -70,7 +67,6 @@ class Scales(NamedTuple):
     shares_above: Any
     """(levels,): the scenario's share of passengers above each cut."""
     kept: Any
-    """(WINDOWS,): the weight that earlier passengers keep at each arrival."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Scales":
@@ -92,7 +88,7 @@ class Scales(NamedTuple):
             capacity=capacity,
             cuts=cuts,
             shares_above=shares_above(risk, cuts),
-            kept=np.exp(-1 / (1 + max(passengers, 1) * np.array(_FADING))),
+            kept=np.exp(windows.log_weights_kept(max(passengers, 1))),
         )
 
 
@@ -116,14 +112,6 @@ def write_scaled(scales: Scales, risk: float, stages_left: int, capacity_left: A
         slot += PER_DEVICE
 
 
-def remember(scales: Scales, risk: float, stages_left: int, history: Record) -> None:
-    """Add a passenger to every window of a `HISTORY`."""
-    newly_due = max(scales.passengers - scales.to_come[stages_left] - history.due[WHOLE_PAST], 0.0)
-    for window in range(WINDOWS):
-        count_above(history.above[window], scales.cuts, risk, scales.kept[window])
-        history.due[window] = scales.kept[window] * history.due[window] + newly_due
-
-
 def log_ratio(found: float, expected: float, prior: float) -> float:
     """Compare two counts, each with `prior` added so that small ones say little."""
     return math.log((found + prior) / (expected + prior))
@@ -139,9 +127,9 @@ def write_history(
 ) -> None:
     """Fill in the scaled entries, and then those of the history, in the order of the table in docs/env.md."""
     write_scaled(scales, risk, stages_left, capacity_left, history, entries)
-    if risk > 0:
-        remember(scales, risk, stages_left, history)
     cuts, shares, passengers = scales.cuts, scales.shares_above, scales.passengers
+    if risk > 0:
+        count_in_windows(history, cuts, scales.kept, risk, passengers - scales.to_come[stages_left])
     slot, level = len(entries) - _HISTORY_ENTRIES, first_level_below(cuts, risk)
     share = (cuts[level - 1] - risk) / (cuts[level - 1] - cuts[level])
     share_riskier = between(shares, level, share)
@@ -197,5 +185,5 @@ class History(Scaled):
     """The scaled observation, and how the passengers so far compare with the forecast."""
 
     rule, memory_type = staticmethod(write_history), HISTORY
-    helpers = (compressed, write_scaled, remember, count_above, first_level_below, log_ratio, between)
+    helpers = (compressed, write_scaled, *windows.COUNTING_RULES, first_level_below, log_ratio, between)
     further_entries = _HISTORY_ENTRIES
