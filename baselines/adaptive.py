@@ -15,7 +15,7 @@ from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
 from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
-from ssmpsp_gym.envs.rollout import Manner
+from ssmpsp_gym.envs.rollout import PlayMode
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.records import Record, record_type
 from ssmpsp_gym.scenarios.loading import ScenarioLike
@@ -97,7 +97,7 @@ class Adaptive(AllocatingPolicy):
         self._tables = [rank_values(self.scenario.risk, rate, ranks) for rate in rates]
         for table in self._tables:
             table.prepare()
-        self._manner = Manner(skip_empty=None if self._tables[0].is_whole else False)
+        self._play_mode = PlayMode(skip_empty=None if self._tables[0].is_whole else False)
 
         likely = np.ascontiguousarray(np.clip(rates.T, _SURPRISE, 1 - _SURPRISE))
         self._log_prior = np.log(repeats)

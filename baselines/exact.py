@@ -13,7 +13,7 @@ from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy, compile_rule
 from ssmpsp_gym.baselines.policy import Situation
 from ssmpsp_gym.baselines.solvers.induction import InductionSolution
 from ssmpsp_gym.baselines.solvers.optimum import Optimum
-from ssmpsp_gym.envs.rollout import Manner
+from ssmpsp_gym.envs.rollout import PlayMode
 from ssmpsp_gym.errors import InputError, check_name
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.scenario import Scenario
@@ -173,7 +173,7 @@ class ExactDP(CompiledPolicy):
         self._optimum = Optimum(self.scenario, split=method == "auto")
         self._layout = _Layout.of(self._optimum, self.scenario)
         are_whole = all(solution.table.is_whole for solution in self._optimum.solutions)
-        self._manner = Manner(skip_empty=None if are_whole else False)
+        self._play_mode = PlayMode(skip_empty=None if are_whole else False)
 
     @property
     def value(self) -> float:

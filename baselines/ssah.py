@@ -12,7 +12,7 @@ from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy, compile_rule
 from ssmpsp_gym.baselines.policy import Situation, episode_starts, recall
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
-from ssmpsp_gym.envs.rollout import Manner
+from ssmpsp_gym.envs.rollout import PlayMode
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.records import Record
 from ssmpsp_gym.scenarios.loading import ScenarioLike
@@ -84,7 +84,7 @@ class SSAH(CompiledPolicy):
         self._first_partition = np.cumsum(counts[in_use][::-1])[::-1].copy()
         self._thresholds = rank_values(risk, probabilities, int(counts.sum()))
         self._thresholds.prepare()
-        self._manner = Manner(skip_empty=None if self._thresholds.is_whole else False)
+        self._play_mode = PlayMode(skip_empty=None if self._thresholds.is_whole else False)
 
     @property
     def classes_in_use(self) -> tuple[int, ...]:

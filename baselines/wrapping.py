@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from ssmpsp_gym.baselines.policy import is_ours
-from ssmpsp_gym.envs.rollout import Manner, Policy, checked_answer, manner_of, takes_masks
+from ssmpsp_gym.envs.rollout import PlayMode, Policy, checked_answer, play_mode_of, takes_masks
 from ssmpsp_gym.errors import users_code
 
 
@@ -15,8 +15,8 @@ class PolicyWrapper:
     inner: Any
 
     @property
-    def _manner(self) -> Manner:
-        return manner_of(self.inner)
+    def _play_mode(self) -> PlayMode:
+        return play_mode_of(self.inner)
 
     @property
     def _adds_users_code(self) -> bool:

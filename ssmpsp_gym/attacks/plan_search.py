@@ -15,7 +15,7 @@ import numpy as np
 from ssmpsp_gym.attacks.evolution import Evolution
 from ssmpsp_gym.attacks.repeatable import FrozenRandom, rounded
 from ssmpsp_gym.attacks.target import Target
-from ssmpsp_gym.model.plans import BAND_ENDS, BANDS, GENES, PERIODS, ArrivalPlan, Lots, arranged, plan_from_genes
+from ssmpsp_gym.model.plans import BAND_ENDS, BANDS, GENES, PERIODS, ArrivalPlan, Shuffle, arranged, plan_from_genes
 
 # Chosen against the forecasters of training seeds 1 and 2, on episodes from seed 1,000,000.
 POPULATION, _FIRST_STEP = 24, 1.0
@@ -49,22 +49,22 @@ def tune_plans_for_each(
     rng, generations, count = FrozenRandom(seed, 0), plays // POPULATION, max(1, plays // PLAYS_PER_START)
     starts = list(itertools.islice(itertools.cycle(_STARTS), count))
     runs = [[Evolution(genes, _FIRST_STEP, POPULATION, rng) for genes in starts] for _ in sources]
-    lots = ([Lots.of(risks, BAND_ENDS, rng) for risks in episodes] for episodes in zip(*sources, strict=False))
+    shuffles = ([Shuffle.of(risks, BAND_ENDS, rng) for risks in episodes] for episodes in zip(*sources, strict=False))
     if count > 1:
-        gains = [_generation(target, runs, next(lots)) for _ in range(_TRIAL_GENERATIONS)]
+        gains = [_generation(target, runs, next(shuffles)) for _ in range(_TRIAL_GENERATIONS)]
         generations, count = generations - count * _TRIAL_GENERATIONS, math.ceil(count / 2)
         rankings = np.argsort(rounded(np.sum(gains[-_GENERATIONS_COMPARED:], axis=0)), kind="stable")
         runs = [[own[index] for index in ranking[:count]] for own, ranking in zip(runs, rankings, strict=True)]
     for _ in range(generations // count):
-        _generation(target, runs, next(lots))
+        _generation(target, runs, next(shuffles))
     target.advance(len(sources) * (plays % POPULATION + generations % count * POPULATION))
     return [[plan_from_genes(run.mean) for run in own] for own in runs]
 
 
-def _generation(target: Target, runs: list[list[Evolution]], draws: list[Lots]) -> np.ndarray:
+def _generation(target: Target, runs: list[list[Evolution]], draws: list[Shuffle]) -> np.ndarray:
     """Play the candidates of each source on one draw, so that only the plans differ. Return each run's median gain."""
-    asked = [(run, lots, run.ask()) for own, lots in zip(runs, draws, strict=True) for run in own]
-    played = target.play(arranged(plan_from_genes(genes), lots) for _, lots, each in asked for genes in each)
+    asked = [(run, shuffle, run.ask()) for own, shuffle in zip(runs, draws, strict=True) for run in own]
+    played = target.play(arranged(plan_from_genes(genes), shuffle) for _, shuffle, each in asked for genes in each)
     gains = rounded([gain for _, gain in played]).reshape(len(asked), -1)
     for (run, _, _), own in zip(asked, gains, strict=True):
         run.tell(own)

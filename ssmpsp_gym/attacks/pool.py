@@ -14,7 +14,7 @@ from ssmpsp_gym.attacks.evolution import Evolution
 from ssmpsp_gym.attacks.target import Target
 from ssmpsp_gym.model.conditions.mix import imitation_of_any_model
 from ssmpsp_gym.model.conditions.world import World
-from ssmpsp_gym.model.plans import BAND_ENDS, GENES, Lots, arranged, plan_from_genes
+from ssmpsp_gym.model.plans import BAND_ENDS, GENES, Shuffle, arranged, plan_from_genes
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.seeds import FIRST_TRAINING_SEED
 from ssmpsp_gym.model.solvers.hindsight import hindsight_gains
@@ -75,11 +75,11 @@ class AttackPool:
         rng, scenario = self._rng, self._scenario
         plans = [list(map(plan_from_genes, tuner.evolution.ask())) for tuner in self._tuners]
         # A tuner's plans share their passengers, so that only the plans differ.
-        lots = [Lots.of(self._episode(tuner.error, rng), BAND_ENDS, rng) for tuner in self._tuners]
+        shuffles = [Shuffle.of(self._episode(tuner.error, rng), BAND_ENDS, rng) for tuner in self._tuners]
         imitations = [_Attack(self._small_error() + imitation_of_any_model(scenario, rng)) for _ in range(_IMITATIONS)]
         replays = [self._attacks[index] for index in rng.choice(len(self._attacks), _REPLAYS, p=self._chances)]
         episodes = [self._episode(attack.world, rng) for attack in imitations + replays]
-        episodes += [arranged(plan, drawn) for own, drawn in zip(plans, lots, strict=True) for plan in own]
+        episodes += [arranged(plan, drawn) for own, drawn in zip(plans, shuffles, strict=True) for plan in own]
         harms, plan_harms = np.split(self._harms(target, episodes), [_IMITATIONS + _REPLAYS])
 
         for attack, harm in zip(imitations + replays, harms, strict=True):

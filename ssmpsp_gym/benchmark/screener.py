@@ -10,13 +10,13 @@ import numpy as np
 
 from ssmpsp_gym.agents.runs.record import RECORD
 from ssmpsp_gym.benchmark.policies.loading import BASELINES, PolicyLike, is_built_in, make_policy, unshielded
-from ssmpsp_gym.envs.rollout import Conversation, play_steps, skips_empty_stages
+from ssmpsp_gym.envs.rollout import PolicyRunner, play_steps, skips_empty_stages
 from ssmpsp_gym.errors import InputError, check_whole
-from ssmpsp_gym.files import PathLike, check_free, check_version, read_mapping, user_path, write_json
+from ssmpsp_gym.files import PathLike, check_free, user_path, write_json
 from ssmpsp_gym.model.risk import SMALLEST_RISK
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
+from ssmpsp_gym.storage.screener import SCREENER, read_screener
 
-FORMAT_VERSION = 1
 # A time that was worked out from an observation has the rounding error of a float32.
 _TIME_ROUNDING = float(np.finfo(np.float32).eps)
 
@@ -52,7 +52,7 @@ class Screener:
         self.scenario, self._skip_empty = load_scenario(scenario), bool(skip_empty)
         built, self._saved_as = make_policy(policy, self.scenario), self._name_to_save(policy)
         self._shows_empty_stages = not skips_empty_stages(built, self._skip_empty)
-        self._conversation, self._capacity_left = Conversation(built, 1), self.scenario.capacity
+        self._runner, self._capacity_left = PolicyRunner(built, 1), self.scenario.capacity
         self.passengers: list[Passenger] = []
         """The risk, the time and the class of everyone so far."""
 
@@ -102,7 +102,7 @@ class Screener:
         is_step = risks > 0
         if self._shows_empty_stages:
             is_step[0, self._stage_at(self.passengers[-1].time) + 1 if self.passengers else 0 : stage] = True
-        return int(play_steps(self._conversation, self.scenario, risks, is_step, self._capacity_left).classes[0, stage])
+        return int(play_steps(self._runner, self.scenario, risks, is_step, self._capacity_left).classes[0, stage])
 
     def _note(self, passenger: Passenger) -> None:
         # With more passengers than stages, even the base class's devices can run out. It takes everyone all the same.
@@ -124,7 +124,7 @@ class Screener:
         target = user_path(path)
         check_free(target, overwrite)
         content = {"policy": self._saved_as, "skip_empty": self._skip_empty, "passengers": self.passengers}
-        write_json(target, {"version": FORMAT_VERSION, "scenario": self.scenario.to_dict(), **content})
+        write_json(target, {"version": SCREENER.version, "scenario": self.scenario.to_dict(), **content})
 
     @classmethod
     def load(cls, path: PathLike) -> "Screener":
@@ -136,20 +136,18 @@ class Screener:
         Returns:
             The screener. If the policy has changed and would now decide otherwise, you get a warning.
         """
-        content = read_mapping(user_path(path))
-        check_version(content.get("version"), FORMAT_VERSION, path)
+        stored = read_screener(user_path(path))
+        name, differing = stored.policy, 0
         try:
-            name, differing = content["policy"], 0
             if not (is_built_in(name) or (user_path(str(unshielded(name))) / RECORD).is_file()):
                 raise InputError(f"{name!r} is neither a built-in policy nor a run folder")
-            screener = cls(name, dict(content["scenario"]), skip_empty=content["skip_empty"])
-            for risk, time, chosen in content["passengers"]:
+            screener = cls(name, stored.scenario, skip_empty=stored.skip_empty)
+            for risk, time, chosen in stored.passengers:
                 check_whole("a passenger's class", chosen, 0, len(screener.scenario.classes) - 1)
                 differing += screener._ask(risk, time) != chosen
                 screener._note(Passenger(risk, time, chosen))
-        except (KeyError, TypeError, ValueError) as error:
-            cause = f"the key {error} is missing" if isinstance(error, KeyError) else error
-            raise InputError(f"cannot go on from the screener in {path}: {cause}") from None
+        except InputError as error:
+            raise InputError(f"cannot go on from the screener in {path}: {error}") from None
         if differing:
             warnings.warn(
                 f"{name} has changed since {path} was saved, and would give {differing:,} of its passengers another "

@@ -41,8 +41,8 @@ class Policy(Protocol):
         """Return actions and the next state for `(observation, state, episode_start, deterministic=...)`."""
 
 
-class Manner(NamedTuple):
-    """How a policy is to be played. One that has a preference declares it in its attribute `_manner`."""
+class PlayMode(NamedTuple):
+    """How a policy is to be played. One that has a preference declares it in its attribute `_play_mode`."""
 
     alone: bool = False
     """Whether its episodes must be played one at a time."""
@@ -54,10 +54,10 @@ class Manner(NamedTuple):
     """
 
 
-def manner_of(policy: Policy) -> Manner:
+def play_mode_of(policy: Policy) -> PlayMode:
     """Return what a policy has declared."""
-    declared = getattr(policy, "_manner", None)
-    return declared if isinstance(declared, Manner) else Manner()
+    declared = getattr(policy, "_play_mode", None)
+    return declared if isinstance(declared, PlayMode) else PlayMode()
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ def checked_answer(answer: Any, call: str) -> tuple[Any, Any]:
     return answer
 
 
-class Conversation:
+class PolicyRunner:
     """The calls of `predict` for one batch of episodes. It carries the state, and words the policy's mistakes."""
 
     def __init__(self, policy: Policy, size: int) -> None:
@@ -196,7 +196,7 @@ class Conversation:
 
 def skips_empty_stages(policy: Policy, asked: bool) -> bool:
     """Whether a policy is asked only when somebody arrives. Its own preference comes before the caller's."""
-    own = manner_of(policy).skip_empty
+    own = play_mode_of(policy).skip_empty
     return asked if own is None else own
 
 
@@ -208,9 +208,9 @@ def play_alone(
     rollout = Rollout.empty(scenario, len(risks))
     for row, passengers in enumerate(risks):
         observation, _ = env.reset(seed=0, options={"risks": passengers})
-        conversation, is_over = Conversation(policy, 1), False
+        runner, is_over = PolicyRunner(policy, 1), False
         while not is_over:
-            with conversation.actions(observation[None], env.action_masks()[None]) as actions:
+            with runner.actions(observation[None], env.action_masks()[None]) as actions:
                 observation, gain, is_over, _, info = env.step(rules.check_actions(actions, 1).item())
             rollout.gain[row] += gain
             rollout.masked_actions[row] += info["invalid_action"]
@@ -226,11 +226,11 @@ def play_in_batch(
 ) -> Rollout:
     """Play one episode for each row of `risks`, with one call of `predict` for each step of them all."""
     is_step = risks > 0 if skips_empty_stages(policy, skip_empty) else np.ones(risks.shape, bool)
-    return play_steps(Conversation(policy, len(risks)), scenario, risks, is_step, scenario.capacity, progress)
+    return play_steps(PolicyRunner(policy, len(risks)), scenario, risks, is_step, scenario.capacity, progress)
 
 
 def play_steps(
-    conversation: Conversation,
+    runner: PolicyRunner,
     scenario: Scenario,
     risks: np.ndarray,
     is_step: np.ndarray,
@@ -240,7 +240,7 @@ def play_steps(
     """Ask about the stages that `is_step` marks. A row with fewer than the others repeats its last, to no effect."""
     episodes = _Episodes(scenario, risks, is_step, capacity_left)
     for step in range(episodes.steps):
-        with conversation.actions(*episodes.observe(step)) as actions:
+        with runner.actions(*episodes.observe(step)) as actions:
             episodes.screen(step, actions)
         if progress:
             progress((step + 1) / episodes.steps)
@@ -261,7 +261,7 @@ def play(
     if seeds is None:  # an attacker's batches must not all meet the same draws
         first = zlib.crc32(risks[0].tobytes(), len(risks))
         seeds = range(first, first + len(risks))
-    loop = play_alone if manner_of(policy).alone else play_in_batch
+    loop = play_alone if play_mode_of(policy).alone else play_in_batch
     with playing_seeds(seeds):
         return loop(policy, scenario, risks, skip_empty, progress)
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, check_name
-from ssmpsp_gym.files import PathLike, check_free, check_version, read_mapping, user_path, write_json
+from ssmpsp_gym.files import PathLike, check_free, read_mapping, user_path, write_json
+from ssmpsp_gym.storage.formats import ARRIVAL_PLAN
 
 Random = np.random.Generator | np.random.RandomState
-FORMAT_VERSION = 1
 BANDS, PERIODS = 8, 6
 # Squares make the bands finer among the riskiest, who hold most of the gain.
 BAND_ENDS = tuple((band / BANDS) ** 2 for band in range(1, BANDS + 1))
@@ -31,7 +31,7 @@ _ROUNDING = 0.02
 _DRAWN_PASSENGERS, _DRAWN_STAGES = 900, 3600
 
 
-class Lots(NamedTuple):
+class Shuffle(NamedTuple):
     """An episode, with all that a plan leaves to chance already drawn, so that many plans can share the draw.
 
     Its stages are numbered by falling risk, so the empty ones come last. They count as one more band.
@@ -50,8 +50,8 @@ class Lots(NamedTuple):
     """For each passenger, a random place in the period, from 0 to 1."""
 
     @classmethod
-    def of(cls, risks: np.ndarray, band_ends: tuple[float, ...], rng: Random) -> "Lots":
-        """Draw the lots of an episode."""
+    def of(cls, risks: np.ndarray, band_ends: tuple[float, ...], rng: Random) -> "Shuffle":
+        """Draw what a plan leaves to chance in an episode."""
         stages, queue = len(risks), np.sort(risks[risks > 0])[::-1]
         sizes = np.diff([0, *np.rint(np.multiply(band_ends, len(queue))).astype(int), stages])
         turns = np.empty(stages, int)
@@ -84,7 +84,7 @@ class ArrivalPlan:
     trends: tuple[float, ...]
     empty_shares: tuple[float, ...]
     band_ends: tuple[float, ...] = BAND_ENDS
-    version: int = FORMAT_VERSION
+    version: int = ARRIVAL_PLAN.version
 
     def __post_init__(self) -> None:
         try:
@@ -93,7 +93,7 @@ class ArrivalPlan:
             )
         except (TypeError, ValueError):
             raise InputError("a plan holds lists of numbers, and every band needs a share for each period") from None
-        check_version(self.version, FORMAT_VERSION, "the plan")
+        ARRIVAL_PLAN.upgraded({"version": self.version}, "the plan")
         ends = np.where(np.isclose(ends, 1, rtol=0, atol=10**-_DIGITS), 1, ends)  # a sum of tenths misses 1
         _check(shares, trends, empty, ends)
         vars(self).update(
@@ -105,7 +105,7 @@ class ArrivalPlan:
 
     def __call__(self, risks: np.ndarray, rng: Random) -> np.ndarray:
         """Return an episode's risks, rearranged."""
-        return arranged(self, Lots.of(np.asarray(risks, dtype=float), self.band_ends, rng))
+        return arranged(self, Shuffle.of(np.asarray(risks, dtype=float), self.band_ends, rng))
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the plan as JSON. The file's name then works as the name of an order, if it ends in ".json".
@@ -119,7 +119,7 @@ class ArrivalPlan:
 
     @classmethod
     def load(cls, path: PathLike) -> "ArrivalPlan":
-        """Read a plan that `save` wrote, in this release or an earlier one.
+        """Read a plan that `save` wrote.
 
         Args:
             path: The JSON file.
@@ -140,33 +140,33 @@ class ArrivalPlan:
 
         check_free(user_path(path), overwrite)
         ranks = np.maximum(np.arange(_DRAWN_PASSENGERS, _DRAWN_PASSENGERS - _DRAWN_STAGES, -1), 0) / _DRAWN_PASSENGERS
-        lots = Lots.of(ranks, self.band_ends, np.random.default_rng(0))
-        period_ends = np.cumsum(_counts(self, lots).sum(axis=0)) / _DRAWN_STAGES
-        draw_plan(user_path(path), arranged(self, lots), period_ends, np.array(self.band_ends))
+        shuffle = Shuffle.of(ranks, self.band_ends, np.random.default_rng(0))
+        period_ends = np.cumsum(_counts(self, shuffle).sum(axis=0)) / _DRAWN_STAGES
+        draw_plan(user_path(path), arranged(self, shuffle), period_ends, np.array(self.band_ends))
 
 
-def _counts(plan: ArrivalPlan, lots: Lots) -> np.ndarray:
+def _counts(plan: ArrivalPlan, shuffle: Shuffle) -> np.ndarray:
     """Return how many of each band come in each period. The last row counts the empty stages."""
     so_far = np.cumsum([*plan.shares, plan.empty_shares], axis=1)
-    dealt = (so_far / so_far[:, -1:] * lots.band_sizes[:, None] + lots.rounding).astype(int)
-    return np.diff(np.minimum(dealt, lots.band_sizes[:, None]), prepend=0)
+    dealt = (so_far / so_far[:, -1:] * shuffle.band_sizes[:, None] + shuffle.rounding).astype(int)
+    return np.diff(np.minimum(dealt, shuffle.band_sizes[:, None]), prepend=0)
 
 
-def arranged(plan: ArrivalPlan, lots: Lots) -> np.ndarray:
+def arranged(plan: ArrivalPlan, shuffle: Shuffle) -> np.ndarray:
     """Deal the stages into the periods, and then give the passengers of each period its trend."""
-    counts, passengers = _counts(plan, lots), len(lots.queue)
+    counts, passengers = _counts(plan, shuffle), len(shuffle.queue)
     labels = np.tile(np.arange(len(plan.trends), dtype=np.int16), len(counts))
-    periods = np.repeat(labels, counts.ravel())[lots.turns]
-    has_passenger = lots.shuffled[np.argsort(periods[lots.shuffled], kind="stable")] < passengers
+    periods = np.repeat(labels, counts.ravel())[shuffle.turns]
+    has_passenger = shuffle.shuffled[np.argsort(periods[shuffle.shuffled], kind="stable")] < passengers
 
     falling, sizes = np.argsort(periods[:passengers], kind="stable"), counts[:-1].sum(axis=0)
     period = periods[falling]
     share_safer = (np.cumsum(sizes)[period] - np.arange(passengers)) / sizes[period]
     # As in the order "partial", a passenger's place is a blend of rank and chance.
     trends = np.array(plan.trends)[period]
-    places = trends * share_safer + (1 - abs(trends)) * lots.chances[falling]
+    places = trends * share_safer + (1 - abs(trends)) * shuffle.chances[falling]
     moved = np.zeros(len(periods))
-    moved[has_passenger] = lots.queue[falling[np.lexsort((places, period))]]
+    moved[has_passenger] = shuffle.queue[falling[np.lexsort((places, period))]]
     return moved
 
 
@@ -186,7 +186,7 @@ def random_plan(rng: np.random.Generator) -> ArrivalPlan:
 def plan_from_record(record: Mapping[str, Any], source: object) -> ArrivalPlan:
     """Return the plan in the content of a file, or of an env spec that was saved as JSON."""
     keys = [field.name for field in fields(ArrivalPlan)]
-    check_version(record.get("version", FORMAT_VERSION), FORMAT_VERSION, source)
+    record = ARRIVAL_PLAN.upgraded(record, source)
     try:
         for key in record:
             check_name("key", key, keys)

@@ -15,7 +15,7 @@ from ssmpsp_gym.model.risk import Empirical, Risk
 _ON_WHOLE_NUMBERS = "a discrete distribution on the whole numbers cannot describe risks in (0, 1]"
 
 
-def mend_copy(source: Any) -> Any:
+def repair_copied_distribution(source: Any) -> Any:
     """Undo what copying or pickling does to scipy's newer distributions, at any depth of mixture or truncation.
 
     A copy of `Normal(mu=, sigma=)` keeps its parameters but becomes a standard normal, which ignores them.
@@ -29,7 +29,7 @@ def mend_copy(source: Any) -> Any:
     if type(state.get("_tol")) is object:
         state["_tol"] = standard.tol
     for inner in [*state.get("_components", ()), *([state["_dist"]] if "_dist" in state else ())]:
-        mend_copy(inner)
+        repair_copied_distribution(inner)
     return source
 
 
@@ -39,7 +39,7 @@ class ScipyRisk(Risk):
     has_slow_excess = True
 
     def __init__(self, source: Any) -> None:
-        self.source = mend_copy(source)
+        self.source = repair_copied_distribution(source)
         # Discrete and continuous classes have the same methods, and scipy does not export their bases.
         if any(base.__name__ == "DiscreteDistribution" for base in type(source).__mro__):
             raise InputError(_ON_WHOLE_NUMBERS)
@@ -47,7 +47,7 @@ class ScipyRisk(Risk):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        mend_copy(self.source)
+        repair_copied_distribution(self.source)
         original = self.__dict__.pop("_kept")
         if not np.allclose(self._kept, original, rtol=0, atol=1e-9):
             raise InputError(

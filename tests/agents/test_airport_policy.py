@@ -50,7 +50,7 @@ def scored(policy, scenario, episodes=3):
 
 
 @pytest.mark.filterwarnings("error", "ignore:Your observation (classes|devices) has an unconventional shape")
-def test_sb3s_checker():
+def test_the_airports_env_passes_sb3s_checker():
     check_env(gym.make(ID))
 
 
@@ -69,7 +69,7 @@ def test_the_sb3_envs_equal_gymnasiums():
         ScreeningVecEnv("small", scenarios="generated")
 
 
-def test_it_learns(model):
+def test_the_airport_policy_learns(model):
     assert evaluate({"it": model}, "generated-10", episodes=40).row("it").score.value > 0.8  # greedy has 0.4
 
 
@@ -124,7 +124,7 @@ def test_a_stock_policy_plays_the_airports_that_fit_its_padding(is_flat):
         scored(stock, HUGE)
 
 
-def test_they_enter_the_unseen_track(model, tmp_path, brief_suite):
+def test_airport_models_enter_the_unseen_track(model, tmp_path, brief_suite):
     model.save(tmp_path / "model.zip")
     policies = {"model": model, "zip": tmp_path / "model.zip", "module": as_policy(ByFirstEntries(), env=gym.make(ID))}
     card = run_suite(policies, "coupled", quick=True, tracks="unseen")

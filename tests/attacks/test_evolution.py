@@ -4,7 +4,7 @@ from ssmpsp_gym.attacks.evolution import Evolution
 from ssmpsp_gym.attacks.repeatable import FrozenRandom
 
 
-def test_it_finds_the_bottom_of_a_bowl_whose_axes_differ_a_hundredfold():
+def test_evolution_finds_the_bottom_of_a_bowl_whose_axes_differ_a_hundredfold():
     bottom, scales = np.linspace(-3, 3, 20), np.logspace(0, 2, 20)
     run = Evolution(np.zeros(20), 1.0, 24, FrozenRandom(0))
     for _ in range(250):

@@ -19,7 +19,7 @@ def score_under(conditions, name):
     return evaluate(name, SMALL, episodes=200, conditions=conditions).row(name).score.value
 
 
-def test_its_episodes_hurt_far_more_than_random_plans_and_it_reports_by_how_much():
+def test_the_pools_episodes_hurt_far_more_than_random_plans_and_it_reports_by_how_much():
     pool = AttackPool(SMALL, 0)
     assert score_under(pool, "ssah") > 0.95
     reported = improved(pool, "ssah", 25)[-1]
@@ -28,7 +28,7 @@ def test_its_episodes_hurt_far_more_than_random_plans_and_it_reports_by_how_much
     )
 
 
-def test_it_follows_a_policy_that_changes():
+def test_the_pool_follows_a_policy_that_changes():
     pool = AttackPool(SMALL, 0)
     improved(pool, "bands", 10)
     before = score_under(pool, "ssah")
@@ -37,7 +37,7 @@ def test_it_follows_a_policy_that_changes():
 
 
 @pytest.mark.parametrize("case", EDGE_CASES)
-def test_edge_cases(case):
+def test_the_pool_works_on_extreme_scenarios(case):
     scenario = EDGE_CASES[case]
     pool = AttackPool(scenario, 0)
     assert all(-1e-9 <= score <= 1 + 1e-9 for score in improved(pool, "greedy", 2, scenario))

@@ -24,10 +24,10 @@ def test_no_permutation_is_worse_than_increasing_order(scenario, seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_that_holds_where_classes_share_devices(seed):
+def test_increasing_order_is_the_worst_where_classes_share_devices(seed):
     check_increasing_is_worst(random_coupled(seed, stages=7), seed)
 
 
-def test_it_comes_close_to_the_ceiling_of_increasing_order():
+def test_bands_comes_close_to_the_ceiling_of_increasing_order():
     score = evaluate("bands", episodes=300, orders="increasing").row("bands", "increasing").score
     assert score.value == pytest.approx(0.9655, abs=0.003)

@@ -24,7 +24,7 @@ from ssmpsp_gym import InputError, TooLargeError, load_scenario
 from ssmpsp_gym.baselines import SSAH, Adaptive, ExactDP
 from ssmpsp_gym.baselines.solvers import layers
 from ssmpsp_gym.display import progress
-from ssmpsp_gym.envs.rollout import manner_of, play_in_batch
+from ssmpsp_gym.envs.rollout import play_in_batch, play_mode_of
 from ssmpsp_gym.model.episodes import first_episodes
 
 
@@ -38,7 +38,7 @@ from ssmpsp_gym.model.episodes import first_episodes
         ("laguardia", "auto", 14.644812056),
     ],
 )
-def test_regression_values(name, method, value):
+def test_the_optimal_values_of_built_in_scenarios_do_not_change(name, method, value):
     """These guard against change. That the DP is right is shown below, against brute force and quadrature."""
     assert ExactDP(name, method=method).value == pytest.approx(value, abs=1e-8)
 
@@ -94,7 +94,7 @@ def additive(seed, nudge=0.0):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_decomposed_equals_full(seed):
+def test_the_decomposed_method_equals_the_full_one(seed):
     scenario = additive(seed)
     split, full = ExactDP(scenario), ExactDP(scenario, "full")
     assert (len(split.parts), len(full.parts)) == (2, 1)
@@ -133,7 +133,7 @@ def test_checkpoints_play_as_the_whole_table(planner, monkeypatch):
     whole = planner(scenario)
     monkeypatch.setattr(layers, "WHOLE_TABLE_BYTES", 100)
     checkpointed = planner(scenario)
-    assert manner_of(checkpointed).skip_empty is False and manner_of(whole).skip_empty is None
+    assert play_mode_of(checkpointed).skip_empty is False and play_mode_of(whole).skip_empty is None
     assert np.array_equal(
         play_in_batch(checkpointed, scenario, risks).classes, play_in_batch(whole, scenario, risks).classes
     )

@@ -21,7 +21,7 @@ def test_the_first_guarded_passengers_get_the_top_class_whatever_else_comes(name
     assert is_top[:, : budget + 1].all() and not is_top[:, budget + 1].all()
 
 
-def test_its_protection_and_its_price():
+def test_guarded_protects_against_decoys_at_a_bounded_price():
     policy = Guarded("paper-6", budget=30)
     assert scores_under(policy, ["random"]) > 0.945
     for time in (0.5, 0.98, 1):
@@ -39,7 +39,7 @@ def test_decoys_below_the_percentile_succeed_only_if_the_budget_does_not_cover_t
     assert uncovered < 0.93 and covered == pytest.approx(0.965)
 
 
-def test_budgets():
+def test_the_budget_defaults_to_what_the_scenario_can_withstand():
     assert (Guarded("paper-6").budget, Guarded("small").budget) == (30, 3)
     with pytest.warns(match="withstands 11 decoys, not 30"):
         assert Guarded("small", budget=30).budget == 11

@@ -48,7 +48,7 @@ def test_no_policy_beats_hindsight_or_takes_a_masked_action(scenario, seed):
 
 
 @pytest.mark.parametrize("case", EDGE_CASES)
-def test_edge_cases(case):
+def test_no_policy_beats_hindsight_on_extreme_scenarios(case):
     scenario = EDGE_CASES[case]
     check_policies_below_hindsight(scenario, 0)
     check_policies_below_hindsight(scenario, 1)
@@ -66,7 +66,7 @@ def test_a_heavy_atom_does_not_drain_the_capacity():
     assert results.row("bid-price").score.value > 0.9 and results.worst_case("robust").score.value > 0.85
 
 
-def test_greedy_and_random():
+def test_greedy_takes_the_best_allowed_class_and_random_any_allowed_one():
     assert Greedy(tiny()).predict([[0.1, 1, 1, 1], [0.1, 1, 1, 0], [0.1, 1, 0, 1], [0, 1, 1, 1]])[0].tolist() == [
         0,
         2,

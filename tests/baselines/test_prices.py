@@ -48,7 +48,7 @@ def test_dual_descent_takes_a_subgradient_step():
     assert prices == pytest.approx([0.3 + step * (1 - 0.25), 0.3 - step * 0.25], abs=1e-4)
 
 
-def test_they_reach_their_known_scores():
+def test_price_policies_reach_their_known_scores():
     assert scores_under("re-solve", ["random"]) > 0.99
     assert scores_under("dual-descent", ["risk:0.5"]) > 0.95
 

@@ -19,8 +19,6 @@ from ssmpsp_gym.model.episodes import first_episodes
 from ssmpsp_gym.records import as_records
 
 SMALL = load_scenario("small")
-# What release e51836e scores.
-RELEASED = {"increasing": 0.9223709734, "risk:0.5": 0.7624082215, "demand:0.8+increasing+late": 0.2436735419}
 
 
 class SafestFirst:
@@ -126,7 +124,7 @@ def test_false_alarms_are_rarer_than_stated(conditions, factors):
 
 
 @pytest.mark.parametrize("conditions", ["risk:1.25", "risk:0.8", "demand:1.25", "demand:0.8+increasing+late"])
-def test_it_does_not_widen_past_the_true_error(conditions):
+def test_the_shield_does_not_widen_past_the_true_error(conditions):
     scenario = one_device(300, risk=SMALL.risk)
     worlds = last_memories(scenario, conditions, 500)["world"].astype(int)
     strictness = model_of(scenario, 0.25).worlds.strictness[worlds]
@@ -147,11 +145,11 @@ def test_once_it_has_stopped_the_policy_is_free():
     assert classes[0] == 5 and not classes[15:].any()
 
 
-@pytest.mark.parametrize(("conditions", "released"), RELEASED.items())
-def test_without_a_tolerance_it_plays_as_it_was_released(conditions, released):
-    policy = Shielded("greedy", "paper-6", tolerance=0)
-    results = evaluate({"it": policy}, episodes=4, conditions=conditions)
-    assert results.row("it").score.value == pytest.approx(released, abs=1e-9)
+def test_the_tolerance_matters_only_once_the_forecast_is_refuted():
+    as_forecast = np.random.default_rng(0).permuted(np.tile(exactly_the_models_passengers(SMALL), (5, 1)), axis=1)
+    for risks, is_same in ((as_forecast, True), (as_forecast / 4, False)):
+        strict, tolerant = (play(Shielded(Always(0), SMALL, tolerance=each), SMALL, risks) for each in (0, 0.25))
+        assert np.array_equal(strict.classes, tolerant.classes) == is_same
 
 
 @pytest.mark.parametrize("name", ["ssah", "robust", "forecaster"])
@@ -170,12 +168,12 @@ def check_no_masked_action(scenario, seed):
 
 
 @given(scenarios(), st.integers(0, 1000))
-def test_it_plays_any_scenario(scenario, seed):
+def test_the_shield_plays_any_scenario(scenario, seed):
     check_no_masked_action(scenario, seed)
 
 
 @pytest.mark.parametrize("case", EDGE_CASES)
-def test_edge_cases(case):
+def test_the_shield_plays_no_masked_action_on_extreme_scenarios(case):
     check_no_masked_action(EDGE_CASES[case], 0)
 
 

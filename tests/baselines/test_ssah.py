@@ -33,11 +33,11 @@ def test_table_4_and_the_reference_values(name):
 
 # Regression values.
 @pytest.mark.parametrize(("name", "value"), [("small", 5.163821692), ("coupled", 0.804172367)])
-def test_other_reference_values(name, value):
+def test_ssahs_values_on_small_scenarios_do_not_change(name, value):
     assert SSAH(name).value == pytest.approx(value, abs=1e-8)
 
 
-def test_cayley_moser_thresholds():
+def test_thresholds_are_those_of_cayley_and_moser():
     one_place = {"capacities": {"A": 1}, "classes": classes((0, ""), (1, "A"))}
     ssah = SSAH(tiny(stages=5, arrival_probability=1, risk={"distribution": "uniform"}, **one_place))
     thresholds = [ssah.breakpoints([0.5, stages_left / 5, 1])[0] for stages_left in range(1, 6)]
@@ -85,7 +85,7 @@ def test_playing_the_single_env_gives_the_value(planner):
     assert abs(np.mean(gains) - (policy.value - scenario.base_value)) < 3.5 * np.std(gains) / np.sqrt(1000)
 
 
-def test_it_plans_with_the_mean_arrival_probability():
+def test_ssah_plans_with_the_mean_arrival_probability():
     steady = SSAH(tiny(arrival_probability=0.5)).value
     assert SSAH(tiny(arrival_probability=[0, 0, 0, 1, 1, 1])).value == pytest.approx(steady)
     assert SSAH(tiny(arrival_probability=0.25, demand_factors=[1, 3])).value == pytest.approx(steady)

@@ -42,7 +42,7 @@ def replayed_score(defender, scenario, risks, **options):
 
 
 @pytest.mark.parametrize("defender", ["ssah", "random"])
-def test_both_checkers_pass(defender):
+def test_the_attack_env_passes_both_checkers(defender):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         check_env(make(defender).unwrapped)
@@ -79,7 +79,7 @@ def test_each_reward_is_the_fall_in_the_best_gain_within_reach(scenario, seed):
 
 
 @pytest.mark.parametrize("case", EDGE_CASES)
-def test_edge_cases(case):
+def test_rewards_add_up_to_the_lost_score_on_extreme_scenarios(case):
     rewards, info = attack(make("greedy", EDGE_CASES[case]), seed=0)
     assert rewards.sum() == pytest.approx(1 - info["score"])
 

@@ -32,7 +32,7 @@ def evaluated(model, conditions="random"):
 
 
 @pytest.mark.parametrize("kind", MODELS)
-def test_it_gives_the_benchmarks_score_and_keeps_the_best_model(kind, tmp_path):
+def test_the_callback_gives_the_benchmarks_score_and_keeps_the_best_model(kind, tmp_path):
     conditions = {"random": "random", "risk:2+ArrivalPlan": [("risk:2", PLAN)]}
     scoring = ScoreCallback("coupled", ["random", ("risk:2", PLAN)], episodes=30, every=128, output=tmp_path / "best")
     model = MODELS[kind]().learn(640, scoring)
@@ -46,7 +46,7 @@ def test_it_gives_the_benchmarks_score_and_keeps_the_best_model(kind, tmp_path):
     assert evaluated(saved) == pytest.approx(best["random"]) == evaluated(scoring.restore_best())
 
 
-def test_it_logs_and_leaves_the_training_as_it_was(tmp_path):
+def test_the_callback_logs_and_leaves_the_training_as_it_was(tmp_path):
     watched = ppo()
     watched.set_logger(configure(str(tmp_path), ["csv"]))
     watched.learn(512, ScoreCallback("coupled", {"late": 1, "drift": 2}, episodes=5, every=128))

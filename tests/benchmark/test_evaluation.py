@@ -123,12 +123,12 @@ def test_planned_for_builds_the_policies_but_not_the_optimum():
         ({"risks": [0.5]}, "shape"),
     ],
 )
-def test_bad_arguments(arguments, message):
+def test_bad_arguments_are_refused_with_their_cause(arguments, message):
     with pytest.raises(InputError, match=message):
         evaluate(**{"policies": "greedy", "scenario": "small", "episodes": 2} | arguments)
 
 
-def test_too_many_episodes():
+def test_too_many_episodes_are_refused():
     with pytest.raises(TooLargeError):
         evaluate("greedy", episodes=10**12)
 

@@ -23,7 +23,7 @@ def with_empty_stages():
 
 
 @pytest.mark.parametrize("policy", ["ssah", "optimal", "empirical", "shielded:greedy", with_empty_stages])
-def test_it_gives_what_the_env_gives(policy):
+def test_a_screener_gives_what_the_env_gives(policy):
     env, screener = gym.make("SSMPSP-v0", scenario="small"), Screener(policy, "small")
     run_episode(env, make_policy(policy, "small"), seed=0)
     snapshot = env.unwrapped.snapshot()
@@ -77,7 +77,7 @@ def test_files_hold_no_code_and_faults_are_named(tmp_path, monkeypatch):
     screener.save("state.json")
     content = json.loads(Path("state.json").read_text())
     Path("mine.py").write_text("open('ran', 'w')")
-    changes = {"neither": {"policy": "mine.py:x"}, "upgrade": {"version": 2}, "class": {"passengers": [[0.1, 0, 9]]}}
+    changes = {"neither": {"policy": "mine.py:x"}, "upgrade": {"version": 3}, "class": {"passengers": [[0.1, 0, 9]]}}
     for cause, change in changes.items():
         Path("state.json").write_text(json.dumps(content | change))
         with pytest.raises(InputError, match=cause):

@@ -14,17 +14,17 @@ from ssmpsp_gym.envs import rollout
 from ssmpsp_gym.model.conditions.parsing import Conditions
 
 
-def test_it_holds_under_wrong_models():
+def test_the_forecaster_holds_under_wrong_models():
     scores = scores_under("forecaster", WRONG_MODEL.conditions, episodes=10)
     assert scores.mean() > 0.965 and scores.min() > 0.92
 
 
-def test_it_withstands_imitations():
+def test_the_forecaster_withstands_imitations():
     assert scores_under("forecaster", ["imitate:0.5", "imitate:1:0.5", "imitate:0.6:0.6"], episodes=10).min() > 0.85
 
 
 @pytest.mark.parametrize("name", ["coupled", "laguardia", "generated-3"])
-def test_it_is_close_to_the_optimum_where_it_never_trained(name):
+def test_the_forecaster_is_close_to_the_optimum_where_it_never_trained(name):
     assert evaluate("forecaster", name, episodes=300).row("forecaster").share_of_optimal.value > 0.97
 
 
@@ -38,7 +38,7 @@ def test_both_paths_agree_and_take_no_masked_action(scenario):
         assert scenario.security[played.classes[0]] @ risks[0] <= brute_force_hindsight(scenario, risks[0]) + 1e-12
 
 
-def test_it_loads_no_torch():
+def test_the_forecaster_loads_no_torch():
     code = (
         "import sys, ssmpsp_gym.benchmark as b; b.make_policy('forecaster', 'small'); sys.exit('torch' in sys.modules)"
     )

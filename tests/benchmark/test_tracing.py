@@ -28,7 +28,7 @@ def test_regrets_and_hindsight_classes_equal_brute_force(scenario):
 
 
 @pytest.mark.parametrize("scenario", ["small", "coupled"])
-def test_it_adds_up_to_what_evaluate_reports(scenario):
+def test_a_trace_adds_up_to_what_evaluate_reports(scenario):
     options = {"episodes": 4, "seed": 7, "conditions": "risk:2"}
     totals = trace("ssah", scenario, order="ambush", **options).groupby("episode").sum()
     results = evaluate([], scenario, orders="ambush", **options)

@@ -17,14 +17,14 @@ class Top:
 """
 
 
-def test_help_and_scenarios(ssmpsp):
+def test_help_and_scenarios_list_what_there_is(ssmpsp):
     assert all(name in ssmpsp() for name in ("scenarios", "solve", "benchmark", "train", "sweep", "paper", "schedule"))
     assert len(ssmpsp.json("scenarios")) == 13 and "uncertain-demand" in ssmpsp("scenarios")
     assert "D3+D5" in ssmpsp("scenarios", "small", "--output", "mine.toml")
     assert load_scenario("mine.toml") == load_scenario("small")
 
 
-def test_solve(ssmpsp):
+def test_solve_gives_exact_values_and_bounds(ssmpsp):
     solved = ssmpsp.json("solve", "coupled")
     assert (solved["ssah_value"], solved["optimal_value"]) == pytest.approx((0.804172367, 0.806844436), abs=1e-8)
     assert solved["optimal_value"] < solved["lagrangian_bound"] < solved["fluid_bound"]
@@ -55,7 +55,7 @@ def test_benchmark_with_a_users_policy_orders_decoys_and_output(ssmpsp):
     assert "worst case" in ssmpsp(*arguments, "--orders", "all") and "riskiest 1%" in ssmpsp.out
 
 
-def test_paper(ssmpsp):
+def test_paper_writes_its_figures_and_tables(ssmpsp):
     result = ssmpsp.json("paper", "--episodes", 20, "--output", "out")
     assert all(row["security"] == row["published"] for row in result["table_2"])
     for level in result["table_4"]:
@@ -70,7 +70,7 @@ def test_paper(ssmpsp):
     }
 
 
-def test_schedule(ssmpsp):
+def test_schedule_writes_a_scenario_file(ssmpsp):
     result = ssmpsp.json("schedule", FLIGHTS, "--output", "hour.toml", "--plot", "day.png", "--base", "paper-1")
     assert (result["start"], round(result["expected_passengers"], 2)) == ("16:18", 807.14)
     scenario = load_scenario("hour.toml")

@@ -39,7 +39,7 @@ def episode(env, choose=lambda step: step * 5 % 7, **arguments):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("options", [{}, {"scenarios": ["coupled", "small"], "conditions": "training"}])
-def test_gymnasiums_checker(options):
+def test_the_airports_env_passes_gymnasiums_checker(options):
     check_env(gym.make(ID, **options).unwrapped, skip_render_check=True)
 
 
@@ -62,7 +62,7 @@ def test_a_list_is_drawn_evenly_and_an_option_chooses_for_one_episode():
 
 
 @pytest.mark.parametrize("name", ["coupled", "small", "generated-9"])
-def test_it_plays_the_dense_envs_episode_with_regret_in_units_of_the_fluid_gain(name):
+def test_the_airports_env_plays_the_dense_envs_episode_with_regret_in_units_of_the_fluid_gain(name):
     scenario, options = load_scenario(name), {"conditions": "risk:1.5+streaks"}
     size = len(scenario.classes)
     ours = episode(gym.make(ID, **options), lambda step: step % size, seed=4, options={"scenario": name})

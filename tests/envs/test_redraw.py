@@ -61,7 +61,7 @@ def test_regrets_follow_the_new_passengers(scenario):
     assert sum(rewards) / scenario.reward_scale == pytest.approx(earned - brute_force_hindsight(scenario, risks))
 
 
-def test_it_needs_a_running_episode_and_a_seed():
+def test_redrawing_needs_a_running_episode_and_a_seed():
     env = Decoys(gym.make("SSMPSP-v0", scenario="coupled", skip_empty=True), 2)
     with pytest.raises(ResetNeeded):
         env.unwrapped.redraw(0)

@@ -90,7 +90,7 @@ def test_edge_cases_and_awkward_ranked_menus(case):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_coupled_menus(seed):
+def test_regrets_equal_brute_force_where_classes_share_devices(seed):
     assert RankedOptions.of(random_coupled(seed)) is None
     check_against_brute_force(random_coupled(seed, stages=8), seed)
 
@@ -162,6 +162,6 @@ def test_only_the_regret_reward_shows_regrets():
     assert "regrets" not in run_episode(gym.make("SSMPSPDense-v0", scenario="small", reward="gain"))[2]
 
 
-def test_decoys_refuse_it():
+def test_decoys_refuse_the_regret_reward():
     with pytest.raises(InputError, match='reward="gain"'):
         Decoys(make(load_scenario("small")), 3)

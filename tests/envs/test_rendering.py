@@ -49,7 +49,7 @@ def test_vector_frames_equal_single_frames():
         assert ours.render() == theirs.render()
 
 
-def test_record_video(tmp_path):
+def test_record_video_writes_a_video(tmp_path):
     env = gym.wrappers.RecordVideo(gym.make("SSMPSP-v0", scenario=tiny(), render_mode="rgb_array"), str(tmp_path / "v"))
     run_episode(env, seed=0)
     env.close()

@@ -71,7 +71,7 @@ def test_any_actions_respect_capacity_masks_and_hindsight(scenario, seed, skip_e
 
 
 @pytest.mark.parametrize("case", EDGE_CASES)
-def test_edge_cases(case):
+def test_invariants_hold_on_extreme_scenarios(case):
     for seed in range(6):
         check_invariants(EDGE_CASES[case], seed, skip_empty=seed % 2 == 0)
 
@@ -165,7 +165,7 @@ def test_step_after_the_end():
         ({"risk": RISKS}, "did you mean 'risks'"),
     ],
 )
-def test_bad_replay(options, message):
+def test_bad_risks_to_replay_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         make().reset(options=options)
 
@@ -173,7 +173,7 @@ def test_bad_replay(options, message):
 @pytest.mark.parametrize(
     "options", [{"skip_emtpy": True}, {"reward": "gains"}, {"order": "increasin"}, {"invalid_action": "rais"}]
 )
-def test_misspelt_arguments(options):
+def test_misspelt_arguments_are_refused(options):
     with pytest.raises(InputError, match="did you mean"):
         make(**options)
 

@@ -41,7 +41,7 @@ def test_each_half_has_the_stated_demand_and_risk(condition, demand, risk):
     ("condition", "law"),
     [("shape:3", stats.gamma(3, scale=MEAN / 3)), ("lognormal:0.5", stats.lognorm(0.5, scale=MEAN / np.exp(0.125)))],
 )
-def test_shapes(condition, law):
+def test_a_shape_condition_draws_from_its_distribution(condition, law):
     risks = episodes(condition, 10)
     assert stats.kstest(risks[risks > 0], law.cdf).pvalue > 0.01
 

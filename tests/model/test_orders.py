@@ -72,6 +72,6 @@ def test_partial_sort_runs_from_random_to_sorted():
 @pytest.mark.parametrize(
     "order", ["partial:2", "partial:x", "late:1", lambda risks, rng: risks / 2, lambda risks, rng: None]
 )
-def test_bad_orders(order):
+def test_bad_orders_are_refused(order):
     with pytest.raises(InputError, match=r"amount|changes no risk"):
         gym.make("SSMPSP-v0", scenario="small", order=order).reset(seed=0)

@@ -31,7 +31,7 @@ def test_bands_and_empty_stages_go_to_their_periods_in_their_trends():
     assert third.tolist() == (np.arange(100, 80, -1) / 100).tolist()
 
 
-def test_it_is_one_order_in_every_env_and_from_its_file(tmp_path):
+def test_a_plan_is_one_order_in_every_env_and_from_its_file(tmp_path):
     PLAN.save(tmp_path / "plan.json")
     wrapped = ArrivalOrder(gym.make("SSMPSP-v0", scenario="small"), PLAN)
     expected = arrivals(wrapped, seed=3)
@@ -60,7 +60,7 @@ def test_the_condition_draws_another_plan_for_each_episode():
     assert min(share_early) < 0.25 and max(share_early) > 0.75
 
 
-def test_it_is_saved_drawn_and_overwrites_nothing(tmp_path):
+def test_a_plan_is_saved_drawn_and_overwrites_nothing(tmp_path):
     for write, name in ((PLAN.save, "plan.json"), (PLAN.draw, "plan.png")):
         write(tmp_path / name)
         with pytest.raises(InputError, match="already exists"):

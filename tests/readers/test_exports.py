@@ -16,7 +16,7 @@ REFUSED = {"weekday-names-a.csv", "far-airport-a.csv", "scan-log-a.csv", "year-a
 
 
 @pytest.mark.parametrize("name", EXPECTED)
-def test_export(name, ssmpsp):
+def test_each_real_export_is_read_rightly_or_refused_with_its_cause(name, ssmpsp):
     case = EXPECTED[name]
     words = case["or_message_names"] if name in TOLD | REFUSED else case.get("message_names")
     if case["reader"] not in ("schedule", "counts"):

@@ -84,7 +84,7 @@ def test_a_matter_of_judgement_gets_a_warning(text, warning, write):
         ("Year,Month,DayofMonth,hour,minute,Sched Arr", "2024,Mar,5,7,0,900", "2024,3,6,7,30,930"),
     ],
 )
-def test_dates(header, first, second, write):
+def test_dates_are_read_in_every_layout(header, first, second, write):
     columns = {"time": "hour"} if "hour" in header else {}
     pairs, flights, _ = read(write(f"{header},seats\n{first},100\n{second},200\n"), columns=columns)
     assert pairs == BOTH and flights.days.tolist() == [TUESDAY, TUESDAY + 1]
@@ -145,7 +145,7 @@ def test_a_carriers_codeshares_are_not_its_flights(write):
     ["1.3.5..", "135", "1 3 5  ", "1-3-5--", "1030500", "1010100", "YNYNYNN", "M.W.F..",
      ".M.W.F.", "X2467", "Mon Wed Fri", "135.0"],
 )  # fmt: skip
-def test_operating_days(pattern, write):
+def test_operating_days_are_read_in_every_layout(pattern, write):
     text = f"Effective From,Effective To,Local Days Of Op,Local Dep Time,Seats\n05MAR24,13MAR24,{pattern},0700,100\n"
     assert sorted(read(write(text))[1].days - TUESDAY) == [1, 3, 6, 8]
 

@@ -13,7 +13,7 @@ from ssmpsp_gym import InputError, load_scenario, read_risks
      "The top 5% of May\n0.5\n0.25\n1\n", ",0\n0,0.5\n1,0.25\n2,1.0\n", ",p\n7,0.5\n3,0.25\n2,1.0\n",
      "0,0.5\n1,0.25\n2,1.0\n", "n,risk\n1,0.5\n2,0.25\n3,1\n"],
 )  # fmt: skip
-def test_lists_of_risks(text, write):
+def test_lists_of_risks_are_read_in_every_layout(text, write):
     assert read_risks(write(text)).tolist() == [0.5, 0.25, 1]
 
 

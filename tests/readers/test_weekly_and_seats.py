@@ -45,7 +45,7 @@ def test_operating_days_without_dates(header, cells, weekdays, write):
         ("From,To,Days per week,Op Days", "05MAR24,13MAR24,1,5", [3]),
     ],
 )
-def test_periods(header, cells, days, write):
+def test_a_period_gives_a_flight_on_each_operating_day(header, cells, days, write):
     assert sorted(read(write(f"{header},Time,Seats\n{cells},0700,100\n"))[1].days - TUESDAY) == days
 
 

@@ -26,7 +26,7 @@ EXAMPLE = ROOT / "examples" / "counts.csv"
     ],
 )  # fmt: skip
 @pytest.mark.filterwarnings("ignore:.*whole hours")
-def test_shapes_of_counts(text, write):
+def test_counts_are_read_in_every_layout(text, write):
     hour = scenario_from_counts(write(text.replace("|", "\n")))
     assert (hour.date, hour.start, hour.expected_passengers) == (
         datetime.date(2024, 3, 15),

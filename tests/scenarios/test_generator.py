@@ -8,7 +8,7 @@ from ssmpsp_gym import InputError, load_scenario, save_scenario
 SCENARIOS = [load_scenario(f"generated-{number}") for number in range(100)]
 
 
-def test_they_cover_what_the_docs_say():
+def test_generated_scenarios_cover_what_the_docs_say():
     passengers = [scenario.expected_passengers for scenario in SCENARIOS]
     assert 10 <= min(passengers) < 15 and 1500 < max(passengers) <= 2000
     assert {len(scenario.devices) for scenario in SCENARIOS} == set(range(2, 9))
@@ -17,7 +17,7 @@ def test_they_cover_what_the_docs_say():
     assert sum(scenario.uses.sum(axis=0).max() > 1 for scenario in SCENARIOS) == 100
 
 
-def test_they_are_frozen():
+def test_generated_scenarios_are_frozen():
     text = json.dumps([scenario.to_dict() for scenario in SCENARIOS])
     assert hashlib.sha256(text.encode()).hexdigest()[:16] == "6f3b2401153b5f6c"
 

@@ -38,7 +38,7 @@ def test_one_flight_arrives_on_a_triangle(write):
     ["{h}{m:02}", "{h:02}{m:02}", "{h}{m:02}.0", "{h}:{m:02}", "{h:02}:{m:02}:00", "{half}:{m:02} {suffix}",
      "2013-07-10T{h:02}:{m:02}:00-04:00", "2013-07-10 {h:02}:{m:02}", "7/13/2013 {half}:{m:02} {suffix}"],
 )  # fmt: skip
-def test_times(layout, write):
+def test_times_are_read_in_every_layout(layout, write):
     times = [(layout.format(h=h, m=m, half=(h - 1) % 12 + 1, suffix="PM" if h >= 12 else "AM"), n) for h, m, n in DAY]
     assert_clean_result(scenario_from_schedule(write("CRSDepTime,Seats\n" + "".join(f"{t},{n}\n" for t, n in times))))
 
@@ -55,7 +55,7 @@ def test_times(layout, write):
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*Windows-1252")
-def test_dialects(head, row, encoding, write):
+def test_every_csv_dialect_gives_the_clean_result(head, row, encoding, write):
     text = head + "".join(row.format(100 * h + m, seats) for h, m, seats in DAY)
     assert_clean_result(scenario_from_schedule(write(text, encoding)))
 

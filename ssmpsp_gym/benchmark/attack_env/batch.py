@@ -13,7 +13,7 @@ from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.loading import PolicyLike
 from ssmpsp_gym.envs.batch import Start, SubEnvs
 from ssmpsp_gym.envs.options import Options, refuse_unknown
-from ssmpsp_gym.envs.rollout import Conversation, manner_of, play_steps, skips_empty_stages
+from ssmpsp_gym.envs.rollout import PolicyRunner, play_mode_of, play_steps, skips_empty_stages
 from ssmpsp_gym.errors import InputError, check_whole
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
 from ssmpsp_gym.model.reduction import ReducedProblem
@@ -54,8 +54,8 @@ class AttackBatch(SubEnvs):
         policy = self._factory.original()
         self._shows_empty_stages = not skips_empty_stages(policy, True)
         # A defender that sees the empty stages takes another number of steps in each sub-env.
-        self._rows_per_call = 1 if manner_of(policy).alone or self._shows_empty_stages else self.size
-        self._conversations: dict[int, Conversation] = {}
+        self._rows_per_call = 1 if play_mode_of(policy).alone or self._shows_empty_stages else self.size
+        self._runners: dict[int, PolicyRunner] = {}
 
     def spaces(self) -> tuple[Any, Any]:
         """Return one sub-env's observation space and action space."""
@@ -74,9 +74,9 @@ class AttackBatch(SubEnvs):
         # A seeded reset of all sub-envs also renews the defender, which may have a random generator of its own.
         if not self.started or (seeds is not None and None not in seeds and len(envs) == self.size):
             firsts = range(0, self.size, self._rows_per_call)
-            self._conversations = {first: Conversation(self._factory.fresh(), self._rows_per_call) for first in firsts}
-        for first, conversation in self._conversations.items():
-            conversation.start_anew(np.isin(first + np.arange(self._rows_per_call), envs))
+            self._runners = {first: PolicyRunner(self._factory.fresh(), self._rows_per_call) for first in firsts}
+        for first, runner in self._runners.items():
+            runner.start_anew(np.isin(first + np.arange(self._rows_per_call), envs))
         self._next_episodes[envs] += np.uint64(1)
         self._is_running[envs] = self.started = True
 
@@ -112,11 +112,9 @@ class AttackBatch(SubEnvs):
             risks[env, stages] = self._attacks[env].risks[stages]
             is_step[env, stages] = (risks[env, stages] > 0) | self._shows_empty_stages
         capacity_left, classes = np.stack([self._attacks[env].capacity_left for env in range(self.size)]), []
-        for first, conversation in self._conversations.items():
+        for first, runner in self._runners.items():
             rows = slice(first, first + self._rows_per_call)
-            classes.append(
-                play_steps(conversation, self.scenario, risks[rows], is_step[rows], capacity_left[rows]).classes
-            )
+            classes.append(play_steps(runner, self.scenario, risks[rows], is_step[rows], capacity_left[rows]).classes)
         return np.concatenate(classes)
 
     def observe(self, envs: Any = slice(None)) -> np.ndarray:

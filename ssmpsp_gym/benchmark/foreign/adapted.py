@@ -16,7 +16,7 @@ from ssmpsp_gym.baselines.policy import Situation, episode_starts
 from ssmpsp_gym.baselines.wrapping import PolicyWrapper
 from ssmpsp_gym.benchmark.foreign.env_view import EnvView, Memory
 from ssmpsp_gym.benchmark.foreign.origins import is_instance
-from ssmpsp_gym.envs.rollout import Manner, Policy
+from ssmpsp_gym.envs.rollout import PlayMode, Policy
 from ssmpsp_gym.envs.seeding import global_generators_seeded, next_episode_seed
 
 
@@ -57,10 +57,10 @@ class Adapted(PolicyWrapper):
         return getattr(self.inner, name)
 
     @property
-    def _manner(self) -> Manner:
-        inner = super()._manner
+    def _play_mode(self) -> PlayMode:
+        inner = super()._play_mode
         skip_empty = self.view.skip_empty if self.view and inner.skip_empty is None else inner.skip_empty
-        return Manner(self.batched is False or inner.alone, skip_empty)
+        return PlayMode(self.batched is False or inner.alone, skip_empty)
 
     @property
     def _adds_users_code(self) -> bool:

@@ -19,7 +19,7 @@ from gymnasium.envs.registration import EnvSpec
 from ssmpsp_gym.benchmark.foreign.origins import is_instance, is_users_file
 from ssmpsp_gym.envs.options import Options
 from ssmpsp_gym.model.scenario import Scenario
-from ssmpsp_gym.model.scipy_risk import mend_copy
+from ssmpsp_gym.model.scipy_risk import repair_copied_distribution
 
 Copied = TypeVar("Copied")
 _GLOBAL_GENERATORS = [getattr(draw, "__self__", None) for draw in (random.random, np.random.rand)]
@@ -43,7 +43,7 @@ def mend(copied: Copied, known: Collection[int] = (), is_whole: Callable[[Any], 
     """Undo what copying or pickling did to the scipy distributions that an object holds."""
     for part in _parts(copied, known, is_whole):
         if str(type(part).__module__).startswith("scipy.stats"):
-            mend_copy(part)
+            repair_copied_distribution(part)
     return copied
 
 

@@ -12,7 +12,6 @@ from datetime import timedelta
 from functools import lru_cache
 from typing import Any
 
-from ssmpsp_gym import agents
 from ssmpsp_gym.baselines.policy import BatchPolicy, is_ours
 from ssmpsp_gym.baselines.shield.policy import Shield
 from ssmpsp_gym.baselines.wrapping import layers
@@ -29,7 +28,7 @@ from ssmpsp_gym.benchmark.policies.loading import (
     policy_name,
     unshielded,
 )
-from ssmpsp_gym.envs.rollout import Policy, manner_of, play
+from ssmpsp_gym.envs.rollout import Policy, play, play_mode_of
 from ssmpsp_gym.model.conditions.parsing import Conditions
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.seeds import FIRST_FINGERPRINT_SEED
@@ -134,7 +133,7 @@ class PolicyFactory:
     @property
     def earlier_plays(self) -> dict | None:
         """The outcomes kept for a reference whose table is too large to keep whole, as each play computes it again."""
-        is_slow = self._is_kept and manner_of(self._policy).skip_empty is False
+        is_slow = self._is_kept and play_mode_of(self._policy).skip_empty is False
         return _latest_baseline(self.name, self._scenario)[1] if is_slow else None
 
     @property
@@ -154,7 +153,7 @@ class PolicyFactory:
         *wrappers, core = layers(self._policy)
         if any(isinstance(wrapper, Shield) for wrapper in wrappers):
             return "shielded"
-        if is_model(core) or isinstance(core, LogitsPolicy) or type(core).__module__.startswith(agents.__name__):
+        if is_model(core) or isinstance(core, LogitsPolicy) or type(core).__module__.startswith("ssmpsp_gym.agents"):
             return "learner"
         return "planner" if isinstance(core, BatchPolicy) and is_ours(core) else None
 

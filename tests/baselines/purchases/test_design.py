@@ -62,7 +62,7 @@ def test_the_design_is_the_cheapest_of_the_best_purchases(scenario, costs, budge
 
 @settings(max_examples=40)
 @given(scenarios([ATOMS], most_stages=4), st.data())
-def test_so_it_is_on_odd_scenarios(scenario, data):
+def test_the_design_is_the_best_of_all_purchases_on_random_scenarios(scenario, data):
     prices = st.sampled_from([1, 0.3, 2.5, 0])
     costs = {device: data.draw(prices) for device in scenario.devices if data.draw(st.integers(0, 3))}
     sizes = {device: data.draw(st.integers(1, 3)) for device in costs}

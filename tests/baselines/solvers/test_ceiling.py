@@ -56,7 +56,7 @@ def best_score(stages, probability, places, grid=600):
 
 
 @pytest.mark.parametrize("size", [(4, 0.5, 1), (6, 0.9, 2), (12, 0.7, 4), (20, 0.25, 2), (20, 0.95, 10)], ids=str)
-def test_it_is_the_score_of_the_best_policy_when_stages_are_few(size):
+def test_the_ceiling_is_the_score_of_the_best_policy_when_stages_are_few(size):
     assert increasing_order_ceiling(one_device(*size)) == pytest.approx(best_score(*size), abs=0.001)
 
 
