@@ -1,6 +1,6 @@
 """The package's version, and those of the libraries that results depend on."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 SCORING_LIBRARIES = ("gymnasium", "numpy", "scipy", "numba", "pulp", "highspy")
 
 
