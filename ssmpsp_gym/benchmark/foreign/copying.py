@@ -1,138 +1,133 @@
-"""Deep copies of a user's policy or wrappers that act as the original does.
+"""Copies of a user's policy or wrappers that act as the original does, and share no memory with it.
 
-`copy.deepcopy` alone is not enough. It resets the parameters of scipy's newer distributions, duplicates sentinels, and
-shares functions with whatever they remember.
+They are pickled, because `copy.deepcopy` would share each function with whatever its closure or its globals remember.
 """
 
 import copy
-import gc
+import inspect
+import io
+import pickle
 import random
-from collections.abc import Callable, Collection, Iterator, Mapping
+import threading
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
 
-from ssmpsp_gym.benchmark.foreign.origins import is_instance, is_users_file
+from ssmpsp_gym.benchmark.foreign.origins import SB3, is_instance, is_users_class, is_users_file
 from ssmpsp_gym.envs.options import Options
-from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.scipy_risk import repair_copied_distribution
 
-Copied = TypeVar("Copied")
-_GLOBAL_GENERATORS = [getattr(draw, "__self__", None) for draw in (random.random, np.random.rand)]
-
-
-def _parts(
-    whole: object, known: Collection[int] = (), is_whole: Callable[[Any], bool] = lambda _: False
-) -> Iterator[Any]:
-    """Yield everything that a copy would reach, except `known` ids and the insides of what counts as whole."""
-    waiting, seen = [whole], set(known)
-    while waiting:
-        part = waiting.pop()
-        if id(part) not in seen and not isinstance(part, type | ModuleType):
-            seen.add(id(part))
-            if not isinstance(part, FunctionType) and not is_whole(part):
-                waiting += gc.get_referents(part)
-            yield part
-
-
-def mend(copied: Copied, known: Collection[int] = (), is_whole: Callable[[Any], bool] = lambda _: False) -> Copied:
-    """Undo what copying or pickling did to the scipy distributions that an object holds."""
-    for part in _parts(copied, known, is_whole):
-        if str(type(part).__module__).startswith("scipy.stats"):
-            repair_copied_distribution(part)
-    return copied
-
-
-def _is_sentinel(part: object) -> bool:
-    """Whether this is like `UNSET = object()`, which is compared by identity."""
-    return type(part) is object
-
-
-def _is_shared_when_apart(part: object) -> bool:
-    """Sentinels and what never changes need no copy. Nor do the global generators, which are seeded for each play."""
-    return (
-        _is_sentinel(part)
-        or isinstance(part, Scenario | Options | EnvSpec | ModuleType)
-        or any(part is each for each in _GLOBAL_GENERATORS)
-        or is_instance(part, "stable_baselines3.common.base_class", "BaseAlgorithm")
-    )
+_PLAIN = {type(None), bool, int, float, str, bytes, tuple, list, dict, set, CellType}
+_LOCKS = (type(threading.Lock()), type(threading.RLock()))
+_NO_MEMORY = (type, ModuleType, CodeType, FunctionType, io.IOBase, *_LOCKS, Options, gym.envs.registration.EnvSpec)
+_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random, gym.Space)
+_GLOBAL_GENERATORS = {id(getattr(draw, "__self__", None)) for draw in (random.random, np.random.rand)}
+_OF_A_FUNCTION = ("__defaults__", "__kwdefaults__", "__dict__", "__annotations__")
 
 
 def _is_generator(part: object) -> bool:
-    is_torchs = is_instance(part, "torch", "Generator")
-    return is_torchs or isinstance(part, np.random.Generator | np.random.RandomState | random.Random | gym.Space)
+    return isinstance(part, _GENERATORS) or is_instance(part, "torch.Generator")
 
 
-def _is_users_function(part: object) -> bool:
-    return type(part) is FunctionType and is_users_file(part.__code__.co_filename)
+def _is_users_function(part: Any) -> bool:
+    """It may stand behind a library's decorator, such as `torch.no_grad()`."""
+    inner = inspect.unwrap(part) if type(part) is FunctionType else None
+    return type(inner) is FunctionType and is_users_file(inner.__code__.co_filename)
+
+
+def _needs_no_copy(part: object) -> bool:
+    """This includes sentinels such as `object()`, and the global generators, which are seeded for each play."""
+    if str(type(part).__module__).startswith("scipy.stats"):
+        return bool(repair_copied_distribution(part))  # it may have been sent to a worker
+    is_sb3s = is_instance(part, f"{SB3}.base_class.BaseAlgorithm", f"{SB3}.vec_env.VecEnv")
+    return is_sb3s or isinstance(part, _NO_MEMORY) or type(part) is object or id(part) in _GLOBAL_GENERATORS
+
+
+def _is_service(part: object) -> bool:
+    """Whether this is a library's thread, queue, handle or compiled function, a copy of which would not work."""
+    kind = type(part)
+    is_concurrent = str(kind.__module__).partition(".")[0] in ("threading", "queue", "multiprocessing", "concurrent")
+    is_handle = hasattr(kind, "__del__") or (callable(part) and "__wrapped__" in dir(part))
+    return is_concurrent or (is_handle and not is_users_class(kind))
+
+
+def _set_attributes(instance: object, attributes: dict[str, Any]) -> None:
+    vars(instance).update(attributes)
 
 
 def _global_names(code: CodeType) -> set[str]:
     return set(code.co_names).union(*(_global_names(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
 
 
-class Copier:
-    """Makes deep copies. By default each starts exactly as the original stands, and shares the original's functions.
+def _fill(function: FunctionType, state: tuple[dict[str, Any], list[Any]]) -> None:
+    function.__globals__.update(state[0])
+    for name, value in zip(_OF_A_FUNCTION, state[1], strict=True):
+        setattr(function, name, value)
 
-    Copies that are made `apart` stand for episodes that run side by side. They share no memory with the original, not
-    even through a function's closure or its globals. They do share any value that cannot be copied, such as an
-    open file. `replacements` maps the ids of objects to what the copies hold in their place.
-    """
 
-    def __init__(self, replacements: Mapping[int, Any] | None = None, *, apart: bool = False) -> None:
-        self._copies, self._apart = dict(replacements or {}), apart
-        self._is_shared = _is_shared_when_apart if apart else _is_sentinel
+class Copier(cloudpickle.Pickler):  # type: ignore[misc]
+    """Makes copies of one value. In each, other objects will stand for those whose ids are `replaced`."""
 
-    def _is_whole(self, part: object) -> bool:
-        """Whether there is no need to look inside: it is shared, or it copies itself."""
-        return self._apart and (self._is_shared(part) or hasattr(type(part), "__deepcopy__"))
+    def __init__(self, value: Any, replaced: Collection[int] = ()) -> None:
+        super().__init__(stream := io.BytesIO())
+        self._shared, self._copied_apart = dict[int, Any].fromkeys(replaced), dict[int, Any]()
+        self.uncopyable: list[str] = []
+        """The types of the parts that all copies share, although they might remember something."""
+        self.dump(value)
+        self._pickled = stream.getvalue()
 
-    def copy(self, value: Copied) -> Copied:
-        """Copy a value. What this copier has copied before is not copied again."""
-        if id(value) in self._copies or value is None or isinstance(value, int | float | str) or self._is_shared(value):
-            return self._copies.get(id(value), value)
-        before = dict(self._copies)
-        parts = list(_parts(value, before, self._is_whole))
-        shared = {id(part): part for part in parts if self._is_shared(part)}
-        functions = [part for part in parts if self._apart and _is_users_function(part)]
-        self._copies |= shared | {id(function): self._empty_copy(function) for function in functions}
-        originals = [*shared, *map(id, before.values())]
-        try:
-            copied = mend(copy.deepcopy(value, self._copies), originals, self._is_whole)
-        except Exception:  # copying can raise anything
-            if not self._apart:
-                raise
-            self._copies.clear()
-            self._copies |= before
-            return value
-        for function in functions:
-            self._fill(self._copies[id(function)], function)
-        return copied
+    def persistent_id(self, part: Any) -> int | None:
+        """Keep out of the pickle what is shared, and what copies itself. Pickle calls this for every object."""
+        if id(part) in self._shared or id(part) in self._copied_apart:
+            return id(part)
+        if type(part) in _PLAIN or _is_users_function(part):
+            return None
+        if not _needs_no_copy(part):
+            if _is_generator(part) or hasattr(type(part), "__deepcopy__"):
+                self._copied_apart[id(part)] = part
+                return id(part)
+            try:
+                is_constant = type(part) not in self.dispatch_table and isinstance(part.__reduce_ex__(self.proto), str)
+                if not (is_constant or _is_service(part)):
+                    return None
+            except Exception:  # pickling can raise anything
+                is_constant = False
+            self.uncopyable += [] if is_constant or callable(part) else [type(part).__name__]
+        self._shared[id(part)] = part
+        return id(part)
 
-    def seed_generators(self, seed: int) -> None:
-        """Give each random generator that has been copied a new stream, or all copies would draw alike."""
-        own = (part for original, part in self._copies.items() if id(part) != original)
-        for stream, part in enumerate(filter(_is_generator, own), seed):
-            if isinstance(part, np.random.Generator):
-                part.bit_generator.state = type(part.bit_generator)(stream).state
-            else:
-                getattr(part, "manual_seed", part.seed)(stream % 2**32)
-
-    def _empty_copy(self, function: FunctionType) -> FunctionType:
-        """Functions that shared their globals or a closure's variable still do so as copies."""
-        names = self._copies.setdefault(id(function.__globals__), dict(function.__globals__))
-        cells = tuple(self._copies.setdefault(id(cell), CellType()) for cell in function.__closure__ or ())
-        return FunctionType(function.__code__, names, function.__name__, None, cells)
-
-    def _fill(self, copied: FunctionType, function: FunctionType) -> None:
-        for name in _global_names(function.__code__) & function.__globals__.keys():
-            copied.__globals__[name] = self.copy(function.__globals__[name])
-        for cell, original in zip(copied.__closure__ or (), function.__closure__ or (), strict=True):
+    def reducer_override(self, part: Any) -> Any:
+        """Unlike cloudpickle, copy a function that could be imported, and let closures go on sharing a variable."""
+        if type(part) is CellType:
             with suppress(ValueError):  # a variable that has no value yet
-                cell.cell_contents = self.copy(original.cell_contents)
-        for name in ("__defaults__", "__kwdefaults__", "__dict__"):
-            setattr(copied, name, self.copy(getattr(function, name)))
+                return CellType, (), (None, {"cell_contents": part.cell_contents})
+        if hasattr(type(part), "__getattr__") and not hasattr(type(part), "__setstate__"):
+            make, arguments, *rest = part.__reduce_ex__(self.proto)  # pickle would ask a blank one for `__setstate__`
+            if len(rest) == 3 and isinstance(rest[0], dict):
+                return make, arguments, *rest, _set_attributes
+        if type(part) is not FunctionType:
+            return NotImplemented
+        scope = self._copied_apart[id(part.__globals__)] = part.__globals__
+        used = {name: scope[name] for name in sorted(_global_names(part.__code__) & scope.keys())}
+        state = used, [getattr(part, name) for name in _OF_A_FUNCTION]
+        return FunctionType, (part.__code__, scope, part.__name__, None, part.__closure__), state, None, None, _fill
+
+    def copy(self, replacements: Mapping[int, Any] | None = None, seed: int | None = None) -> Any:
+        """Return a new copy. A seed gives its random generators new streams, or else all copies draw alike."""
+        copies: dict[int, Any] = self._shared | dict(replacements or {})
+        for number, (key, part) in enumerate(self._copied_apart.items()):
+            try:
+                copies[key] = dict(part) if type(part) is dict else copy.deepcopy(part, copies)
+            except RuntimeError:  # torch refuses a tensor that was computed with gradients
+                copies[key] = part
+            if seed is not None and isinstance(part, np.random.Generator):
+                copies[key].bit_generator.state = type(part.bit_generator)(seed + number).state
+            elif seed is not None and _is_generator(part):
+                getattr(copies[key], "manual_seed", copies[key].seed)((seed + number) % 2**32)
+        loader = type("Loader", (pickle.Unpickler,), {"persistent_load": copies.__getitem__})
+        return loader(io.BytesIO(self._pickled)).load()

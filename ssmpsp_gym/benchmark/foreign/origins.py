@@ -5,25 +5,23 @@ import sysconfig
 from functools import cache
 from pathlib import Path
 
-INSTALLED = {"site-packages", "dist-packages"}
-SB3_VECTOR = "stable_baselines3.common.vec_env"
-OUR_PACKAGE = str(__package__).partition(".")[0]
-_SB3_BASES = (("base_class", "BaseAlgorithm"), ("policies", "BasePolicy"))
+SB3 = "stable_baselines3.common"
 
 
-def is_instance(value: object, module: str, name: str) -> bool:
-    """`isinstance` that imports nothing: no object of a library that was never loaded can exist."""
-    return sys.modules.get(module) is not None and isinstance(value, getattr(sys.modules[module], name))
+def is_instance(value: object, *classes: str) -> bool:
+    """`isinstance` for classes given by their full names. It imports nothing, as their objects could not exist."""
+    places = (name.rpartition(".") for name in classes)
+    return any(isinstance(value, getattr(sys.modules.get(module), name, ())) for module, _, name in places)
 
 
 @cache
 def is_users_file(file: str) -> bool:
     """Whether a source file is none of Python's, an installed library's or this package's."""
-    path, package = Path(file).resolve(), Path(__file__).parents[2]
+    path, package = Path(file).resolve(), Path(__file__).resolve().parents[2]
     # In a checkout, `agents` and `baselines` lie beside the package.
-    others = [Path(sysconfig.get_path("stdlib")), package, *map(package.with_name, ["agents", "baselines"])]
-    is_library = INSTALLED.intersection(path.parts) or any(path.is_relative_to(each.resolve()) for each in others)
-    return not (is_library or file.startswith("<frozen"))
+    others = [Path(sysconfig.get_path("stdlib")).resolve(), package, *map(package.with_name, ["agents", "baselines"])]
+    is_installed = {"site-packages", "dist-packages"}.intersection(path.parts)
+    return not (is_installed or file.startswith("<frozen") or any(map(path.is_relative_to, others)))
 
 
 def is_users_class(kind: type) -> bool:
@@ -33,9 +31,4 @@ def is_users_class(kind: type) -> bool:
 
 def is_sb3_model(value: object) -> bool:
     """Whether this is a Stable-Baselines3 algorithm, or the policy of one."""
-    return any(is_instance(value, f"stable_baselines3.common.{module}", name) for module, name in _SB3_BASES)
-
-
-def is_torch_module(value: object) -> bool:
-    """Whether this is a `torch.nn.Module`."""
-    return is_instance(value, "torch.nn", "Module")
+    return is_instance(value, f"{SB3}.base_class.BaseAlgorithm", f"{SB3}.policies.BasePolicy")

@@ -2,21 +2,18 @@
 
 The benchmark asks about many episodes in one call. That gives the score of the user's own loop only if the policy
 treats each row by itself, keeps its memory in `state`, and does not act at random. So the trial plays a few episodes
-both in a batch and alone in a copy of the real env, and compares the actions. Its episodes are not scored, and its
-copies of the policy are thrown away.
+both in a batch and alone, and compares the classes. Its episodes are not scored, and its copies are thrown away.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
 from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 
 from ssmpsp_gym.baselines.wrapping import layers
-from ssmpsp_gym.benchmark.foreign.adapted import Adapted, changed_within, in_own_loop, is_model
+from ssmpsp_gym.benchmark.foreign.adapted import Adapted, is_model
 from ssmpsp_gym.benchmark.foreign.adapters import FunctionPolicy, LogitsPolicy
-from ssmpsp_gym.benchmark.foreign.copying import Copier
 from ssmpsp_gym.display.formats import counted
 from ssmpsp_gym.envs.rollout import Policy, episodes_at_once, play
 from ssmpsp_gym.errors import InputError
@@ -28,86 +25,58 @@ _SHARE_IN_BATCH, _FEWEST_IN_BATCH, _MOST_IN_BATCH = 1 / 32, 4, 32
 # Episodes with about this many passengers in all are played alone, within these limits.
 _PASSENGERS_ALONE, _FEWEST_ALONE, _MOST_ALONE = 800, 1, 8
 _ALONE = (
-    "it acts differently in a batch of episodes than in each alone, as happens if it acts at random, keeps memory "
-    "outside `state`, reads other rows of the batch, or has a wrapper that steps the env by itself. It is therefore "
-    "scored one episode at a time, through its real env, which is slower."
+    "it acts differently in a batch of episodes than in each alone, as happens if it or its env acts at random, keeps "
+    "memory outside `state`, or reads other rows of the batch. It is therefore scored one episode at a time."
 )
-_RANDOM_WRAPPERS = "its env's wrappers act at random. Each episode ran in a copy of that real env, with a fixed seed."
 
 
-class Findings(NamedTuple):
-    """`notes` are sentences for the reader of the policy's score."""
-
-    notes: tuple[str, ...] = ()
-    seconds_alone: float | None = None
-    """The time of one episode, if the policy must be played one episode at a time."""
-
-
-class _Trial:
-    def __init__(self, make: Callable[[], Policy], conditions: Conditions, size: int, skip_empty: bool) -> None:
-        self._make, self._scenario, self._skip_empty = make, conditions.scenario, skip_empty
-        self._seeds = range(FIRST_TRIAL_SEED, FIRST_TRIAL_SEED + size)
-        self._risks = conditions.first_episodes(self._seeds)
-        self.played_alone = self.choices = self.overruled = 0
-        self.seconds = np.inf
-
-    def _copy(self) -> Policy:
-        """A network's draws are known to be sound, and would only hide what else differs."""
-        policy = Copier(apart=True).copy(self._make())
-        *_, self.core = layers(policy)
-        is_network = isinstance(self.core, LogitsPolicy) or is_model(self.core)
-        if isinstance(self.core, LogitsPolicy):
-            self.core.choices = self.core.overruled = 0
-        self.has_wrappers = any(isinstance(each, Adapted) and each._adds_users_code for each in layers(policy))
-        return changed_within(policy, lambda each: replace(each, samples=False)) if is_network else policy
-
-    def in_batch(self) -> list[list[int]] | None:
-        """Return the classes given in each episode, or None if the policy fails on a batch."""
-        try:
-            return play(self._copy(), self._scenario, self._risks, self._skip_empty, seeds=self._seeds).classes.tolist()
-        except InputError:
-            return None
-
-    def alone(self, row: int, seed: int | None = None) -> list[int]:
-        """Return the classes that a new copy gives in one episode."""
-        policy, started = in_own_loop(self._copy()), perf_counter()
-        seeds = [self._seeds[row] if seed is None else seed]
-        played = play(policy, self._scenario, self._risks[row : row + 1], self._skip_empty, seeds=seeds)
-        self.played_alone, self.seconds = self.played_alone + 1, min(self.seconds, perf_counter() - started)
-        if isinstance(self.core, LogitsPolicy):
-            self.choices, self.overruled = self.choices + self.core.choices, self.overruled + self.core.overruled
-        return played.classes[0].tolist()
+def in_own_loop(copied: Policy) -> Policy:
+    """Change a copy of a policy so that it is played one episode at a time, with no shortcut for its wrappers."""
+    for layer in layers(copied):
+        if isinstance(layer, Adapted) and layer.view and layer.view.batch_stages:
+            layer.view = replace(layer.view, batch_stages=None)
+    return Adapted.of(copied, batched=False)
 
 
-def try_out(make: Callable[[], Policy], conditions: Conditions, episodes: int, skip_empty: bool) -> Findings:
-    """Try the policy that `make` gives, for a run of so many episodes."""
-    scenario = conditions.scenario
-    wanted = int(np.clip(episodes * _SHARE_IN_BATCH, _FEWEST_IN_BATCH, _MOST_IN_BATCH))
-    size = min(wanted, episodes, episodes_at_once(scenario))
-    first_rows = int(np.clip(_PASSENGERS_ALONE / max(scenario.expected_passengers, 1), _FEWEST_ALONE, _MOST_ALONE))
-    trial, rows = _Trial(make, conditions, size, skip_empty), np.random.default_rng(0).permutation(size)[:_MOST_ALONE]
-    in_batch = trial.in_batch()
+def try_out(
+    make: Callable[[], Policy], conditions: Conditions, episodes: int, skip_empty: bool
+) -> tuple[list[str], float | None]:
+    """Try new copies for a run of so many episodes. Return notes, and an episode's seconds if it must play alone."""
+    scenario, wanted = conditions.scenario, int(np.clip(episodes * _SHARE_IN_BATCH, _FEWEST_IN_BATCH, _MOST_IN_BATCH))
+    seeds = range(FIRST_TRIAL_SEED, FIRST_TRIAL_SEED + min(wanted, episodes, episodes_at_once(scenario)))
+    risks, cores, seconds = conditions.first_episodes(seeds), list[object](), list[float]()
 
-    def count_differing(rows: np.ndarray) -> int:
-        return sum(trial.alone(row) != (in_batch and in_batch[row]) for row in rows.tolist())
+    def classes(rows: slice, prepare: Callable[[Policy], Policy] = in_own_loop) -> list[list[int]]:
+        *wrappers, core = layers(policy := make())
+        if isinstance(core, LogitsPolicy):
+            core.choices = core.overruled = 0
+        if isinstance(core, LogitsPolicy) or is_model(core):  # its draws are sound, and would hide what else differs
+            for layer in (each for each in wrappers if isinstance(each, Adapted)):
+                layer.samples = False
+        started, played = perf_counter(), play(prepare(policy), scenario, risks[rows], skip_empty, seeds=seeds[rows])
+        cores.append(core)
+        seconds.append(perf_counter() - started)
+        return played.classes.tolist()
 
     try:
-        differing = count_differing(rows[:first_rows])
+        in_batch = classes(slice(None), lambda policy: policy)
+    except InputError:
+        in_batch = []
+    rows, in_batches = np.random.default_rng(0).permutation(len(seeds))[:_MOST_ALONE].tolist(), len(cores)
+    differs = (classes(slice(row, row + 1)) != in_batch[row : row + 1] for row in rows)
+    first_rows = int(np.clip(_PASSENGERS_ALONE / max(scenario.expected_passengers, 1), _FEWEST_ALONE, _MOST_ALONE))
+    try:
+        differing = sum(next(differs) for _ in rows[:first_rows])
         # A network rounds a batch and a single row differently, which can tip a near tie in one episode.
-        may_be_a_tie = (
-            differing == 1 and in_batch and size >= _FEWEST_IN_BATCH and type(trial.core) is not FunctionPolicy
-        )
-        if may_be_a_tie:
-            differing = next(filter(None, map(count_differing, rows[first_rows:, None])), 0)
-        is_random = not differing and in_batch and trial.has_wrappers and trial.alone(0, seed=0) != in_batch[0]
-    except InputError as error:
-        note = f"it could not be checked against a loop over one episode at a time: {error}"
-        return Findings((note,) if in_batch else ())  # otherwise the run itself meets this fault, and reports it
-    notes = [_ALONE] if differing else [_RANDOM_WRAPPERS] if is_random else []
-    if trial.overruled:
-        where = counted(trial.played_alone, "trial episode")
+        if differing == 1 and len(in_batch) >= _FEWEST_IN_BATCH and type(cores[0]) is not FunctionPolicy:
+            differing = any(differs)
+    except InputError as error:  # if the batch failed too, the run itself meets this fault, and reports it
+        return [f"it could not be checked against a loop over one episode at a time: {error}"] * in_batches, None
+    notes, networks = [_ALONE] if differing else [], [each for each in cores[in_batches:] if type(each) is LogitsPolicy]
+    if overruled := sum(each.overruled for each in networks):
         notes.append(
-            f"the mask changed {trial.overruled:,} of the network's {trial.choices:,} choices in {where}. If it was "
-            "trained without masks, score it with as_policy(network, masks=False)."
+            f"the mask changed {overruled:,} of the network's {sum(each.choices for each in networks):,} choices in "
+            f"{counted(len(networks), 'trial episode')}. If it was trained without masks, score it with "
+            "as_policy(network, masks=False)."
         )
-    return Findings(tuple(notes), trial.seconds if differing else None)
+    return notes, min(seconds[in_batches:]) if differing else None

@@ -34,6 +34,25 @@ def in_a_default():
     return as_policy(lambda observation, recent=blank: top_if_in_sequence(recent, observation))
 
 
+def of_the_module(observation):
+    return top_if_in_sequence(RECENT, observation)
+
+
+def in_an_imported_function():
+    RECENT.clear()
+    return as_policy(of_the_module)
+
+
+def in_a_variable_of_two_closures():
+    recent = ()
+
+    def note(observation):
+        nonlocal recent
+        recent = (*recent[-6:], observation[1])
+
+    return as_policy(lambda observation: (top_if_in_sequence(list(recent), observation), note(observation))[0])
+
+
 class InAnAttribute:
     def __init__(self):
         self.recent = collections.deque(maxlen=8)
@@ -52,7 +71,10 @@ def own_loop(policy, order="random"):
     return [run_episode(env, policy, seed=seed)[1].sum() for seed in range(EPISODES)]
 
 
-@pytest.mark.parametrize("make", [in_a_closure, in_a_global, in_a_default, InAnAttribute, ReadsOtherRows])
+WITH_MEMORY = [in_a_closure, in_a_global, in_a_default, in_an_imported_function, in_a_variable_of_two_closures]
+
+
+@pytest.mark.parametrize("make", [*WITH_MEMORY, InAnAttribute, ReadsOtherRows])
 def test_a_policy_that_depends_on_the_batch_gets_the_score_of_a_plain_loop(make):
     with pytest.warns(match="one episode at a time"):
         results = evaluate({"mine": make()}, "small", episodes=EPISODES, orders=["random", "late"])

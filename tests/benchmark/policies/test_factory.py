@@ -1,4 +1,5 @@
 import pickle
+import queue
 import threading
 
 import numpy as np
@@ -6,7 +7,8 @@ import pytest
 from scipy import stats
 from support import tiny
 
-from ssmpsp_gym.benchmark import evaluate, worst_order
+from ssmpsp_gym import InputError
+from ssmpsp_gym.benchmark import as_policy, evaluate, worst_order
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 
 EVERYTHING = {"orders": ["late", "random", "increasing"], "search_budget": 40, "decoys": [0, 2], "episodes": 5}
@@ -30,7 +32,7 @@ class Uncopyable(Forgetless):
         self.lock = threading.Lock()
 
 
-@pytest.mark.parametrize("make", [Forgetless, lambda: Forgetless, lambda: Uncopyable])
+@pytest.mark.parametrize("make", [Forgetless, lambda: Forgetless, lambda: Uncopyable, Uncopyable])
 def test_no_object_meets_the_same_passengers_twice(make):
     assert evaluate({"mine": make()}, tiny(), **EVERYTHING).row("mine", "worst-found").score.value > 0
     assert worst_order(make(), tiny(), budget=40).score > 0
@@ -42,11 +44,42 @@ def test_the_users_own_object_plays_the_first_order():
     assert mine.starts == 1
 
 
-def test_an_object_that_can_be_neither_copied_nor_rebuilt_gets_a_warning():
-    mine = Uncopyable()
-    mine.predict = lambda observation, *_, **__: (np.zeros(len(observation), int), None)
-    with pytest.warns(match="cannot be copied"):
-        evaluate(mine, tiny(), orders=["random", "late"], episodes=2)
+def test_a_closure_does_not_carry_passengers_from_one_order_to_the_next():
+    seen, lock = set(), threading.Lock()
+
+    @np.errstate(all="raise")
+    def top_if_known(observation):
+        with lock:
+            is_known = observation[0] in seen
+            seen.add(observation[0])
+        return 5 * int(is_known)
+
+    results = evaluate(as_policy(top_if_known, batched=False), "small", orders=["random", "late"], episodes=1)
+    assert [results.row("top_if_known", order).score.value for order in results.orders] == [0, 0]
+
+
+class CountsInAGenerator:
+    def __init__(self):
+        self.numbers = (number for number in range(10**9))
+
+    def predict(self, observation, *_, **__):
+        return np.full(len(observation), next(self.numbers) % 5), None
+
+
+class RefusesCopies(Forgetless):
+    def __setstate__(self, state):
+        raise TypeError("no copies")
+
+
+@pytest.mark.filterwarnings("ignore:.*one episode at a time")
+@pytest.mark.parametrize("kind", [CountsInAGenerator, RefusesCopies])
+def test_memory_that_cannot_be_copied_is_refused_unless_it_can_be_built_anew(kind):
+    orders = {"first": "late", "second": "late"}
+    for given in (kind(), lambda one=kind(): one):  # noqa: B008
+        with pytest.raises(InputError, match=r"cannot be copied.*pass a class"):
+            evaluate({"mine": given}, "small", orders=orders, episodes=5)
+    played = evaluate({"mine": kind}, "small", orders=orders, episodes=5).played["mine"]
+    assert played["first"].gain.tolist() == played["second"].gain.tolist()
 
 
 def test_a_cell_does_not_depend_on_the_others():
@@ -94,3 +127,18 @@ def test_every_cell_plays_the_same_policy(policy):
 def test_a_distribution_survives_the_trip_to_a_worker():
     arrived = pickle.loads(pickle.dumps(PolicyFactory(HardToCopy(), tiny())))
     assert arrived.original().belief.mean() == arrived.fresh().belief.mean() == 0.1
+
+
+class Delegates:
+    def __init__(self, inner):
+        self.inner, self.log = inner, queue.Queue()
+
+    def __getattr__(self, name):
+        return getattr(self.inner, name)
+
+
+def test_copies_of_a_delegating_policy_have_their_own_memory_and_share_its_queue():
+    mine = Delegates(Forgetless())
+    evaluate(mine, tiny(), orders=["random", "late"], episodes=2)
+    copied = PolicyFactory(mine, tiny()).fresh()
+    assert copied.log is mine.log and copied.inner is not mine.inner
