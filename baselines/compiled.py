@@ -158,8 +158,7 @@ class CompiledPolicy(BatchPolicy, PlaysItself):
     def _play(self, scenario: Scenario, risks: np.ndarray, progress: ShareDone | None) -> Rollout | None:
         """A user's subclass or patch may have changed anything, so it is reached through `predict` like any policy."""
         is_unchanged = is_ours(self) and self.predict == MethodType(BatchPolicy.predict, self)
-        has_same_size = (self.scenario.stages, self.scenario.capacities) == (scenario.stages, scenario.capacities)
-        if not (is_unchanged and has_same_size):
+        if not (is_unchanged and scenario.has_size_of(self.scenario)):
             return None
         size, played = len(risks), Rollout.empty(scenario, len(risks))
         with self._unpacked(recall(self._first_memory(), None, np.ones(size, bool)), size) as (memories, partitions):

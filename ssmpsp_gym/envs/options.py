@@ -85,6 +85,10 @@ class Options:
         """Return the same options with other conditions."""
         return replace(self, conditions=Conditions.of(conditions, self.scenario))
 
+    def without_passengers(self) -> "Options":
+        """Return the options for a benchmark, which decides who arrives and lets a masked action fall back."""
+        return replace(self.under(None), orders=(), raise_on_masked=False)
+
     def at(self, scenario: Scenario) -> "Options":
         """Return the same options for another scenario."""
         return replace(self, scenario=scenario, conditions=replace(self.conditions, scenario=scenario))

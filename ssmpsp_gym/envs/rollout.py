@@ -6,7 +6,6 @@ result much faster, by asking about all episodes at once, provided that the poli
 
 import inspect
 import itertools
-import re
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,18 +18,13 @@ import numpy as np
 from ssmpsp_gym.display.progress import Advance, in_shares
 from ssmpsp_gym.envs.seeding import playing_seeds
 from ssmpsp_gym.envs.single import ScreeningEnv
+from ssmpsp_gym.envs.snapshot import Snapshot
 from ssmpsp_gym.errors import InputError, check_whole, users_code
 from ssmpsp_gym.model import rules
 from ssmpsp_gym.model.scenario import Scenario
 
 _CELLS_AT_ONCE = 2**23
 MAX_EPISODES = 10**7
-# What torch and NumPy say when a network gets observations of another width than it was made for.
-_WRONG_WIDTH = re.compile(r"shapes cannot be multiplied|must be equal to input_size|mismatch in its core dimension")
-_GIVE_ENV = (
-    "if it was trained on another env than the plain SSMPSP-v0, such as SSMPSPDense-v0 or one with wrappers, pass "
-    "as_policy(it, env=env) with that env"
-)
 ShareDone = Callable[[float], None]
 
 
@@ -75,13 +69,20 @@ class Rollout:
         classes = np.full((size, scenario.stages), scenario.base_class, np.min_scalar_type(len(scenario.classes)))
         return cls(classes, np.zeros(size), np.zeros(size, np.int64))
 
+    def record(self, row: int, scenario: Scenario, ended: Snapshot, masked_actions: int) -> None:
+        """Fill in a row from the single env in which its episode was played."""
+        gains = scenario.gains.tolist()
+        self.classes[row, [stage for stage, _, _ in ended.assignments]] = [chosen for *_, chosen in ended.assignments]
+        self.gain[row] = sum(gains[chosen] * risk for _, risk, chosen in ended.assignments)
+        self.masked_actions[row] = masked_actions
+
 
 class PlaysItself(ABC):
-    """A policy that has a quicker way through whole episodes than one call of `predict` for each step."""
+    """A policy that has its own way through whole episodes, in place of one call of `predict` for each step."""
 
     @abstractmethod
     def _play(self, scenario: Scenario, risks: np.ndarray, progress: ShareDone | None) -> Rollout | None:
-        """Return what `play_in_batch` would, or None if the quicker way does not apply."""
+        """Return what `play_in_batch` would, or None if that way does not apply."""
 
 
 def episodes_at_once(scenario: Scenario) -> int:
@@ -180,13 +181,8 @@ class PolicyRunner:
     def actions(self, observations: np.ndarray, masks: np.ndarray) -> Iterator[Any]:
         """Yield the policy's actions. An `InputError` in applying them is blamed on the policy."""
         keywords = {"action_masks": masks} if self._wants_masks else {}
-        try:
-            with users_code(self._policy, self._call):
-                answer = self._policy.predict(observations, self._state, self._starts, deterministic=True, **keywords)
-        except InputError as error:
-            if not _WRONG_WIDTH.search(str(error)):
-                raise
-            raise InputError(f"{error}; {_GIVE_ENV}") from error.__cause__
+        with users_code(self._policy, self._call):
+            answer = self._policy.predict(observations, self._state, self._starts, deterministic=True, **keywords)
         (actions, self._state), self._starts = checked_answer(answer, self._call), np.zeros(self._size, bool)
         try:
             yield actions
@@ -204,18 +200,16 @@ def play_alone(
     policy: Policy, scenario: Scenario, risks: np.ndarray, skip_empty: bool = True, progress: ShareDone | None = None
 ) -> Rollout:
     """Play one episode for each row of `risks`, one after another in the single env."""
-    env = ScreeningEnv(scenario, skip_empty=skips_empty_stages(policy, skip_empty), reward="gain")
+    env = ScreeningEnv(scenario, skip_empty=skips_empty_stages(policy, skip_empty))
     rollout = Rollout.empty(scenario, len(risks))
     for row, passengers in enumerate(risks):
         observation, _ = env.reset(seed=0, options={"risks": passengers})
-        runner, is_over = PolicyRunner(policy, 1), False
+        runner, is_over, masked_actions = PolicyRunner(policy, 1), False, 0
         while not is_over:
             with runner.actions(observation[None], env.action_masks()[None]) as actions:
-                observation, gain, is_over, _, info = env.step(rules.check_actions(actions, 1).item())
-            rollout.gain[row] += gain
-            rollout.masked_actions[row] += info["invalid_action"]
-        for stage, _, chosen in env.snapshot().assignments:
-            rollout.classes[row, stage] = chosen
+                observation, _, is_over, _, info = env.step(rules.check_actions(actions, 1).item())
+            masked_actions += info["invalid_action"]
+        rollout.record(row, scenario, env.snapshot(), masked_actions)
         if progress:
             progress((row + 1) / len(risks))
     return rollout
@@ -256,14 +250,13 @@ def play(
     seeds: Sequence[int] | None = None,
 ) -> Rollout:
     """Play one episode for each row of `risks`. Their `seeds` fix what a policy or its wrappers draw at random."""
-    if isinstance(policy, PlaysItself) and (rollout := policy._play(scenario, risks, progress)):
-        return rollout
     if seeds is None:  # an attacker's batches must not all meet the same draws
         first = zlib.crc32(risks[0].tobytes(), len(risks))
         seeds = range(first, first + len(risks))
     loop = play_alone if play_mode_of(policy).alone else play_in_batch
     with playing_seeds(seeds):
-        return loop(policy, scenario, risks, skip_empty, progress)
+        own = policy._play(scenario, risks, progress) if isinstance(policy, PlaysItself) else None
+        return own or loop(policy, scenario, risks, skip_empty, progress)
 
 
 def play_together(

@@ -108,6 +108,10 @@ class ScreeningEnv(gym.Env):
         """
         self.options = self.options.under(conditions)
 
+    def _options_to_send(self) -> shared.Options:
+        """The benchmark asks this of an env in another process, which a user's function among them would crash."""
+        return self.options.without_passengers()
+
     def _count_episode(self, seed: int | None) -> tuple[int, int]:
         """Return the seed and the number of the episode that starts now."""
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)

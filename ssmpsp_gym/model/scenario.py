@@ -158,6 +158,10 @@ class Scenario:
                 f"no device, or only devices with a capacity of {self.stages} (the stages) or more"
             )
 
+    def has_size_of(self, other: "Scenario") -> bool:
+        """Whether both have the same stages and capacities, of which observations give shares."""
+        return (self.stages, self.capacities) == (other.stages, other.capacities)
+
     def __deepcopy__(self, memo: dict) -> "Scenario":
         return self
 
@@ -266,7 +270,7 @@ def check_same_layout(made_for: Scenario, played_in: Scenario, what: str) -> Non
     elif made_for.base_class != played_in.base_class:
         difference = f"base class {made_for.base_class}, but {played_in.name} has {played_in.base_class}"
     else:
-        if (made_for.stages, made_for.capacities) != (played_in.stages, played_in.capacities):
+        if not made_for.has_size_of(played_in):
             warnings.warn(
                 f"{what} was made for {made_for.stages:,} stages and capacities {made_for.capacities}, but plays "
                 f"{played_in.stages:,} and {played_in.capacities}. Observations are shares, so some policies rescale "

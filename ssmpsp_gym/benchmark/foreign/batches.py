@@ -25,10 +25,3 @@ def unstack(batch: Any) -> Sequence[Any]:
     if isinstance(batch, Mapping):
         return [dict(zip(batch, row, strict=True)) for row in unstack(tuple(batch.values()))]
     return list(zip(*map(unstack, batch), strict=True)) if isinstance(batch, tuple) else batch
-
-
-def has_nan(batch: Any) -> bool:
-    """Whether any number in a batch is NaN."""
-    found: list[bool] = []
-    map_arrays(lambda array: found.append(array.dtype.kind == "f" and np.isnan(array).any()), batch)
-    return any(found)

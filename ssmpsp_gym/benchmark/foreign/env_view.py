@@ -1,44 +1,34 @@
-"""What a user's env shows to a policy, given the plain observations of the benchmark.
+"""What a user's env shows to a policy.
 
 The env's own kind of observation, and the usual wrappers of a vector env, are computed for a whole batch at once. Any
-other wrapper runs in a copy of the real env for each episode. The `whole` view takes no such shortcut.
+other wrapper runs in a copy of the real env for each episode.
 """
 
 import pickle
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.baselines.policy import Situation, recall
-from ssmpsp_gym.benchmark.foreign.batches import has_nan, stack, unstack
-from ssmpsp_gym.benchmark.foreign.fed_env import Arrival
-from ssmpsp_gym.benchmark.foreign.real_env import Question, RealEnv
-from ssmpsp_gym.benchmark.foreign.wrapper_kinds import BatchStage, batch_stage, stack_frames
+from ssmpsp_gym.benchmark.foreign.batches import map_arrays, stack
+from ssmpsp_gym.benchmark.foreign.fed_env import arrivals_in
+from ssmpsp_gym.benchmark.foreign.origins import is_users_class
+from ssmpsp_gym.benchmark.foreign.real_env import EnvCopy, RealEnv
+from ssmpsp_gym.benchmark.foreign.wrapper_kinds import BatchStage, batch_stage, stack_frames, statistics_in
 from ssmpsp_gym.envs.observations.kind import ObservationKind
-from ssmpsp_gym.envs.options import Options
 from ssmpsp_gym.envs.seeding import global_generators_seeded
 from ssmpsp_gym.errors import InputError, users_code
 from ssmpsp_gym.model.scenario import Scenario
 
-# The env's wrappers may ask the policy again without stepping the env, but not for ever.
-_MOST_QUESTIONS = 1000
-_FIRST_STEPS = 12
-Ask = Callable[[Any, np.ndarray | None, np.ndarray], Any]
-"""Takes a batch of observations, their masks, and which rows start an episode. Returns the policy's actions."""
-
-
-class Memory:
-    """What a view remembers of a batch of episodes. It is changed in place."""
-
-    def __init__(self, size: int) -> None:
-        self.history: np.ndarray | None = None
-        self.copies: list[Any] = [None] * size
-        self.of_stages: dict[int, Any] = {}
-        self.is_new = np.ones(size, bool)
-        """Whether the policy has not yet been asked in a row's episode."""
+# Random play for so many steps shows whether the wrappers use regrets, and whether they change actions.
+_STEPS_FOR_REGRETS, _STEPS_FOR_ACTIONS = 24, 4000
+# Running statistics of fewer steps than this are hardly those of a training run.
+TRAINED_STEPS = 200
+_USES_REGRETS = (
+    'the env\'s wrappers put the reward into the observation, or use info["regrets"], but regrets depend on the '
+    "future, so they are withheld while a policy is scored"
+)
 
 
 @dataclass(frozen=True)
@@ -53,111 +43,82 @@ class EnvView:
     """None if the wrappers of the vector env run in the copies too."""
 
     def __deepcopy__(self, memo: dict) -> "EnvView":
-        return self  # whatever changes is in `Memory`
+        return self  # it remembers nothing of an episode
 
     @classmethod
-    def of(cls, env: Any, options: Options | None = None) -> "EnvView":
-        """Describe a single or a vector env. `options` stand for sub-envs that are out of reach."""
-        real = RealEnv.of(env, options)
-        own, stages = real.options, [batch_stage(layer.originals[0]) for layer in real.vector[1:]]
-        known: Any = None if None in stages else tuple(stages)
-        view = cls(own.scenario, own.observation, own.skip_empty, real, known)
-        if view.copied and view._first_steps(0) == view._first_steps(0) != view._first_steps(-1):
-            raise view._shows_regrets()
+    def of(cls, env: Any) -> "EnvView":
+        """Describe a single or a vector env. A faulty wrapper fails here already."""
+        real = RealEnv.of(env)
+        stages: Any = tuple(batch_stage(layer.originals[0]) for layer in real.vector[1:])
+        own = real.options
+        view = cls(own.scenario, own.observation, own.skip_empty, real, None if None in stages else stages)
+        if view.copied:
+            first, again, other = (pickle.dumps(view._play_at_random(_STEPS_FOR_REGRETS, each)) for each in (0, 0, -1))
+            if first == again != other:
+                raise InputError(_USES_REGRETS)
         return view
 
-    def _first_steps(self, regret: float) -> bytes:
-        """Return what the wrappers show and do at first, with made-up regrets. A faulty wrapper fails here already."""
+    def _play_at_random(self, steps: int, regret: float) -> list[tuple[Any, Any, list[Any]]]:
+        """Return each step's observation, its action, and what reached the env. Half of the stages are empty."""
         assert self.copied
-        rng, seen, scenario = np.random.default_rng(0), list[Any](), self.scenario
-        first = np.array([scenario.risk.expected, 1, *(scenario.capacity > 0)], np.float32)
-        mask = np.ones(len(scenario.classes), np.int8)
-        left = (max(scenario.stages - step, 1) for step in range(_FIRST_STEPS + 1))
-        arrivals = (Arrival(first, stages_left, scenario.capacity.tolist(), mask) for stages_left in left)
-        with global_generators_seeded(0), self._wrappers_code():
-            episode = self.copied.start(next(arrivals), 0, regret * rng.random(len(mask)))
-            seen.append(episode.switch())
-            for _ in range(_FIRST_STEPS):
-                seen.append(episode.switch(seen[-1].any_action() if type(seen[-1]) is Question else next(arrivals)))
-        return pickle.dumps([each.observation if type(each) is Question else each for each in seen])
+        rng, scenario, seen = np.random.default_rng(0), self.scenario, list[Any]()
+        risks = scenario.risk.draw(rng.random(scenario.stages)) * (rng.random(scenario.stages) < 1 / 2)
+        arrivals, regrets = arrivals_in(risks, bool(self.skip_empty)), regret * rng.random(len(scenario.classes))
+        with global_generators_seeded(0), self.wrappers_code():
+            episode = self.copied.start(self.copied.copier(), arrivals, 0, regrets)
+            while len(seen) < steps and not episode.is_over:
+                action = episode.action_space.sample(None if episode.mask is None else np.array(episode.mask, np.int8))
+                seen.append((episode.observation, action, episode.step(action)))
+        return seen
 
-    def _wrappers_code(self) -> Any:
-        return users_code(None, f"one of the env's wrappers ({self.real and self.real.names})")
+    @cached_property
+    def keeps_actions(self) -> bool:
+        """Whether each action reaches the bare env unchanged, and once."""
+        steps = self._play_at_random(_STEPS_FOR_ACTIONS, 0)
+        return all(np.array_equal(received, [self.as_classes(action)]) for _, action, received in steps)
 
-    def _shows_regrets(self) -> InputError:
-        return InputError(
-            f"the env's wrappers ({self.real and self.real.names}) put the reward into the observation, or use "
-            'info["regrets"], but regrets depend on the future, so they are withheld while a policy is scored'
-        )
+    def as_classes(self, actions: Any) -> Any:
+        """An action that stands for the padding of SSMPSPAirports-v0 gives the base class."""
+        padding = range(len(self.scenario.classes), self.kind.count_actions(self.scenario))
+        return np.where(np.isin(actions, padding), self.scenario.base_class, actions) if padding else actions
 
-    def on(self, scenario: Scenario) -> "EnvView":
-        """Return the view of the same env made for another scenario."""
-        return replace(self, scenario=scenario, real=self.real and self.real.on(scenario))
+    def wrappers_code(self) -> Any:
+        """Return the context in which to call the wrappers, which words their faults."""
+        names = [layer.kind.__name__ for layer in self.real.layers] if self.real else []
+        return users_code(None, f"the env ({', '.join(names)})")
 
-    def whole(self) -> "EnvView":
-        """Return the view in which copies of the real env do everything."""
-        return replace(self, batch_stages=None) if self.real else self
+    def shown_by(self, copies: list[EnvCopy]) -> tuple[Any, np.ndarray | None]:
+        """Return the batch of observations, and of masks unless the wrappers have actions of their own."""
+        shown, has_nan = stack([each.observation for each in copies]), list[bool]()
+        map_arrays(lambda array: has_nan.append(array.dtype.kind == "f" and np.isnan(array).any()), shown)
+        if any(has_nan) and copies[0].bare.options.reward == "regret":
+            raise InputError(_USES_REGRETS)
+        return shown, None if copies[0].mask is None else np.array([each.mask for each in copies], bool)
 
-    @property
+    @cached_property
     def copied(self) -> RealEnv | None:
         """The part of the env that each episode needs a copy of."""
         if self.real is None or self.batch_stages is None:
             return self.real
-        return None if self.real.is_bare else replace(self.real, vector=[])
+        is_bare = len(self.real.single) == 1 and not is_users_class(self.real.single[0].kind)
+        return None if is_bare else replace(self.real, vector=[])
 
     @property
     def may_remember(self) -> bool:
-        """Whether it could matter to an observation which empty stages were shown before."""
-        stages = self.batch_stages or ()
-        return bool(self.copied) or any(getattr(each, "func", None) is stack_frames for each in stages)
+        """Whether an observation could depend on the steps that were shown before, such as empty stages."""
+        return bool(self.copied) or any(getattr(each, "func", None) is stack_frames for each in self.batch_stages or ())
+
+    @property
+    def observations_counted(self) -> list[tuple[float, int]]:
+        """For all running statistics of observations: how many they have seen, and how many they see in a step."""
+        single, vector = (self.real.single, self.real.vector) if self.real else ([], [])
+        sizes = [1] * len(single) + [vector[0].attributes["num_envs"] for _ in vector]
+        pairs = zip([*single, *vector], sizes, strict=True)
+        return [
+            (getattr(each, "count", np.inf), size) for layer, size in pairs for each in statistics_in(layer.attributes)
+        ]
 
     @cached_property
-    def _observer(self) -> Any:
+    def observer(self) -> Any:
+        """What makes a batch of the bare env's observations, unless they are plain."""
         return self.kind.batch_observer(self.scenario)
-
-    def classes(
-        self, situation: Situation, starts: np.ndarray, memory: Memory, ask: Ask, next_seed: Callable[[], int]
-    ) -> np.ndarray:
-        """Show the current step to a policy, and return the classes that the bare env would be given."""
-
-        def ask_behind_stages(shown: Any, masks: np.ndarray | None) -> Any:
-            is_new, memory.is_new = memory.is_new, np.zeros(len(starts), bool)
-            for index, stage in enumerate(self.batch_stages or ()):
-                shown, memory.of_stages[index] = stage(shown, is_new, memory.of_stages.get(index))
-            return ask(shown, masks, is_new)
-
-        memory.is_new = memory.is_new | starts
-        if self.copied:
-            return self._through_copies(self.copied, situation, starts, memory.copies, ask_behind_stages, next_seed)
-        if self._observer:
-            memory.history = recall(self._observer.first_memory, memory.history, starts)
-        shown, classes = situation.observed(self._observer, memory.history), len(self.scenario.classes)
-        if not (padding := self.kind.count_actions(self.scenario) - classes):
-            return ask_behind_stages(shown, situation.masks)
-        asked = ask_behind_stages(shown, np.pad(situation.masks, ((0, 0), (0, padding))))
-        return np.where(np.isin(asked, range(classes, classes + padding)), self.scenario.base_class, asked)
-
-    def _through_copies(
-        self, env: RealEnv, situation: Situation, starts: np.ndarray, copies: list[Any], ask: Any, next_seed: Any
-    ) -> np.ndarray:
-        columns = situation.stages_left.tolist(), situation.capacity_left.tolist(), situation.masks.astype(np.int8)
-        with self._wrappers_code():
-            messages = []
-            for row, arrival in enumerate(map(Arrival, situation.observations, *columns)):
-                copies[row] = env.start(arrival, next_seed()) if starts[row] else copies[row]
-                messages.append(copies[row].switch() if starts[row] else copies[row].switch(arrival))
-        for _ in range(_MOST_QUESTIONS):
-            if not (questions := [each for each in messages if type(each) is Question]):
-                return np.array(messages)
-            if len(questions) < len(messages):
-                raise InputError(
-                    f"the env's wrappers ({env.names}) do not step it once for each action, so its episodes cannot "
-                    "be played in a batch; give as_policy batched=False"
-                )
-            shown, masks = stack([each.observation for each in questions]), [each.mask for each in questions]
-            if env.options.reward == "regret" and has_nan(shown):
-                raise self._shows_regrets()
-            actions = unstack(ask(shown, None if masks[0] is None else np.array(masks, bool)))
-            with self._wrappers_code():
-                messages = [episode.switch(action) for episode, action in zip(copies, actions, strict=True)]
-        raise InputError(f"the env's wrappers ({env.names}) took {_MOST_QUESTIONS:,} actions without stepping it")

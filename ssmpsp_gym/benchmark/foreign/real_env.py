@@ -4,41 +4,26 @@ Wrappers can remember things, so each episode gets a copy of its own, in which r
 """
 
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from greenlet import greenlet
 
 from ssmpsp_gym.benchmark.foreign.batches import map_arrays, stack
 from ssmpsp_gym.benchmark.foreign.copying import Copier
-from ssmpsp_gym.benchmark.foreign.fed_env import Arrival, WithheldRegrets, fed_class, pause
-from ssmpsp_gym.benchmark.foreign.origins import SB3_VECTOR, is_instance, is_users_class
-from ssmpsp_gym.benchmark.foreign.wrapper_kinds import active_among, single_wrappers, vector_wrappers
+from ssmpsp_gym.benchmark.foreign.fed_env import Arrival, FedEnv
+from ssmpsp_gym.benchmark.foreign.origins import SB3, is_instance
+from ssmpsp_gym.benchmark.foreign.wrapper_kinds import active_among, options_within, wrappers_of
 from ssmpsp_gym.envs.airports.observation import AirportKind
 from ssmpsp_gym.envs.airports.single import AirportsEnv
 from ssmpsp_gym.envs.airports.source import Airports
 from ssmpsp_gym.envs.options import Options
 from ssmpsp_gym.envs.seeding import disguised
 from ssmpsp_gym.envs.single import ScreeningEnv
-from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.scenario import Scenario
-
-_MEMBERS = "class_attributes"
-
-
-class Question(NamedTuple):
-    """What the outermost wrapper shows to the policy. There is no mask if the wrappers have changed the actions."""
-
-    observation: Any
-    mask: np.ndarray | None
-    actions: gym.Space
-
-    def any_action(self) -> Any:
-        """Draw an action that is allowed."""
-        return self.actions.sample(None if self.mask is None else np.array(self.mask, np.int8))
 
 
 @dataclass(eq=False)
@@ -50,143 +35,135 @@ class Layer:
     originals: list[Any]
     """What other objects mean when they refer to this layer: itself, and the wrappers around it that are left out."""
 
-    @classmethod
-    def list_of(cls, innermost: "Layer", wrappers: list[Any], active: list[Any]) -> list["Layer"]:
-        """Return the layers of an env and of its active wrappers, the innermost first."""
-        layers = [innermost]
-        for wrapper in wrappers:
-            if wrapper in active:
-                layers.append(cls(type(wrapper), vars(wrapper), []))
-            layers[-1].originals.append(wrapper)
-        return layers
 
-
-def _copy_into(blanks: list[Any], attributes: list[dict[str, Any]], layers: list[Layer]) -> Copier:
-    replacements = {id(each): blank for layer, blank in zip(layers, blanks, strict=True) for each in layer.originals}
-    copier = Copier(replacements, apart=True)
-    for copied, layer in zip(attributes, layers, strict=True):
-        # SB3's wrappers keep a list of their class's members, which cannot be pickled.
-        copied.update({name: copier.copy({} if name == _MEMBERS else part) for name, part in layer.attributes.items()})
-    return copier
+def _layers(innermost: Layer, wrappers: list[Any], active: list[Any]) -> list[Layer]:
+    layers = [innermost]
+    for wrapper in wrappers:
+        if wrapper in active:
+            layers.append(Layer(type(wrapper), vars(wrapper), []))
+        layers[-1].originals.append(wrapper)
+    return layers
 
 
 class _Echo(gym.Wrapper):
-    """A vector env's wrappers need all their sub-envs. The first plays the episode, and the others repeat it."""
+    """A vector env's wrappers need all their sub-envs. The first plays, the others repeat it, and none ever ends."""
 
     def __init__(self, env: gym.Env, latest: list[Any], is_first: bool) -> None:
         super().__init__(env)
-        self._latest, self._is_first = latest, is_first
+        self._latest, self._is_first, self.metadata = latest, is_first, dict(env.metadata)  # a vector env writes there
 
     @property
     def unwrapped(self) -> gym.Env:
         return self.env.unwrapped if self._is_first else self
 
-    def _answer(self, method: str, *arguments: Any, **keywords: Any) -> Any:
-        if self._is_first:
-            self._latest[:] = getattr(self.env, method)(*arguments, **keywords)
+    def reset(self, **keywords: Any) -> Any:
+        self._latest[:] = self.env.reset(**keywords) if self._is_first else self._latest
         return tuple(self._latest)
 
-    def reset(self, **keywords: Any) -> Any:
-        return self._answer("reset", **keywords)
-
     def step(self, action: Any) -> Any:
-        return self._answer("step", action)
+        self._latest[:] = self.env.step(action) if self._is_first else self._latest
+        return *self._latest[:2], False, False, self._latest[-1]
 
 
-def _loop(env: Any, single: gym.Env, seed: int) -> None:
-    """The loop that a user would write. It never ends, as the benchmark decides when an episode does."""
-    size = 0 if env is single else env.num_envs
-    actions = getattr(env, "single_action_space", env.action_space) if size else env.action_space
-    get_mask = single.get_wrapper_attr("action_masks")
-    if is_instance(env, SB3_VECTOR, "VecEnv"):
-        env.seed(seed)
-        shown, get_mask = env.reset(), lambda: env.env_method("action_masks", indices=[0])[0]
-    else:
-        shown = env.reset(seed=seed)[0]
-    while True:
-        mask, observation = get_mask(), map_arrays(lambda rows: rows[0], shown) if size else shown
-        action = pause(Question(observation, mask if len(mask) == getattr(actions, "n", None) else None, actions))
-        shown = env.step(stack([action] * size) if size else action)[0]
+class EnvCopy:
+    """One episode. `observation` is what the outermost wrapper shows to the policy."""
+
+    def __init__(self, bare: FedEnv, single: Any, outermost: Any, seed: int) -> None:
+        self.bare, self._env, self._size = bare, outermost, 0 if outermost is single else outermost.num_envs
+        self.action_space = getattr(outermost, "single_action_space", outermost.action_space)
+        self._get_mask = single.get_wrapper_attr("action_masks")
+        if is_instance(outermost, f"{SB3}.vec_env.VecEnv"):
+            self._get_mask = lambda: outermost.env_method("action_masks", indices=[0])[0]
+            outermost.seed(seed)
+            self._show(outermost.reset())
+        else:
+            self._show(outermost.reset(seed=seed)[0])
+
+    def _show(self, shown: Any) -> None:
+        self.observation, mask = map_arrays(lambda rows: rows[0], shown) if self._size else shown, self._get_mask()
+        self.mask = mask if len(mask) == getattr(self.action_space, "n", None) else None
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the last stage has passed. The benchmark decides that, and not the wrappers."""
+        return self.bare._stage == self.bare.scenario.stages
+
+    def step(self, action: Any) -> list[Any]:
+        """Return the actions that reached the bare env. After the end, the policy is still shown the last step."""
+        self.bare.actions_received = []
+        shown = self._env.step(stack([action] * self._size) if self._size else action)[0]
+        if not self.is_over:
+            self._show(shown)
+        return self.bare.actions_received
 
 
 @dataclass
 class RealEnv:
-    """The layers of a single env, and those of a vector env around it, if there is one."""
+    """The layers of a single env, and those of a vector env around it, if there is one. The innermost comes first."""
 
     single: list[Layer]
     vector: list[Layer]
     options: Options
 
     @classmethod
-    def of(cls, env: Any, options: Options | None = None) -> "RealEnv":
+    def of(cls, env: Any) -> "RealEnv":
         """Take a user's env apart. It is not changed, and each copy has its wrappers as they are at that time."""
-        outer, envs = vector_wrappers(env)
-        inner, bare = single_wrappers(envs)
-        options, active = options or getattr(bare, "options", None), active_among([*inner, *outer])
-        if not isinstance(options, Options):
-            raise InputError(
-                "env must be one of this package's envs, with any wrappers, and run in this process; "
-                f"this one is a {type(bare).__name__}"
-            )
+        bare, inner, envs, outer = wrappers_of(env)
+        options, active, vector = options_within(bare), active_among([*inner, *outer]), []
+        single = [Layer(AirportsEnv if options.observation.fits_any_airport else ScreeningEnv, {}, [])]
         if isinstance(bare, ScreeningEnv):
-            single = Layer.list_of(Layer(type(bare), vars(bare), [bare]), inner, active)
-        else:
-            single = [Layer(AirportsEnv if options.observation.fits_any_airport else ScreeningEnv, {}, [])]
-        vector = []
+            single = _layers(Layer(type(bare), vars(bare), [bare]), inner, active)
         if any(wrapper in active for wrapper in outer):
-            is_sb3 = is_instance(env, SB3_VECTOR, "VecEnv")
-            kind = sys.modules[SB3_VECTOR].DummyVecEnv if is_sb3 else gym.vector.SyncVectorEnv
-            vector = Layer.list_of(Layer(kind, {"num_envs": envs.num_envs}, [envs]), outer, active)
+            is_sb3 = is_instance(env, f"{SB3}.vec_env.VecEnv")
+            kind = sys.modules[f"{SB3}.vec_env"].DummyVecEnv if is_sb3 else gym.vector.SyncVectorEnv
+            vector = _layers(Layer(kind, {"num_envs": envs.num_envs}, [envs]), outer, active)
         return cls(single, vector, options).on(options.scenario)
 
-    def __getstate__(self) -> dict[str, Any]:
-        layers = [*self.single, *self.vector]
-        copies = [Layer(layer.kind, {}, []) for layer in layers]
-        _copy_into(copies, [each.attributes for each in copies], layers)
-        for each in copies:
-            each.originals.append(each)
-        return vars(self) | {"single": copies[: len(self.single)], "vector": copies[len(self.single) :]}
-
     @property
-    def names(self) -> str:
-        """The wrappers' names, for a message."""
-        return ", ".join(layer.kind.__name__ for layer in [*self.single[1:], *self.vector[1:]] or self.single)
-
-    @property
-    def is_bare(self) -> bool:
-        """Whether the single env is this package's own, with no active wrapper."""
-        return len(self.single) == 1 and not is_users_class(self.single[0].kind)
+    def layers(self) -> list[Layer]:
+        """All of them."""
+        return [*self.single, *self.vector]
 
     def on(self, scenario: Scenario) -> "RealEnv":
         """Return the same wrappers around a fed env of this scenario."""
-        layer = self.single[0]
-        options = replace(self.options.under(None).at(scenario), orders=(), raise_on_masked=False)
-        bare: Any = object.__new__(fed_class(layer.kind))
+        layer, options = self.single[0], self.options.without_passengers().at(scenario)
+        bases = (layer.kind,) if issubclass(layer.kind, FedEnv) else (layer.kind, FedEnv)  # its overrides still run
+        kind = type(layer.kind.__name__, bases[layer.kind is ScreeningEnv :], {"__module__": layer.kind.__module__})
+        bare: Any = object.__new__(kind)
         vars(bare).update(layer.attributes, _stages_to_come=[], _risks_to_come=[], _assignments=[])
         if isinstance(options.observation, AirportKind):
             bare._airports = Airports((scenario,), AirportKind(*options.observation.padding(scenario)), options)
         bare._set_up(replace(options, reward="gain") if options.reward == "regret" else options, None)
         bare.options, bare._regret = options, None
-        return RealEnv([Layer(type(bare), vars(bare), layer.originals), *self.single[1:]], self.vector, options)
+        return RealEnv([Layer(kind, vars(bare), layer.originals), *self.single[1:]], self.vector, options)
 
-    def start(self, first: Arrival, seed: int, regrets: Any = np.nan) -> greenlet:
-        """Copy the env for one episode. Each `switch` then returns a `Question`, or an action that reached the env.
+    def copier(self) -> Copier:
+        """Return what copies the layers as they now stand. SB3's list of a class's members cannot be pickled."""
+        attributes: list[Any] = [layer.attributes | {"class_attributes": {}} for layer in self.layers]
+        return Copier(attributes, [id(each) for layer in self.layers for each in layer.originals])
 
-        Answer the former with the policy's action, and the latter with the next `Arrival`.
-        """
-        layers = [*self.single, *self.vector]
-        copies: list[Any] = [object.__new__(layer.kind) for layer in layers]
-        _copy_into(copies, list(map(vars, copies)), layers).seed_generators(disguised(seed))
-        bare, single = copies[0], copies[len(self.single) - 1]
-        bare.feed(first, seed)
-        if bare.options.reward == "regret":
-            bare._regret = WithheldRegrets(np.resize(regrets, len(bare.scenario.classes)))
-        for copied in copies:
-            if hasattr(type(copied), "update_running_mean") or "update_running_mean" in vars(copied):
+    def _copy_for(self, stand_ins: list[Any], copier: Copier, seed: int | None = None) -> list[dict[str, Any]]:
+        pairs = zip(self.layers, stand_ins, strict=True)
+        return copier.copy({id(each): stand_in for layer, stand_in in pairs for each in layer.originals}, seed)
+
+    def __getstate__(self) -> dict[str, Any]:
+        copies = [Layer(layer.kind, {}, []) for layer in self.layers]
+        for each, attributes in zip(copies, self._copy_for(copies, self.copier()), strict=True):
+            each.attributes, each.originals = attributes, [each]
+        return vars(self) | {"single": copies[: len(self.single)], "vector": copies[len(self.single) :]}
+
+    def start(self, copier: Copier, arrivals: Iterator[Arrival], seed: int, regrets: Any = np.nan) -> EnvCopy:
+        """Copy the env, and reset it for these passengers."""
+        copies: list[Any] = [object.__new__(layer.kind) for layer in self.layers]
+        for copied, attributes in zip(copies, self._copy_for(copies, copier, disguised(seed)), strict=True):
+            vars(copied).update(attributes)
+            if hasattr(type(copied), "update_running_mean") or "update_running_mean" in attributes:
                 copied.update_running_mean = False
-            if is_instance(copied, SB3_VECTOR, "VecNormalize"):
+            if is_instance(copied, f"{SB3}.vec_env.VecNormalize"):
                 copied.training = False
+        bare, single = copies[0], copies[len(self.single) - 1]
+        bare.feed(arrivals, seed, regrets)
         if self.vector:
             envs, latest = copies[len(self.single)], list[Any]()
             type(envs).__init__(envs, [partial(_Echo, single, latest, row == 0) for row in range(envs.num_envs)])
-        return greenlet(partial(_loop, copies[-1], single, disguised(seed)))
+        return EnvCopy(bare, single, copies[-1], disguised(seed))
