@@ -1,5 +1,6 @@
 """`Screener`, which plays a policy on passengers who come from the user's own code."""
 
+import copy
 import inspect
 import numbers
 import os
@@ -9,7 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.agents.runs.record import RECORD
-from ssmpsp_gym.benchmark.policies.loading import BASELINES, PolicyLike, is_built_in, make_policy, unshielded
+from ssmpsp_gym.baselines.names import BASELINES
+from ssmpsp_gym.baselines.wrapping import layers
+from ssmpsp_gym.benchmark.foreign.adapted import Adapted
+from ssmpsp_gym.benchmark.policies.loading import PolicyLike, is_built_in, make_policy, unshielded
 from ssmpsp_gym.envs.rollout import PolicyRunner, play_steps, skips_empty_stages
 from ssmpsp_gym.errors import InputError, check_whole
 from ssmpsp_gym.files import PathLike, check_free, user_path, write_json
@@ -52,7 +56,11 @@ class Screener:
         self.scenario, self._skip_empty = load_scenario(scenario), bool(skip_empty)
         built, self._saved_as = make_policy(policy, self.scenario), self._name_to_save(policy)
         self._shows_empty_stages = not skips_empty_stages(built, self._skip_empty)
-        self._runner, self._capacity_left = PolicyRunner(built, 1), self.scenario.capacity
+        self._policy, self._capacity_left = built, self.scenario.capacity
+        self._runner: PolicyRunner | None = PolicyRunner(built, 1)
+        self._has_wrappers = any(
+            isinstance(each, Adapted) and each.view and each.view.may_remember for each in layers(built)
+        )
         self.passengers: list[Passenger] = []
         """The risk, the time and the class of everyone so far."""
 
@@ -74,7 +82,7 @@ class Screener:
         return dict(zip(self.scenario.devices, self._capacity_left.tolist(), strict=True))
 
     def assign(self, risk: float, time: float) -> int:
-        """Screen one passenger. A call that is refused changes nothing.
+        """Screen one passenger. A call that is refused, or in which the policy fails, changes nothing.
 
         Args:
             risk: The assessed risk, above 0 and at most 1.
@@ -83,9 +91,22 @@ class Screener:
         Returns:
             The index of the passenger's class. If the policy chooses one that is used up, it is the base class.
         """
+        if self._runner is None:
+            again = Screener(self._policy, self.scenario, skip_empty=self._skip_empty)
+            again._replay(self.passengers)
+            self._runner = again._runner
         chosen = self._ask(risk, time)
         self._note(Passenger(float(risk), float(time), chosen))
         return chosen
+
+    def _replay(self, passengers: list[Any]) -> int:
+        """Show the policy passengers who have their classes already. Return how many it would give another."""
+        differing = 0
+        for risk, time, chosen in passengers:
+            check_whole("a passenger's class", chosen, 0, len(self.scenario.classes) - 1)
+            differing += self._ask(risk, time) != chosen
+            self._note(Passenger(risk, time, chosen))
+        return differing
 
     def _stage_at(self, time: float) -> int:
         return min(int((time + _TIME_ROUNDING) * self.scenario.stages), self.scenario.stages - 1)
@@ -102,7 +123,12 @@ class Screener:
         is_step = risks > 0
         if self._shows_empty_stages:
             is_step[0, self._stage_at(self.passengers[-1].time) + 1 if self.passengers else 0 : stage] = True
-        return int(play_steps(self._runner, self.scenario, risks, is_step, self._capacity_left).classes[0, stage])
+        # If the policy fails, its state is the one from before. Wrappers cannot step back, so `assign` replays them.
+        runner: Any = copy.copy(self._runner)
+        self._runner = None if self._has_wrappers else self._runner
+        chosen = play_steps(runner, self.scenario, risks, is_step, self._capacity_left).classes[0, stage]
+        self._runner = runner
+        return int(chosen)
 
     def _note(self, passenger: Passenger) -> None:
         # With more passengers than stages, even the base class's devices can run out. It takes everyone all the same.
@@ -137,15 +163,12 @@ class Screener:
             The screener. If the policy has changed and would now decide otherwise, you get a warning.
         """
         stored = read_screener(user_path(path))
-        name, differing = stored.policy, 0
+        name = stored.policy
         try:
             if not (is_built_in(name) or (user_path(str(unshielded(name))) / RECORD).is_file()):
                 raise InputError(f"{name!r} is neither a built-in policy nor a run folder")
             screener = cls(name, stored.scenario, skip_empty=stored.skip_empty)
-            for risk, time, chosen in stored.passengers:
-                check_whole("a passenger's class", chosen, 0, len(screener.scenario.classes) - 1)
-                differing += screener._ask(risk, time) != chosen
-                screener._note(Passenger(risk, time, chosen))
+            differing = screener._replay(stored.passengers)
         except InputError as error:
             raise InputError(f"cannot go on from the screener in {path}: {error}") from None
         if differing:

@@ -1,7 +1,9 @@
 """A policy that brings its env scores what the loop over that env gives. Every expected value is such a loop."""
 
 import collections
+import contextlib
 import copy
+import threading
 import warnings
 from pathlib import Path
 
@@ -21,7 +23,7 @@ from support import run_episode
 from ssmpsp_gym import InputError
 from ssmpsp_gym.agents import ScreeningVecEnv
 from ssmpsp_gym.baselines import Shielded
-from ssmpsp_gym.benchmark import as_policy, evaluate, load_results
+from ssmpsp_gym.benchmark import Screener, as_policy, evaluate, load_results
 from ssmpsp_gym.envs.single import ScreeningEnv
 from ssmpsp_gym.wrappers import ArrivalOrder, MaskInObservation, SteadyInfo
 
@@ -103,6 +105,11 @@ def own_loop(env, act):
 def scored(policy, **options):
     totals = evaluate({"mine": policy}, "coupled", episodes=EPISODES, **options).total_security("mine", "random")
     return pytest.approx(totals.tolist())
+
+
+def through_predict(policy, skip_empty=False):
+    ends = [run_episode(bare(skip_empty=skip_empty), policy, seed=seed)[2] for seed in range(EPISODES)]
+    return pytest.approx([info["total_security"] for info in ends])
 
 
 def scrambled(algorithm, env):
@@ -320,19 +327,116 @@ class AllowsTwo(gym.ActionWrapper):
         return action if self.given <= 2 else 0
 
 
-def test_an_action_wrapper_runs_once_in_each_step_also_behind_a_shield():
-    policy = as_policy(lambda observation: 7, env=AllowsTwo(bare()))
-    assert run_episode(bare(), policy, seed=0)[2]["counts"][7] == 2
-    assert scored(policy) == own_loop(AllowsTwo(bare()), lambda *_: 7)
+class Meddles(gym.Wrapper):
+    """Changes an action only for a passenger whom no trial meets."""
 
-    class TopForTheFirstTwo:
-        def predict(self, observation, state, *_, **__):
-            given = (observation[:, 0] > 0) + (0 if state is None else state)
-            return 7 * (given <= 2), given
+    def step(self, action):
+        return self.env.step(0 if self.unwrapped.snapshot().risk == 1 else action)
 
-    assert scored(Shielded(policy, "coupled", slack=0.5)).expected == scored(
-        Shielded(TopForTheFirstTwo(), "coupled", 0.5)
+
+@pytest.mark.parametrize("make", [lambda: AllowsTwo(bare()), lambda: SkipsEmpty(bare()), lambda: Reversed("coupled")])
+def test_wrappers_that_change_actions_play_whole_episodes_and_are_refused_elsewhere(make):
+    policy = as_policy(lambda observation: 7, env=make())
+    assert scored(policy) == own_loop(make(), lambda *_: 7)
+    attack = gym.make("SSMPSPAttack-v0", scenario="coupled", defender=policy)
+    attack.reset(seed=0)
+    for use in (
+        lambda: scored(Shielded(policy, "coupled")),
+        lambda: Screener(policy, "coupled").assign(0.1, 0.1),
+        lambda: attack.step(attack.action_space.sample()),
+    ):
+        with pytest.raises(InputError, match="only be played through whole episodes"):
+            use()
+
+
+def test_a_change_of_action_that_shows_late_is_refused_then():
+    screener = Screener(as_policy(lambda observation: 7, env=Meddles(bare(skip_empty=True))), "coupled")
+    screener.assign(1.0, 0.1)
+    with pytest.raises(InputError, match="change actions"):
+        screener.assign(0.1, 0.2)
+
+
+@pytest.mark.parametrize("name", [name for name in ENVS if name != "actions"])
+def test_stepping_late_gives_what_the_plain_loop_gives(name):
+    env, weights = ENVS[name](), np.random.default_rng(0).random(500)
+
+    def act(observation, mask):
+        flat = gym.spaces.flatten(env.observation_space, observation)
+        allowed = np.flatnonzero(mask)
+        return allowed[int(abs(weights[: len(flat)] @ flat) * 5) % len(allowed)]
+
+    assert through_predict(as_policy(act, env=env), env.unwrapped.options.skip_empty) == own_loop(env, act)
+
+
+class HoldsContexts(gym.Wrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.lock = threading.Lock()
+
+    def step(self, action):
+        assert self.lock.acquire(timeout=1)
+        with torch.no_grad(), warnings.catch_warnings(action="ignore"):
+            outcome = self.env.step(action)
+        self.lock.release()
+        return outcome
+
+
+@pytest.mark.parametrize("play", [scored, through_predict])
+def test_a_context_around_step_neither_blocks_nor_leaks(play):
+    def act(observation, mask):
+        assert torch.is_grad_enabled()
+        return 7 * int(observation[0] > 0.1 and mask[7])
+
+    policy = as_policy(act, env=HoldsContexts(bare()))
+    play(policy)  # compiling adds filters of its own
+    filters = list(warnings.filters)
+    assert play(policy) == own_loop(bare(), act) and torch.is_grad_enabled() and warnings.filters == filters
+
+
+@pytest.mark.parametrize("make", [ENVS["stack"], ENVS["stack of arrivals"], bare])
+def test_a_screener_goes_on_after_its_policy_has_failed(make):
+    shown = []
+
+    def act(observation):
+        if np.reshape(observation, (-1, 5))[-1, 0] == 0.75:
+            raise RuntimeError("once")
+        shown.append(observation.tolist())
+        return 1
+
+    def last_shown(risks):
+        screener = Screener(as_policy(act, env=make()), "coupled")
+        for time, risk in risks.items():
+            with pytest.raises(InputError, match="once") if risk == 0.75 else contextlib.nullcontext():
+                screener.assign(risk, time)
+        return shown[-1], screener.passengers
+
+    assert last_shown({0.1: 0.2, 0.5: 0.75, 0.11: 0.3, 0.12: 0.75, 0.13: 0.4}) == last_shown(
+        {0.1: 0.2, 0.11: 0.3, 0.13: 0.4}
     )
+
+
+def test_a_wrapper_that_replays_the_episode_or_never_steps_is_refused():
+    class Peeks(gym.Wrapper):
+        def reset(self, **keywords):
+            self.env.reset(**keywords)
+            self.env.step(0)
+            return self.env.reset(**keywords)
+
+    class Stalls(gym.Wrapper):
+        def step(self, action):
+            return np.zeros(5), 0, False, False, {}
+
+    for wrapper, cause in ((Peeks, "may not reset"), (Stalls, "without stepping")):
+        with pytest.raises(InputError, match=cause):
+            scored(as_policy(lambda observation: 0, env=wrapper(bare())))
+
+
+def test_the_users_metadata_stays_as_it_is():
+    before = dict(ScreeningEnv.metadata)
+    envs = gym.make_vec("SSMPSP-v0", 2, scenario="coupled", autoreset_mode="Disabled")
+    own = dict(envs.metadata)
+    scored(as_policy(lambda seen: 0, env=wrappers.vector.RescaleObservation(envs, -1, 1)))
+    assert ScreeningEnv.metadata == before and envs.metadata == own
 
 
 class Noisy(gym.ObservationWrapper):
@@ -353,12 +457,12 @@ class Noisy(gym.ObservationWrapper):
         lambda wrapper: np.random.rand(),  # noqa: NPY002
     ],
 )
-def test_a_wrapper_that_acts_at_random_repeats_its_score_with_a_note(draw):
+def test_a_wrapper_that_acts_at_random_repeats_its_score(draw):
     warnings.filterwarnings("ignore", ".*one episode at a time")
     policy = as_policy(lambda seen: 7 * int(seen[0] > 0.9), env=Noisy(bare(), draw))
     first, second = (evaluate({"mine": policy}, "coupled", risks=np.full((5, 60), 0.1)) for _ in range(2))
     gains = first.played["mine"]["random"].gain.tolist()
-    assert gains == second.played["mine"]["random"].gain.tolist() and "at random" in first.notes[0]
+    assert gains == second.played["mine"]["random"].gain.tolist()
     late = as_policy(lambda seen: 7 * int(seen[0] > 0.99), env=Noisy(bare(), draw))
     rising = np.tile(np.linspace(0.01, 0.05, 60), (5, 1))
     assert len(set(evaluate({"mine": late}, "coupled", risks=rising).played["mine"]["random"].gain)) > 1
@@ -417,8 +521,8 @@ def test_any_wrapper_of_a_gymnasium_vector_env():
 def test_statistics_that_are_not_those_of_training_are_pointed_out():
     env = wrappers.NormalizeObservation(bare())
     for _ in range(2):
-        with pytest.warns(match="have seen none"):
-            as_policy(lambda observation: 0, env=env)
+        with pytest.raises(InputError, match=r"only [01] steps; pass the env that was trained on"):
+            scored(as_policy(lambda observation: 0, env=env))
         env.reset()
     assert "of only 2 steps" in evaluate(as_policy(lambda observation: 0, env=env), "coupled", episodes=2).notes[0]
 

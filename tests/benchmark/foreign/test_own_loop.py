@@ -1,6 +1,7 @@
 """The general claim: whatever the wrappers and the policy, `evaluate` gives what a plain loop over the env gives."""
 
 import copy
+import threading
 from functools import partial
 
 import gymnasium as gym
@@ -65,8 +66,27 @@ class AsksAgain(Remembers):
         return self.latest
 
 
+class Locks(gym.Wrapper):
+    """All copies share the lock, so a call that had not returned would stop the next."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.lock = threading.Lock()
+
+    def step(self, action):
+        assert not self.lock.locked()
+        with self.lock:
+            return self.env.step(action)
+
+
+class SilencesNumPy(gym.Wrapper):
+    def step(self, action):
+        with np.errstate(divide="ignore"):
+            return self.env.step(action)
+
+
 WRAPPERS = [
-    *(Smooths, AddsNoise, Rations, Delays, ShowsTheLastStep, Repeats, AsksAgain),
+    *(Smooths, AddsNoise, Rations, Delays, ShowsTheLastStep, Repeats, AsksAgain, Locks, SilencesNumPy),
     partial(wrappers.StickyAction, repeat_action_probability=0.3),
     partial(wrappers.FrameStackObservation, stack_size=2),
     partial(wrappers.DelayObservation, delay=1),
@@ -79,6 +99,7 @@ def choice(number):
 
 
 def totals(batch):
+    assert np.geterr()["divide"] == "warn"
     return np.reshape(batch, (len(batch), -1)).sum(axis=1, dtype=float)
 
 
