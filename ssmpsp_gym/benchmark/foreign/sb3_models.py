@@ -4,7 +4,6 @@ import copy
 import inspect
 import pickle
 import zipfile
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,18 +24,16 @@ from ssmpsp_gym.errors import InputError
 _SCHEDULES = dict.fromkeys(["learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule"], 0)
 _ONLY_FOR_TRAINING = {"env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer"}
 _STOCK_ACTORS = ("ActorCriticPolicy", "MaskableActorCriticPolicy")
+_NO_WEIGHTS = (
+    "it holds no torch weights as model.save writes them, so it may be from model.policy.save, torch.save or SBX; "
+    "load it with its own library, and pass the result, or name a function that loads it as module:function"
+)
 
 
 class ModelPolicy:
     """An SB3 algorithm or policy. It is as stateless as their `predict`, so copies share the model."""
 
-    def __init__(
-        self,
-        model: Any,
-        record: Mapping[str, Any] | None = None,
-        normaliser: VecNormalize | None = None,
-        label: str = "",
-    ) -> None:
+    def __init__(self, model: Any, record: Any = None, normaliser: Any = None, label: str = "") -> None:
         self.model, self._takes_masks, self.__name__ = model, takes_masks(model), type(model).__name__
         self.network, self.normaliser, self.label = getattr(model, "policy", model), normaliser, label or self.__name__
         self.record = record or (vars(model) if isinstance(model, BaseAlgorithm) else {})
@@ -52,11 +49,6 @@ class ModelPolicy:
         model = copy.copy(self.model)
         vars(model).update(dict.fromkeys(vars(model).keys() & _ONLY_FOR_TRAINING))
         return vars(self) | {"model": model, "record": {**self.record, **dict.fromkeys(_ONLY_FOR_TRAINING)}}
-
-    def __getattr__(self, name: str) -> Any:
-        if name == "model" or name.startswith("_"):
-            raise AttributeError(name)
-        return getattr(self.model, name)
 
     def predict(
         self,
@@ -97,37 +89,29 @@ class ModelPolicy:
 
 def load_model(file: Path, normaliser_file: Path | None) -> ModelPolicy:
     """Load the policy of any algorithm's zip file. Unlike a run folder, these files can run code."""
-    for path in filter(None, [file, normaliser_file]):
-        if not path.is_file():
-            raise InputError(f"there is no file {path}")
+    for path in (each for each in (file, normaliser_file) if each and not each.is_file()):
+        raise InputError(f"there is no file {path}")
     try:
-        record, network = _read_zip(file)
-    except InputError:
-        raise
+        with zipfile.ZipFile(file) as archive:
+            if not {"data", "policy.pth"} <= set(archive.namelist()):
+                raise ValueError(_NO_WEIGHTS)
+        saved: Any = load_from_zip_file(file, custom_objects=_SCHEDULES, device="cpu")
+        record, network = saved[0], _network_of(saved[0])
+        network.load_state_dict(saved[1]["policy"])
     except Exception as error:  # unpickling can raise anything
         raise InputError(f"{file} is not a readable SB3 model: {type(error).__name__}: {error}") from error
     normaliser = _load_normaliser(normaliser_file, network.observation_space) if normaliser_file else None
     return ModelPolicy(network, record, normaliser, str(file))
 
 
-def _read_zip(file: Path) -> tuple[dict[str, Any], Any]:
-    with zipfile.ZipFile(file) as archive:
-        if "data" in archive.namelist() and "policy.pth" not in archive.namelist():
-            raise InputError(
-                f"{file} holds no torch weights, as is the case with SBX's models; load it with its own library, and "
-                "pass the model itself, or name a function that loads it as module:function"
-            )
-    saved: Any = load_from_zip_file(file, custom_objects=_SCHEDULES, device="cpu")
-    record, kind = saved[0], saved[0]["policy_class"]
-    # Older versions of SB3 stored the device, and wrapped the layers of the actor and the critic in a list.
-    settings = {name: value for name, value in record["policy_kwargs"].items() if name != "device"}
+def _network_of(record: dict[str, Any]) -> Any:
+    # SB3 1.x stored the device, and wrapped the layers of the actor and the critic in a list.
+    kind, settings = record["policy_class"], {k: v for k, v in record["policy_kwargs"].items() if k != "device"}
     if isinstance(layers := settings.get("net_arch"), list) and layers and isinstance(layers[0], dict):
         settings["net_arch"] = layers[0]
     schedule = [lambda _: 0.0] if "lr_schedule" in inspect.signature(kind).parameters else []
     with torch.random.fork_rng(devices=[]):
-        network = kind(record["observation_space"], record["action_space"], *schedule, **settings)
-    network.load_state_dict(saved[1]["policy"])
-    return record, network
+        return kind(record["observation_space"], record["action_space"], *schedule, **settings)
 
 
 def _load_normaliser(file: Path, space: spaces.Space) -> VecNormalize:

@@ -10,12 +10,14 @@ from gymnasium import spaces
 from ssmpsp_gym.envs.airports.entries import CLASS, DEVICE, MEMORY, PASSENGER, Airport, write_entries
 from ssmpsp_gym.envs.observations.kind import ObservationKind
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.model.scenario import Scenario
+from ssmpsp_gym.model.scenario import MAX_STAGES, Scenario
 from ssmpsp_gym.records import as_records, count_numbers
 
 Observations = dict[str, np.ndarray]
 # No logarithm of a ratio of counts or of risks reaches this.
 _BOUND = 128.0
+_RECORDS = {"passenger": PASSENGER, "devices": DEVICE, "classes": CLASS}
+_ROUNDING = 1e-5
 
 
 @cache
@@ -76,8 +78,16 @@ class AirportKind(ObservationKind):
         return self.padding(scenario)[1]
 
     def could_give(self, scenario: Scenario, observations: Any) -> bool:
-        """Whether the entry that counts a class's devices still does."""
-        return np.array_equal(as_records(observations["classes"], CLASS)["devices"], observations["uses"].sum(axis=-1))
+        """Whether each array of floats still fits its definition. `VecNormalize` can scale any one of them alone."""
+        passengers, devices, classes = (as_records(observations[key], dtype) for key, dtype in _RECORDS.items())
+        is_device = observations["device_mask"] > 0
+        units = (2 / np.maximum(devices["nearly_out"][is_device], 1e-9)) ** 2 - 1
+        return (
+            np.allclose(passengers["end_is_near"], 2 * 10 ** (-1 - passengers["to_come"] / 2), rtol=_ROUNDING)
+            and np.allclose(units, abs(units.round()), rtol=_ROUNDING, atol=_ROUNDING)
+            and bool((units <= MAX_STAGES).all())
+            and np.array_equal(classes["devices"], observations["uses"].sum(axis=-1))
+        )
 
     def batch_observer(self, scenario: Scenario) -> "AirportObserver":
         """Return what rebuilds these observations from plain ones."""
@@ -93,8 +103,7 @@ class PaddedBatch:
 
     def entries(self) -> tuple[np.ndarray, ...]:
         """Return views for `write_entries`."""
-        records = {"passenger": PASSENGER, "devices": DEVICE, "classes": CLASS}
-        return *(as_records(self.arrays[key], dtype) for key, dtype in records.items()), self.arrays["action_mask"]
+        return *(as_records(self.arrays[key], dtype) for key, dtype in _RECORDS.items()), self.arrays["action_mask"]
 
     def show(self, rows: int | slice, airport: Airport) -> None:
         """Clear some rows, and write what stays the same throughout an episode."""

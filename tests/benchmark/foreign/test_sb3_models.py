@@ -9,11 +9,12 @@ import torch
 from sb3_contrib import ARS, QRDQN, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecMonitor, VecNormalize
 from support import tiny
 
 from ssmpsp_gym import InputError, load_scenario
-from ssmpsp_gym.agents import ScreeningFeatures, ScreeningVecEnv
+from ssmpsp_gym.agents import AirportPolicy, ScoreCallback, ScreeningFeatures, ScreeningVecEnv
 from ssmpsp_gym.benchmark import as_policy, evaluate, load_results, make_policy
 
 EPISODES = 3
@@ -202,16 +203,80 @@ def test_zips_of_older_versions_and_of_sbx(tmp_path):
 
 
 @pytest.mark.processes
-def test_wrappers_in_other_processes_are_named():
+def test_wrappers_in_other_processes_are_refused_until_the_env_is_given():
     def make():
-        return gym.wrappers.TransformObservation(gym.make("ssmpsp_gym:SSMPSP-v0", scenario="coupled"), abs, None)
+        env = gym.make("ssmpsp_gym:SSMPSP-v0", scenario="coupled", reward="gain")
+        return gym.wrappers.TransformObservation(env, lambda seen: 1 - seen, None)
 
     envs = SubprocVecEnv([make], "spawn")
-    model = scrambled(PPO("MlpPolicy", envs))
-    with pytest.warns(match="without TransformObservation, which"):
-        make_policy(model, "coupled")
+    model = scrambled(PPO("MlpPolicy", envs, n_steps=8, batch_size=8))
+    for use in (benchmarked, lambda model: model.learn(8, ScoreCallback("coupled"))):
+        with pytest.raises(InputError, match=r"TransformObservation.*env=env"):
+            use(model)
+    assert model.learn(8, scoring := ScoreCallback(episodes=2, env=make())) and list(scoring.scores) == [8]
     envs.close()
-    assert benchmarked(model) == by_hand(model)
+    with pytest.raises(InputError, match=r"is closed.*env=env"):
+        benchmarked(model)
+    assert benchmarked(as_policy(model, env=make())) == by_hand(model, lambda seen: 1 - seen) != by_hand(model).expected
+
+
+@pytest.mark.processes
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("SSMPSPDense-v0", {"scenario": "coupled"}), ("SSMPSPAirports-v0", {"scenarios": ["coupled"]})],
+)
+def test_an_env_in_other_processes_with_only_recorders_is_followed(name, options):
+    def make():
+        return Monitor(gym.make(f"ssmpsp_gym:{name}", order=lambda risks, rng: risks[::-1], **options))
+
+    envs = SubprocVecEnv([make], "spawn")
+    model = scrambled(MaskablePPO(AirportPolicy if "scenarios" in options else "MlpPolicy", envs))
+    results = evaluate({"own": model, "given": as_policy(model, env=make())}, "coupled", episodes=EPISODES)
+    envs.close()
+    assert results.row("own").score == results.row("given").score and not results.notes
+
+
+@pytest.mark.parametrize("key", ["passenger", "devices", "classes"])
+def test_an_airport_model_with_one_normalised_key_needs_its_normaliser(key, tmp_path):
+    envs = VecNormalize(ScreeningVecEnv(scenarios=["coupled"], num_envs=1), norm_obs_keys=[key])
+    model = MaskablePPO(AirportPolicy, envs, n_steps=64, n_epochs=1, seed=0).learn(64)
+    model.save(tmp_path / "model.zip")
+    envs.save(tmp_path / "stats.pkl")
+    with pytest.raises(InputError, match="name its normaliser"):
+        benchmarked(tmp_path / "model.zip")
+    assert benchmarked(f"{tmp_path / 'model.zip'}+{tmp_path / 'stats.pkl'}") == benchmarked(model)
+
+
+def test_every_unscaled_observation_of_any_airport_passes_for_one():
+    envs = ScreeningVecEnv(
+        scenarios=["coupled", "large", *(f"generated-{number}" for number in range(1, 9))], num_envs=32
+    )
+    envs.reset()
+    kind, rng = envs.options.observation, np.random.default_rng(0)
+    assert all(kind.could_give(None, envs.step(rng.integers(4, size=32))[0]) for _ in range(300))
+
+
+def test_a_doubt_about_scaling_is_refused_until_the_env_is_given(tmp_path):
+    envs = VecNormalize(ScreeningVecEnv("coupled", 1, reward="gain"), norm_obs=False)
+    model = scrambled(PPO("MlpPolicy", envs, n_steps=64, n_epochs=1).learn(64))
+    model.save(tmp_path / "model.zip")
+    with pytest.raises(InputError, match="may have scaled"):
+        benchmarked(tmp_path / "model.zip")
+    assert benchmarked(as_policy(tmp_path / "model.zip", env=make_envs())) == by_hand(model)
+
+
+def test_an_env_that_lacks_the_models_own_normaliser_is_refused():
+    model = PPO("MlpPolicy", VecNormalize(make_envs()))
+    with pytest.raises(InputError, match="trained on normalised"):
+        as_policy(model, env=gym.wrappers.TransformObservation(gym.make("SSMPSP-v0", scenario="coupled"), abs, None))
+
+
+def test_files_of_other_formats_say_what_to_pass(ssmpsp):
+    PPO("MlpPolicy", make_envs()).policy.save("policy.pth")
+    Path("model.onnx").write_bytes(b"\x08\x07")
+    for name, advice in (("policy.pth", "model.policy.save"), ("model.onnx", "as_policy(function)")):
+        assert advice in ssmpsp.refuses("benchmark", "coupled", "-p", name)
 
 
 def test_a_model_that_samples_repeats_its_score_and_leaves_torchs_generator():
