@@ -55,7 +55,7 @@ def require_learners() -> None:
 
 
 @contextmanager
-def users_code(culprit: Any, doing: str) -> Iterator[None]:
+def users_code(culprit: Any, doing: str, advice: str = "") -> Iterator[None]:
     """Reduce an exception in a user's class or function to one line. The original stays as its cause."""
     try:
         yield
@@ -63,9 +63,8 @@ def users_code(culprit: Any, doing: str) -> Iterator[None]:
         if str(getattr(culprit, "__module__", "")).startswith(f"{__package__}."):
             raise
         place = traceback.extract_tb(error.__traceback__)[-1]
-        raise InputError(
-            f"{doing} raised {type(error).__name__} at {place.filename}:{place.lineno}: {error}"
-        ) from error
+        fault = f"{doing} raised {type(error).__name__} at {place.filename}:{place.lineno}: {error}"
+        raise InputError(f"{fault}; {advice}" if advice else fault) from error
 
 
 def first_problem(error: ValidationError, keys: Collection[str]) -> str:

@@ -1,22 +1,20 @@
-"""Gives a plain function, a torch module or an SB3 model the `predict` method that the benchmark calls."""
+"""Gives a plain function or a torch module the `predict` method that the benchmark calls."""
 
 import inspect
 import re
-import sys
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ssmpsp_gym.benchmark.foreign.batches import map_arrays, unstack
-from ssmpsp_gym.benchmark.foreign.origins import is_sb3_model, is_torch_module
-from ssmpsp_gym.envs.rollout import Policy
-from ssmpsp_gym.errors import InputError, users_code
+from ssmpsp_gym.benchmark.foreign.origins import is_instance
+from ssmpsp_gym.errors import InputError, check_name, users_code
 
-_MASK_NAMES = ("mask", "masks", "action_mask", "action_masks")
-_HIDDEN_NAME = re.compile(r"h[cx0]?|carry|memory|\w*(hidden|state)\w*")
+_NAMES = {"mask": r"(action_)?masks?", "hidden": r"h[cx0]?|carry|memory|\w*(hidden|state)\w*"}
 _HOW_TO_WRITE = "a recurrent module has forward(x, h), takes None for h at first, and returns (logits, h)"
+_ADVICE = "if it expects other inputs, give as_policy the env of training as env=env, or its arguments as takes="
 # Their models have methods of the names that we look for, which take other arguments.
 _WHAT_TO_PASS = {
     "d3rlpy": "as_policy(lambda observation: model.predict(observation[None])[0], env=env)",
@@ -25,48 +23,49 @@ _WHAT_TO_PASS = {
 }
 
 
-def _later_parameters(function: Callable) -> list[inspect.Parameter]:
-    """Return the parameters after the observation."""
+def _slots(function: Any, roles: Sequence[str]) -> dict[str, tuple[str | None, bool]]:
+    """For a function's mask and hidden state, return the keyword, or None if positional, and whether it is needed."""
     if schema := getattr(function, "schema", None):  # TorchScript lists `self` too
-        kind, empty = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.empty
-        later = schema.arguments[2:]
-        return [
-            inspect.Parameter(each.name, kind, default=None if each.has_default_value() else empty) for each in later
-        ]
-    try:
-        return list(inspect.signature(function).parameters.values())[1:]
-    except ValueError:  # some compiled functions have no signature
-        return []
-
-
-def _mask_parameter(later: list[inspect.Parameter]) -> inspect.Parameter | None:
-    """Return the parameter that has a mask's name, or else the first that must be given."""
-    required = [each for each in later if each.default is each.empty and not each.kind.name.startswith("VAR")]
-    return next(iter([*(each for each in later if each.name in _MASK_NAMES), *required]), None)
+        later = [(each.name, False, not each.has_default_value()) for each in schema.arguments[2:]]
+    else:
+        try:
+            parameters = list(inspect.signature(function).parameters.values())[1:]
+        except ValueError:  # some compiled functions have no signature
+            parameters = []
+        named = (each for each in parameters if not each.kind.name.startswith("VAR"))
+        later = [(each.name, each.kind is each.KEYWORD_ONLY, each.default is each.empty) for each in named]
+    # An exported module insists on the keywords that it was exported with.
+    exported = getattr(getattr(function, "__self__", None), "_in_spec", None)
+    keywords, slots = exported.unflatten(range(exported.num_leaves))[1] if exported else {}, dict[str, Any]()
+    for position, (name, is_keyword, is_needed) in enumerate(later):
+        role = next((each for each in roles if re.fullmatch(_NAMES[each], name)), "mask" if is_needed else None)
+        if role and role not in slots:
+            slots[role] = name if is_keyword or name in keywords or position > len(slots) else None, is_needed
+    return slots
 
 
 def refuse_other_interfaces(given: Any) -> None:
     """Say what to pass in place of an object that looks like a policy or a network, but cannot be asked as one."""
     for library in _WHAT_TO_PASS.keys() & {str(kind.__module__).partition(".")[0] for kind in type(given).__mro__}:
         raise InputError(f"{type(given).__name__} is one of {library}'s objects; pass {_WHAT_TO_PASS[library]}")
-    forward = (
-        getattr(given.forward, "__func__", None) if is_torch_module(given) and not hasattr(given, "predict") else None
-    )
-    if forward and forward is sys.modules["torch"].nn.Module.forward:  # as with CleanRL's `Agent`
-        parts = [name for name, _ in given.named_children()]
-        example = "actor" if "actor" in parts or not parts else parts[0]
+    is_module = is_instance(given, "torch.nn.Module") and not hasattr(given, "predict")
+    if is_module and getattr(given.forward, "__name__", "") == "_forward_unimplemented":  # as with CleanRL's `Agent`
         raise InputError(
             f"{type(given).__name__} has no forward method; pass the part of it that gives the logits, as in "
-            f"as_policy(agent.{example}), with masks=False if it was trained without masks, as CleanRL's agents are"
+            "as_policy(agent.actor), with masks=False if it was trained without masks, as CleanRL's agents are"
         )
 
 
 class FunctionPolicy:
     """Asks a function about one observation at a time."""
 
-    def __init__(self, function: Any) -> None:
-        self._function, self._mask = function, _mask_parameter(_later_parameters(function))
-        self.__name__ = getattr(function, "__name__", type(function).__name__)
+    _roles: Sequence[str] = ["mask"]
+
+    def __init__(self, function: Any, takes: Sequence[str] | None = None) -> None:
+        self._function, self.__name__ = function, getattr(function, "__name__", type(function).__name__)
+        self._slots = _slots(getattr(function, "forward", function), self._roles)
+        if takes is not None:
+            self._slots = {check_name("entry of takes", each, self._roles): (None, True) for each in takes}
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         """Call the function itself, so that `as_policy` can be a decorator."""
@@ -89,38 +88,33 @@ class FunctionPolicy:
         self, batch: Any, state: Any, episode_start: Any, deterministic: bool = True, action_masks: Any = None
     ) -> tuple[np.ndarray, Any]:
         """Return the actions for a batch of observations of any shape or structure, such as wrappers make."""
-        if action_masks is None and self._mask and self._mask.default is self._mask.empty:
+        if action_masks is None and "mask" in self._slots and self._slots["mask"][1]:
             raise InputError(f"{self.__name__} takes the mask, so predict needs action_masks=")
         masks = None if action_masks is None else np.array(action_masks, dtype=bool, ndmin=2)
         return self._decide(batch, masks, deterministic, state, episode_start)
 
-    def _ask(self, observation: Any, mask: Any, **others: Any) -> Any:
-        if self._mask is None or mask is None:
-            return self._function(observation, **others)
-        if self._mask.kind is self._mask.POSITIONAL_ONLY:
-            return self._function(observation, mask, **others)
-        return self._function(observation, **{self._mask.name: mask}, **others)
+    def _ask(self, observation: Any, mask: Any, hidden: Any = None) -> Any:
+        given, positional, keywords = {"mask": mask, "hidden": hidden}, [], {}
+        for role, (keyword, _) in self._slots.items():
+            keywords.update({keyword: given[role]}) if keyword else positional.append(given[role])
+        return self._function(observation, *positional, **keywords)
 
     def _decide(self, batch: Any, masks: Any, deterministic: bool, state: Any, starts: Any) -> tuple[np.ndarray, Any]:
         rows = unstack(batch)
-        with users_code(self._function, self.__name__):
+        with users_code(self._function, self.__name__, _ADVICE):
             answers = list(map(self._ask, rows, [None] * len(rows) if masks is None else masks))
-        for answer in answers:
-            if type(answer) is not int and (np.ndim(answer) or np.asarray(answer).dtype.kind not in "iu"):
+        for answer in (each for each in answers if type(each) is not int):
+            if np.asarray(answer).size != 1 or np.asarray(answer).dtype.kind not in "iu":
                 raise InputError(f"{self.__name__} must return one class index, not {repr(answer)[:60]}")
-        return np.array([int(answer) for answer in answers], dtype=np.int64), None
+        return np.array([each if type(each) is int else np.asarray(each).item() for each in answers], np.int64), None
 
 
 class LogitsPolicy(FunctionPolicy):
     """Asks a torch module about a whole batch, in evaluation mode, and takes the best allowed class."""
 
-    def __init__(self, module: Any) -> None:
-        super().__init__(module)
-        later = _later_parameters(module.forward)
-        self._hidden = next((each.name for each in later if _HIDDEN_NAME.fullmatch(each.name)), None)
-        self._mask = _mask_parameter([each for each in later if each.name != self._hidden])
-        self.choices = self.overruled = 0
-        """The decisions so far with more than one allowed class, and those of them whose best class was masked."""
+    _roles = ("mask", "hidden")
+    choices = overruled = 0
+    """The decisions so far with more than one allowed class, and those of them whose best class was masked."""
 
     def _decide(self, batch: Any, masks: Any, deterministic: bool, state: Any, starts: Any) -> tuple[np.ndarray, Any]:
         import torch
@@ -140,14 +134,12 @@ class LogitsPolicy(FunctionPolicy):
             are_probabilities = logits.min() >= 0 and np.abs(logits.sum(axis=1) - 1).max() <= rounding
             logits = torch.tensor(logits).log().numpy() if are_probabilities else logits
             logits = logits - torch.empty(logits.shape, dtype=torch.double).exponential_().log().numpy()
-        best = logits.argmax(axis=1)
         if masks is None:
-            return best, hidden
+            return logits.argmax(axis=1), hidden
         # An allowed class beats a masked one, even at -inf.
         allowed = np.where(masks, np.maximum(logits, np.finfo(float).min), -np.inf).argmax(axis=1)
-        has_choice = masks.sum(axis=1) > 1
-        self.choices += int(has_choice.sum())
-        self.overruled += int((allowed != best)[has_choice].sum())
+        is_overruled = (allowed != logits.argmax(axis=1))[masks.sum(axis=1) > 1]
+        self.choices, self.overruled = self.choices + len(is_overruled), self.overruled + int(is_overruled.sum())
         return allowed, hidden
 
     def _forward(self, batch: Any, masks: np.ndarray | None, hidden: Any) -> tuple[Any, Any]:
@@ -160,30 +152,17 @@ class LogitsPolicy(FunctionPolicy):
 
         # An exported module refuses `eval()`, and a frozen one has no mode.
         training = [part for part in self._function.modules() if getattr(part, "training", False)]
-        given = {self._hidden: hidden} if self._hidden else {}
-        doing = f"{self.__name__} ({_HOW_TO_WRITE})" if given else self.__name__
-        if self._mask and self._mask.name not in _MASK_NAMES:
-            doing = f"{self.__name__} (whose argument {self._mask.name!r} gets the mask; {_HOW_TO_WRITE})"
         try:
             for part in training:
                 part.training = False
-            with torch.no_grad(), users_code(None, doing):
-                answer = self._ask(map_arrays(as_tensor, batch), None if masks is None else as_tensor(masks), **given)
+            with torch.no_grad(), users_code(None, self.__name__, _ADVICE):
+                answer = self._ask(map_arrays(as_tensor, batch), None if masks is None else as_tensor(masks), hidden)
         finally:
             for part in training:
                 part.training = True
-        logits, hidden = answer if given and isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
-        if not isinstance(logits, torch.Tensor):
-            raise InputError(
-                f"{self.__name__} must return one tensor of logits, not a {type(logits).__name__}; {_HOW_TO_WRITE}"
-            )
+        logits, *others = answer if isinstance(answer, tuple) else [answer]
+        hidden = others.pop() if others and "hidden" in self._slots else None
+        # A critic's value has one number for each row. Anything else could be a state that would be lost.
+        if not (torch.is_tensor(logits) and all(np.prod(getattr(each, "shape", 0)) == len(logits) for each in others)):
+            raise InputError(f"{self.__name__} must return logits, or (logits, value); {_HOW_TO_WRITE}; {_ADVICE}")
         return logits, hidden
-
-
-def wrap_model(candidate: Any) -> Policy:
-    """Put an SB3 model into our adapter, and return any other policy as it is."""
-    if not is_sb3_model(candidate):
-        return candidate
-    from ssmpsp_gym.benchmark.foreign.sb3_models import ModelPolicy
-
-    return ModelPolicy(candidate)

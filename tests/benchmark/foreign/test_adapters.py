@@ -18,6 +18,7 @@ def gains(policies):
     "function",
     [
         lambda observation, allowed: np.flatnonzero(allowed)[-1],
+        lambda observation, allowed: np.flatnonzero(allowed)[-1:],
         lambda observation, allowed, /: np.flatnonzero(allowed)[-1],
         lambda observation, last=-1, *, mask=None: np.flatnonzero(mask)[last],
         lambda observation, uses=USES: np.flatnonzero(uses @ (observation[2:] == 0) == 0)[-1],
@@ -150,3 +151,55 @@ def test_a_recurrent_module_carries_its_hidden_state():
 def test_a_network_of_another_width_is_told_about_env():
     with pytest.raises(InputError, match=r"cannot be multiplied.*env=env"):
         evaluate(as_policy(prefers_later_classes(9)), "small", episodes=2)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", ["export", "export by keyword", "compile", "parallel", "script", "hidden signature"])
+def test_a_module_gets_its_mask_however_it_is_packed(kind):
+    torch = pytest.importorskip("torch")
+
+    class Masked(torch.nn.Module):
+        def forward(self, x, mask):
+            return mask.cumsum(1) * mask + 0 * x[:, :1]
+
+    class Hides(Masked):
+        def forward(self, *arguments):
+            return super().forward(*arguments)
+
+    x, mask, rows = torch.rand(2, 5), torch.ones(2, 6, dtype=bool), [{0: torch.export.Dim("rows")}] * 2
+    policy = {
+        "export": lambda: as_policy(torch.export.export(Masked(), (x, mask), dynamic_shapes=rows)),
+        "export by keyword": lambda: as_policy(
+            torch.export.export(Masked(), (x,), {"mask": mask}, dynamic_shapes=rows)
+        ),
+        "compile": lambda: as_policy(torch.compile(Masked())),
+        "parallel": lambda: as_policy(torch.nn.DataParallel(Masked())),
+        "script": lambda: as_policy(torch.jit.trace(Masked(), (x, mask))),
+        "hidden signature": lambda: as_policy(Hides(), takes="mask"),
+    }[kind]()
+    ours, greedy = gains({"ours": policy, "greedy": "greedy"})
+    assert ours == greedy
+
+
+def test_a_value_is_ignored_and_a_state_never_is():
+    torch = pytest.importorskip("torch")
+
+    class WithValue(torch.nn.Module):
+        def forward(self, x):
+            return torch.arange(6.0).repeat(len(x), 1), x[:, :1]
+
+    class Counts(torch.nn.Module):
+        def forward(self, x, past=None):
+            past = torch.ones(len(x), 6) + (0 if past is None else past)
+            return torch.arange(6.0) * (past > 3), x[:, 0], past
+
+    class TopAfterThree:
+        def predict(self, observation, state, *_, **__):
+            return np.full(len(observation), 5 * ((state or 0) >= 3)), (state or 0) + 1
+
+    recurrent = as_policy(torch.nn.DataParallel(Counts()), takes=["hidden"], masks=False)
+    assert gains({"a": as_policy(WithValue()), "b": recurrent}) == gains({"a": "greedy", "b": TopAfterThree})
+    with pytest.raises(InputError, match="takes="):
+        gains({"undeclared": as_policy(Counts())})
+    with pytest.raises(InputError, match="did you mean 'mask'"):
+        as_policy(Counts(), takes="masks")
