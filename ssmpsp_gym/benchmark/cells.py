@@ -4,16 +4,19 @@ A cell is one policy against one order, attack or track. No cell depends on anot
 process or on workers with the same results.
 """
 
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
+from ssmpsp_gym.benchmark.foreign.origins import is_users_file
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
-from ssmpsp_gym.benchmark.policies.importing import users_modules_by_value
+from ssmpsp_gym.benchmark.policies.importing import FOLDERS
 from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.workers import Workers, check_count, describe, open_workers
@@ -40,6 +43,20 @@ def workers_if_asked(count: int, ray: str | None) -> AbstractContextManager[Work
     return open_workers(count, ray) if ray or check_count(count) > 1 else nullcontext()
 
 
+def _users_modules_by_value() -> ExitStack:
+    """Pickle the code of the modules beside users' policies and scripts, as a worker may not have those files."""
+    script, registered = Path(getattr(sys.modules["__main__"], "__file__", None) or "script").absolute(), ExitStack()
+    for name, module in list(sys.modules.items()):
+        file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
+        home = file.parent.parent if file.stem == "__init__" else file.parent
+        is_beside = name in FOLDERS.sources[FOLDERS.current] or home in (script.parent, Path.cwd())
+        is_users = is_beside and file.suffix == ".py" and is_users_file(str(file)) and module.__name__ == name
+        if is_users and name != "__main__" and name not in cloudpickle.list_registry_pickle_by_value():
+            cloudpickle.register_pickle_by_value(module)
+            registered.callback(cloudpickle.unregister_pickle_by_value, module)
+    return registered
+
+
 def _can_be_sent(cell: Cell) -> bool:
     try:
         cloudpickle.dumps(cell)
@@ -57,7 +74,7 @@ def outcomes_as_they_end(
     """Play the cells, and yield each with its outcome."""
     sent: list[Cell] = []
     if workers:
-        with users_modules_by_value():
+        with _users_modules_by_value():
             free = [cell for cell in cells if not (cell.needs_local_files and workers.is_remote)]
             sent = sorted(filter(_can_be_sent, free), key=lambda cell: -cell.episodes)
             for position, outcome, error in workers.run([cell.play for cell in sent]):

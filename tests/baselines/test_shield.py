@@ -200,11 +200,6 @@ def test_the_prefix_works_before_any_name(ssmpsp):
     assert "followed by a policy" in ssmpsp.refuses("benchmark", "small", "-p", "shielded:")
 
 
-def test_a_users_own_module_of_that_name_still_loads(ssmpsp):
-    Path("shielded.py").write_text("from ssmpsp_gym.baselines import Greedy as Policy")
-    assert type(make_policy("shielded:Policy", SMALL)).__name__ == "Greedy"
-
-
 def test_a_shielded_builder_enters_the_unseen_track(ssmpsp, brief_suite):
     Path("mine.py").write_text("from ssmpsp_gym.baselines import Greedy as Policy")
     rows = run_suite(["shielded:mine:Policy", "shielded:greedy"], "small", quick=True, tracks="unseen").policies

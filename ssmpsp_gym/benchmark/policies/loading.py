@@ -3,36 +3,25 @@
 import inspect
 import os
 import re
-import sys
 import warnings
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
 from ssmpsp_gym.agents.forecaster.policy import load_forecaster
 from ssmpsp_gym.agents.runs.record import RECORD, check_finished, read_run, shipped_folders, train_command
 from ssmpsp_gym.agents.runs.settings import FOR_ANY_AIRPORT, FORECASTER, GENERALIST, LEARNERS
-from ssmpsp_gym.baselines.adaptive import Adaptive
-from ssmpsp_gym.baselines.bands import Bands
-from ssmpsp_gym.baselines.bid_price import BidPrice
-from ssmpsp_gym.baselines.dual_descent import DualDescent
-from ssmpsp_gym.baselines.empirical import Empirical
-from ssmpsp_gym.baselines.exact import ExactDP
-from ssmpsp_gym.baselines.greedy import Greedy
-from ssmpsp_gym.baselines.guarded import Guarded
+from ssmpsp_gym.baselines.names import BASELINES
 from ssmpsp_gym.baselines.policy import MadeForScenario
-from ssmpsp_gym.baselines.random_class import Random
-from ssmpsp_gym.baselines.re_solve import ReSolve
-from ssmpsp_gym.baselines.robust import Robust
 from ssmpsp_gym.baselines.shield.policy import DEFAULT_SLACK, DEFAULT_TOLERANCE, Shield
-from ssmpsp_gym.baselines.ssah import SSAH
 from ssmpsp_gym.benchmark.foreign.adapted import Adapted, innermost, is_model
-from ssmpsp_gym.benchmark.foreign.adapters import refuse_other_interfaces, wrap_model
-from ssmpsp_gym.benchmark.foreign.origins import is_torch_module
-from ssmpsp_gym.benchmark.policies.building import AS_POLICY_ADVICE, build, takes_scenario
+from ssmpsp_gym.benchmark.foreign.adapters import refuse_other_interfaces
+from ssmpsp_gym.benchmark.foreign.env_view import TRAINED_STEPS
+from ssmpsp_gym.benchmark.foreign.origins import is_instance, is_sb3_model
+from ssmpsp_gym.benchmark.policies.building import AS_POLICY_ADVICE, build, slot_for_scenario
 from ssmpsp_gym.benchmark.policies.importing import import_object, is_reference
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.errors import InputError, check_name, require_learners, unknown_name
@@ -42,23 +31,10 @@ from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 PolicyLike = PathLike | Policy | Callable[..., Policy]
 
-BASELINES: dict[str, Callable[[Scenario], Policy]] = {
-    "random": Random,
-    "greedy": Greedy,
-    "bid-price": BidPrice,
-    "re-solve": ReSolve,
-    "dual-descent": DualDescent,
-    "bands": Bands,
-    "robust": Robust,
-    "adaptive": Adaptive,
-    "empirical": Empirical,
-    "guarded": Guarded,
-    "ssah": SSAH,
-    "optimal": ExactDP,
-}
 PREFIX = "shielded:"
 _SHIPPED_NAME = re.compile(f"({'|'.join(LEARNERS)})(@[0-9]+)?")
 _SAVED_MODEL = re.compile(r"(.+?\.zip)(?:\+(.+))?", re.IGNORECASE)
+_RESTORE = "pass the env that was trained on, or restore the wrapper's obs_rms"
 
 
 def make_policy(policy: PolicyLike, scenario: ScenarioLike) -> Policy:
@@ -115,28 +91,9 @@ class Shielded(Shield):
         self.__name__ = PREFIX + policy_name(policy)
 
 
-def inside_shields(make: Callable[[Any], Policy], policy: Any, scenario: Scenario) -> Policy:
-    """Apply `make` to the policy that stands behind any shields, and put the same shields around the result."""
-    if name := _behind_shield(policy):
-        return Shielded(inside_shields(make, name, scenario), scenario)
-    if isinstance(policy, Shielded):
-        return Shielded(inside_shields(make, policy.inner, scenario), policy.scenario, policy.slack, policy.tolerance)
-    return make(policy)
-
-
-def _behind_shield(policy: PolicyLike) -> str | None:
-    """Return NAME if this is "shielded:NAME". An object in a user's own module `shielded` still means that object."""
-    if not isinstance(policy, str) or not policy.startswith(PREFIX):
-        return None
-    name, module = policy.removeprefix(PREFIX), PREFIX.removesuffix(":")
-    is_object = is_reference(policy) and ":" not in name and not is_built_in(name)
-    found = PathFinder.find_spec(module, [str(Path.cwd()), *sys.path]) if is_object else None
-    return None if found and found.origin else name
-
-
 def unshielded(policy: PolicyLike) -> PolicyLike:
     """Return a policy's name without any "shielded:" before it, and anything else as it is."""
-    return policy if (name := _behind_shield(policy)) is None else unshielded(name)
+    return re.sub(f"^({PREFIX})+", "", policy) if isinstance(policy, str) else policy
 
 
 def is_built_in(policy: PolicyLike) -> bool:
@@ -167,8 +124,8 @@ def load(policy: PolicyLike, scenario: Scenario) -> Policy:
     """Find or build a policy. Unlike `make_policy`, this does not yet decide what it is shown."""
     if not isinstance(policy, str | os.PathLike):
         return _from_object(policy, scenario)
-    if (name := _behind_shield(policy)) is not None:
-        if not name:
+    if isinstance(policy, str) and policy.startswith(PREFIX):
+        if not (name := policy.removeprefix(PREFIX)):
             raise InputError(f"{PREFIX!r} must be followed by a policy, as in {PREFIX}ssah")
         return Shielded(name, scenario)
     path = user_path(policy)
@@ -183,6 +140,11 @@ def load(policy: PolicyLike, scenario: Scenario) -> Policy:
         from ssmpsp_gym.benchmark.foreign.sb3_models import load_model
 
         return load_model(*files)
+    if path.is_file():
+        raise InputError(
+            f"{path} is neither a run folder nor an SB3 model; load a network of another format, such as ONNX, "
+            "with its own library, and pass as_policy(function) with a function that asks it for a class"
+        )
     if path.exists():
         return _from_run(path, scenario)
     if is_reference(policy):
@@ -199,12 +161,20 @@ def _for_scenario(policy: Policy, scenario: Scenario) -> Policy:
         from ssmpsp_gym.benchmark.foreign.sb3_views import complete
 
         policy = complete(Adapted.of(policy), scenario)
+    elif isinstance(policy, Adapted) and policy.view and (counts := policy.view.observations_counted):
+        seen, per_step = min(counts, key=lambda count: count[0] / count[1])
+        note = f"its env normalises observations by statistics of only {seen / per_step:.0f} steps; {_RESTORE}."
+        if seen < 2:  # there is no variance yet
+            raise InputError(f"{name}: {note}")
+        notes = [note] if seen / per_step < TRAINED_STEPS and note not in policy.notes else []
+        policy = Adapted.of(policy, notes=(*policy.notes, *notes))
     if isinstance(inner, MadeForScenario):
         check_same_layout(inner.scenario, scenario, name)
     if isinstance(policy, Adapted) and policy.view and policy.view.scenario != scenario:
         if not policy.view.kind.fits_any_airport:
             check_same_layout(policy.view.scenario, scenario, name)
-        return Adapted.of(policy, view=policy.view.on(scenario))
+        real = policy.view.real and policy.view.real.on(scenario)
+        return Adapted.of(policy, view=replace(policy.view, scenario=scenario, real=real))
     return policy
 
 
@@ -217,8 +187,8 @@ def policy_name(policy: PolicyLike) -> str:
 
 def builder_of(policy: PolicyLike) -> Callable[..., Policy] | None:
     """Return the class or function that a user's policy is, or names. None if it is an object."""
-    if name := _behind_shield(policy):
-        builder = builder_of(name)
+    if isinstance(policy, str) and policy.startswith(PREFIX):
+        builder = builder_of(policy.removeprefix(PREFIX))
         return builder and partial(Shielded, builder)
     candidate: Any = import_object(str(policy)) if is_reference(policy) else policy
     return candidate if _is_builder(candidate) else None
@@ -232,7 +202,7 @@ def is_built_for_scenario(policy: PolicyLike) -> bool:
     if isinstance(policy, str | os.PathLike) and (path := user_path(policy)).exists():
         return (path / RECORD).exists() and read_run(path).learner in FOR_ANY_AIRPORT
     builder = builder_of(policy)
-    return builder is not None and takes_scenario(builder)
+    return builder is not None and slot_for_scenario(builder) is not None
 
 
 def _shipped(name: str, scenario: Scenario) -> Path:
@@ -263,7 +233,7 @@ def _loader_of(learner: str) -> Callable[..., Policy]:
 
 
 def _is_builder(candidate: Any) -> bool:
-    is_policy = hasattr(candidate, "predict") or is_torch_module(candidate)
+    is_policy = hasattr(candidate, "predict") or is_instance(candidate, "torch.nn.Module")
     return inspect.isclass(candidate) or (callable(candidate) and not is_policy)
 
 
@@ -278,3 +248,12 @@ def _from_object(candidate: Any, scenario: Scenario) -> Policy:
             f"a policy needs a predict method, and {type(candidate).__name__} has none; {AS_POLICY_ADVICE}"
         )
     return wrap_model(candidate)
+
+
+def wrap_model(candidate: Any) -> Policy:
+    """Put an SB3 model into our adapter, and return any other policy as it is."""
+    if not is_sb3_model(candidate):
+        return candidate
+    from ssmpsp_gym.benchmark.foreign.sb3_models import ModelPolicy
+
+    return ModelPolicy(candidate)

@@ -1,3 +1,4 @@
+import py_compile
 import sys
 from functools import partial
 from pathlib import Path
@@ -119,7 +120,7 @@ class P:
 @pytest.mark.parametrize("part", ["edited", "early", "late"])
 def test_a_policy_is_imported_again_after_an_edit(ssmpsp, form, part, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", False)
-    tag = f"{part}_{len(form)}"
+    tag, search_path = f"{part}_{len(form)}", list(sys.path)
     for action in (0, 5, 0):  # in files of the same size, within a second
         for kind in ("edited", "early", "late"):
             number = action * (kind == part)
@@ -128,3 +129,14 @@ def test_a_policy_is_imported_again_after_an_edit(ssmpsp, form, part, monkeypatc
             )
         results = evaluate({"mine": form.format(tag), "fixed": Always(action)}, "coupled", episodes=3)
         assert results.row("mine").score == results.row("fixed").score
+    assert sys.path == search_path
+
+
+def test_a_file_that_failed_to_import_is_tried_again_and_its_bytecode_is_left_alone(ssmpsp):
+    Path("fragile.py").write_text("import absent_helper\nfrom support import Always\npolicy = Always(3)")
+    cached = Path(py_compile.compile("fragile.py"))
+    assert "absent_helper" in ssmpsp.refuses("benchmark", "small", "-p", "fragile.py:policy")
+    Path("absent_helper.py").touch()
+    assert make_policy("fragile.py:policy", "small").action == 3
+    Path("fragile.py").write_text("from support import Always\npolicy = Always(4)")
+    assert make_policy("fragile:policy", "small").action == 4 and cached.exists()
