@@ -12,6 +12,9 @@ from typing import Any
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 
+from ssmpsp_gym.benchmark.foreign.env_view import EnvView
+from ssmpsp_gym.benchmark.foreign.wrapper_kinds import statistics_in, wrappers_of
+from ssmpsp_gym.benchmark.policies.declaring import as_policy
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.naming import named
 from ssmpsp_gym.benchmark.sample import Sample
@@ -20,14 +23,17 @@ from ssmpsp_gym.benchmark.suite.tracks.definition import Effort
 from ssmpsp_gym.errors import InputError, check_whole
 from ssmpsp_gym.files import PathLike, check_free, user_path, write_atomically
 from ssmpsp_gym.model.conditions.parsing import condition_name
+from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.seeds import FIRST_VALIDATION_SEED
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
+from ssmpsp_gym.wrappers import layers
 
 _EFFORT = Effort(passengers=88_200, most_episodes=1000)
 # Scoring waits until it would take no more than this share of the training so far. That leaves room below a tenth
 # for the scoring at the end.
 _SHARE_OF_TIME = 0.07
 _FIRST_AFTER_SECONDS = 2.0
+_CONSOLE, _FILES = ("stdout", "log"), ("tensorboard", "csv", "json")
 
 
 def _by_name(conditions: Any) -> dict[str, Any]:
@@ -47,7 +53,7 @@ class ScoreCallback(BaseCallback):
     "score/lowest", which decides what is best.
 
     Args:
-        scenario: Anything that `load_scenario` takes.
+        scenario: Anything that `load_scenario` takes. By default it is the one that the model trains on.
         conditions: One condition or a list, as the env takes them. Each is scored by itself. A mapping gives them
             names, or holds weights as for the env, and is then scored as one condition named "mix".
         episodes: For each condition. By default enough for about 90,000 passengers, and at most 1,000.
@@ -55,6 +61,7 @@ class ScoreCallback(BaseCallback):
             depends on the machine. The model is also scored when training ends.
         output: A ".zip" file for the best model. If the env has a `VecNormalize`, that is saved beside it as ".pkl".
         overwrite: Whether to replace files that exist.
+        env: As for `as_policy`. It is needed only if the env of training keeps wrappers in a `SubprocVecEnv`.
 
     Example:
         >>> import gymnasium as gym
@@ -68,21 +75,19 @@ class ScoreCallback(BaseCallback):
 
     def __init__(
         self,
-        scenario: ScenarioLike = "paper-6",
+        scenario: ScenarioLike | None = None,
         conditions: Any = "random",
         *,
         episodes: int | None = None,
         every: int | None = None,
         output: PathLike | None = None,
         overwrite: bool = False,
+        env: Any = None,
     ) -> None:
         super().__init__()
-        self._scenario = load_scenario(scenario)
-        size = _EFFORT.episodes(self._scenario) if episodes is None else episodes
-        self._samples = {
-            name: Sample(self._scenario, FIRST_VALIDATION_SEED, size, conditions=each)
-            for name, each in _by_name(conditions).items()
-        }
+        self._conditions, self._episodes, self._env = _by_name(conditions), episodes, env
+        self._is_scenario_given = scenario is not None
+        self._use(load_scenario("paper-6" if scenario is None else scenario))  # a mistake shows before training
         self._every = None if every is None else check_whole("every", every, 1)
         self._output = None if output is None else user_path(f"{str(output).removesuffix('.zip')}.zip")
         for path in (self._output, self._output.with_suffix(".pkl")) if self._output else ():
@@ -91,9 +96,28 @@ class ScoreCallback(BaseCallback):
         """The score under each condition, by the steps trained."""
         self.best_score, self.best_steps = -math.inf, 0
         self._best: tuple[Any, Any] | None = None
-        self._factory: PolicyFactory | None = None
+
+    def _use(self, scenario: Scenario) -> None:
+        self._scenario, size = scenario, _EFFORT.episodes(scenario) if self._episodes is None else self._episodes
+        self._samples = {
+            name: Sample(scenario, FIRST_VALIDATION_SEED, size, conditions=each)
+            for name, each in self._conditions.items()
+        }
+
+    def _scenario_of_training(self) -> Scenario:
+        env: Any = self._env or self.model.env
+        view = EnvView.of(env)
+        if view.kind.fits_any_airport or (not self._env and len(set(env.get_attr("scenario"))) > 1):
+            raise InputError("this env has more than one scenario; name the one that ScoreCallback is to score on")
+        return view.scenario
+
+    def _policy(self) -> Any:
+        return self.model if self._env is None else as_policy(self.model, env=self._env)
 
     def _on_training_start(self) -> None:
+        if not self._is_scenario_given:
+            self._use(self._scenario_of_training())
+        self._factory, self._was_tried = PolicyFactory(self._policy(), self._scenario), False
         self._due_time = perf_counter() + _FIRST_AFTER_SECONDS
         self._due_steps = self.model.num_timesteps + (self._every or 1)
 
@@ -110,16 +134,17 @@ class ScoreCallback(BaseCallback):
     def _score(self) -> None:
         started, steps = perf_counter(), self.model.num_timesteps
         self.model.policy.set_training_mode(False)
-        if self._factory is None:
-            self._factory = PolicyFactory(self.model, self._scenario)
-            first = next(iter(self._samples.values()))
+        if not self._was_tried:
+            first, self._was_tried = next(iter(self._samples.values())), True
             self._factory.try_out(first.conditions, len(first.seeds) * len(self._samples), skip_empty=True)
         # Built anew, the policy has the present statistics of any wrapper that normalises.
-        cases = play_cases(self._factory.built_anew(self.model, self._scenario), self._samples)
+        cases = play_cases(self._factory.built_anew(self._policy(), self._scenario), self._samples)
         self.scores[steps] = scores = {name: case.score for name, case in cases.items()}
         lowest = min(scores.values(), default=1.0)
-        for name, score in (scores | {"lowest": lowest}).items():
-            self.logger.record(f"score/{name}", score)
+        for number, (name, score) in enumerate((scores | {"lowest": lowest}).items(), 1):
+            # SB3's console cuts long names short, and fails if two are then equal.
+            self.logger.record(f"score/{name}", score, exclude=_CONSOLE)
+            self.logger.record(f"score/{number}. {name}", score, exclude=_FILES)
         self.logger.dump(steps)
         if lowest > self.best_score:
             self.best_score, self.best_steps = lowest, steps
@@ -127,9 +152,15 @@ class ScoreCallback(BaseCallback):
         self._due_time = started + (perf_counter() - started) / _SHARE_OF_TIME
         self._due_steps = steps + (self._every or 1)
 
+    def _statistics(self) -> list[dict[str, Any]]:
+        """Return the attributes of all running statistics of observations, in the vector env and in each sub-env."""
+        *_, envs, wrappers = wrappers_of(self.model.env)
+        wrappers += [wrapper for env in getattr(envs, "envs", []) for wrapper in layers(env)]
+        return [vars(each) for wrapper in wrappers for each in statistics_in(vars(wrapper))]
+
     def _keep(self) -> None:
         normaliser = self.model.get_vec_normalize_env()
-        self._best = copy.deepcopy((self.model.get_parameters(), getattr(normaliser, "obs_rms", None)))
+        self._best = copy.deepcopy((self.model.get_parameters(), self._statistics()))
         if self._output:
             content = io.BytesIO()
             self.model.save(content)
@@ -138,7 +169,7 @@ class ScoreCallback(BaseCallback):
                 write_atomically(self._output.with_suffix(".pkl"), pickle.dumps(normaliser))
 
     def restore_best(self) -> BaseAlgorithm:
-        """Give the model the weights that scored best, and its `VecNormalize` the statistics of that time.
+        """Give the model the weights that scored best, and the wrappers that normalise the statistics of that time.
 
         Returns:
             The model.
@@ -147,6 +178,6 @@ class ScoreCallback(BaseCallback):
             raise InputError("no model has been scored yet; pass this callback to learn()")
         parameters, statistics = copy.deepcopy(self._best)
         self.model.set_parameters(parameters)
-        if statistics is not None:
-            self.model.get_vec_normalize_env().obs_rms = statistics  # type: ignore[union-attr]
+        for now, then in zip(self._statistics(), statistics, strict=True):
+            now.update(then)
         return self.model

@@ -1,6 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.wrappers import NormalizeObservation
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.logger import configure
@@ -84,3 +85,25 @@ def test_bad_arguments_are_refused_before_training(tmp_path):
             ScoreCallback("coupled", **options)
     with pytest.raises(InputError, match="learn"):
         ScoreCallback("coupled", output=tmp_path / "best.zip", overwrite=True).restore_best()
+
+
+def test_the_default_scenario_is_that_of_training():
+    model = ppo().learn(128, scoring := ScoreCallback(episodes=30))
+    assert scoring.scores[128]["random"] == pytest.approx(evaluated(model))
+    with pytest.raises(InputError, match="more than one scenario"):
+        MODELS["airports"]().learn(1, ScoreCallback())
+
+
+def test_the_best_model_gets_back_the_statistics_of_a_gymnasium_wrapper():
+    env = NormalizeObservation(gym.make("SSMPSP-v0", scenario="coupled"))
+    model = PPO("MlpPolicy", env, n_steps=128, n_epochs=1, learning_rate=0.03, seed=0)
+    model.learn(256, scoring := ScoreCallback(episodes=30, every=128))
+    env.obs_rms.mean += 5
+    assert evaluated(model) != pytest.approx(scoring.best_score) == evaluated(scoring.restore_best())
+
+
+def test_long_names_that_begin_alike_reach_the_console(capsys):
+    names = [f"risk:0.5+demand:0.5+increasing+early{end}" for end in ("", "+drift")]
+    model = PPO("MlpPolicy", ScreeningVecEnv("coupled", 8), n_steps=16, n_epochs=1, verbose=1)
+    model.learn(1, ScoreCallback(conditions=names, episodes=2))
+    assert capsys.readouterr().out.count("risk:0.5+demand") == 2
