@@ -62,7 +62,7 @@ def train(
 
 def start(run: Run, folder: Path) -> None:
     """Create a run's folder. From then on `resume` can finish it."""
-    taken = InputError(f"{folder} already exists; choose another --output, or continue it with --resume")
+    taken = InputError(f"{folder} already exists; choose another folder, or go on with resume(folder) or --resume")
     if folder.exists() and not is_empty_folder(folder):
         raise taken
     run.libraries = library_versions("gymnasium", "numpy", "torch", "stable-baselines3", "sb3-contrib")

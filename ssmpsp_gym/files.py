@@ -17,6 +17,7 @@ from ssmpsp_gym.errors import InputError, TooLargeError
 
 PathLike = str | os.PathLike[str]
 
+OVERWRITE_IT = "overwrite it with overwrite=True, or on the command line with --overwrite"
 MAX_FILE_BYTES = 512 * 2**20
 LOCK, _PARTIAL = ".lock", ".partial"
 
@@ -96,7 +97,7 @@ def _check_target(path: Path, folder: Path, overwrite: bool) -> None:
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise InputError(f"cannot write {path}: {nearest} is not a folder in which you may write")
     if not overwrite and path.exists() and not is_empty_folder(path):
-        raise InputError(f"{path} already exists; choose another name, or ask to overwrite it (--overwrite)")
+        raise InputError(f"{path} already exists; choose another name, or {OVERWRITE_IT}")
 
 
 def check_free(path: Path, overwrite: bool = False) -> None:

@@ -54,7 +54,7 @@ def load_agent(run: Run, folder: Path, scenario: Scenario) -> BatchPolicy:
     if not np.array_equal(run.scenario.security, scenario.security):
         raise InputError(
             f"the agent in {folder} was made for {run.scenario.name}, whose classes have other security levels "
-            f"than {scenario.name}'s; to play it there all the same, use --planned-for"
+            f"than {scenario.name}'s; to play it there all the same, use planned_for= or --planned-for"
         )
     with stored_weights(folder) as weights:
         if run.retired:

@@ -43,14 +43,15 @@ def test_the_same_call_goes_on_and_gives_the_same_card(policy, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == FILES
 
 
-def test_a_policy_that_never_repeats_itself_goes_on_too(tmp_path):
+@pytest.mark.filterwarnings("ignore:.*one episode at a time")
+def test_a_policy_that_never_repeats_itself_cannot_go_on(tmp_path):
     class Unseeded:
         def predict(self, observations, *_, **__):
             return np.random.default_rng().integers(6, size=len(observations)), None
 
     play(Unseeded, tmp_path, stop_at=0.95)
-    saved = json.loads((tmp_path / "unfinished.json").read_text())["tracks"]["mine"]["nominal"]["random"]["score"]
-    assert play(Unseeded, tmp_path)[0].policies["mine"]["nominal"].mean == saved
+    with pytest.raises(InputError, match=r"without a seed.*overwrite=True"):
+        play(Unseeded, tmp_path)
 
 
 @pytest.mark.parametrize(
