@@ -62,7 +62,7 @@ class AirportNetwork(nn.Module):
 
     def forward(self, observations: Mapping[str, torch.Tensor]) -> tuple[torch.Tensor, torch.Tensor]:
         """Return the logits, which are very low for masked classes, and the value of each state."""
-        allowed, size = observations["action_mask"] > 0, len(observations["passenger"])
+        allowed, size = observations["action_mask"] > 0, observations["passenger"].shape[0]
         class_rows, class_slots = allowed.nonzero(as_tuple=True)
         edge_classes, edge_slots = observations["uses"][class_rows, class_slots].nonzero(as_tuple=True)
         slots = observations["devices"].shape[1]
@@ -85,14 +85,14 @@ class AirportNetwork(nn.Module):
         classes = embed(self.screening, class_entries, _LEADS, class_rows, self.kept_of_class)
         classes = (classes + for_classes.index_select(0, class_rows)).relu()
 
-        from_devices = _sums(devices.index_select(0, edge_devices), edge_classes, len(classes))
+        from_devices = _sums(devices.index_select(0, edge_devices), edge_classes, classes.shape[0])
         classes = self.to_classes(torch.cat([classes, from_devices], dim=1)).relu()
-        from_classes = _sums(classes.index_select(0, edge_classes), edge_devices, len(devices))
-        from_classes = from_classes / edge_devices.bincount(minlength=len(devices))[:, None]
+        from_classes = _sums(classes.index_select(0, edge_classes), edge_devices, devices.shape[0])
+        from_classes = from_classes / _sums(torch.ones_like(edge_devices)[:, None], edge_devices, devices.shape[0])
         devices = self.to_devices(torch.cat([devices, from_classes], dim=1)).relu()
 
         prices = nn.functional.softplus(self.price(devices))
-        costs = _sums(prices.index_select(0, edge_devices), edge_classes, len(classes))
+        costs = _sums(prices.index_select(0, edge_devices), edge_classes, classes.shape[0])
         surplus = class_entries[:, _GAIN] - costs + self.own_term(classes)
         logits = surplus * (_FIRST_SHARPNESS * nn.functional.softplus(sharpness)).index_select(0, class_rows)
         padded = logits.new_full((size, allowed.shape[1]), _NEVER).index_put((class_rows, class_slots), logits[:, 0])

@@ -12,7 +12,7 @@ from ssmpsp_gym.agents.guessing.inputs import INPUTS
 def make_network(width: int, seed: int) -> nn.Sequential:
     """Return a network that starts near the plain mean of the guesses."""
     with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(seed)
+        torch.default_generator.manual_seed(seed)
         last = nn.Linear(width, OUTPUTS)
         nn.init.constant_(last.bias, GUESSES**-0.5)
         return nn.Sequential(nn.Linear(INPUTS, width), nn.ReLU(), nn.Linear(width, width), nn.ReLU(), last)

@@ -16,7 +16,7 @@ from ssmpsp_gym.model.scenario import Scenario
 def make_network(run: Run) -> AirportNetwork:
     """Return a run's untrained network, leaving the caller's random state as it was."""
     with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(run.seed)
+        torch.default_generator.manual_seed(run.seed)
         return AirportNetwork(run.settings.width, run.settings.fluid)
 
 

@@ -136,3 +136,23 @@ def test_other_envs_and_settings_are_refused():
         PPO(AirportPolicy, gym.make("SSMPSPDense-v0"))
     with pytest.raises(InputError, match="no setting 'net_arch'"):
         PPO(AirportPolicy, gym.make(ID), policy_kwargs={"net_arch": [64]})
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_traced_network_gives_the_same_logits_at_other_airports_and_steps():
+    envs = ScreeningVecEnv(scenarios=["coupled", "small", "generated-3"], num_envs=2)
+    policy, rng = MaskablePPO(AirportPolicy, envs, seed=0).policy, np.random.default_rng(0)
+    traced = torch.jit.trace(policy.network, (policy.obs_to_tensor(envs.reset())[0],))
+    for _ in range(200):
+        observations = policy.obs_to_tensor(envs.step(rng.integers(6, size=2))[0])[0]
+        assert torch.allclose(traced(observations)[0], policy.network(observations)[0], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["generalist", "forecaster"])
+def test_building_a_network_seeds_no_other_devices_generator(name, monkeypatch):
+    from ssmpsp_gym.agents.forecaster.network import make_network
+
+    seeded = []
+    monkeypatch.setattr(torch.cuda, "manual_seed_all", seeded.append)
+    make_policy(name, "small") if name == "generalist" else make_network(8, 0)
+    assert not seeded
