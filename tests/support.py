@@ -180,5 +180,10 @@ def scores_under(policy, conditions, scenario="paper-6", episodes=30):
 
     loaded = load_scenario(scenario)
     built, samples = make_policy(policy, loaded), [Sample(loaded, 5000, episodes, None, each) for each in conditions]
-    gains = [sum(play(built, loaded, chunk.risks).gain.sum() for chunk in sample) for sample in samples]
+    gains = [sum(play(built, loaded, chunk.episodes).gain.sum() for chunk in sample) for sample in samples]
     return np.array(gains) / [sample.totals.hindsight_gain.sum() for sample in samples]
+
+
+def check_same_rollout(found, expected):
+    for name in ("classes", "gain", "masked_actions"):
+        np.testing.assert_array_equal(getattr(found, name), getattr(expected, name))

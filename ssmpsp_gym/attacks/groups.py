@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ssmpsp_gym.envs.options import share_of_hindsight
+from ssmpsp_gym.model.episodes import Episode
 from ssmpsp_gym.model.plans import BAND_ENDS, BANDS, Random
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
@@ -104,7 +105,7 @@ class GroupAttack:
     def settle(self, stages: slice, classes: np.ndarray) -> float:
         """Count the classes given in some stages. Return by how much they lowered the best score within reach."""
         risks, given = self.risks[stages], classes[stages]
-        self._gain += float(self._scenario.gains[given] @ risks)
+        self._gain += float(Episode.of(risks).gain(self._scenario, given)) if len(risks) else 0.0
         self.capacity_left -= self._scenario.uses[given[risks > 0]].sum(axis=0)
         before = self._score_within_reach
         self._score_within_reach = share_of_hindsight(self._gain + self._best_gain_left(), self._hindsight_gain)

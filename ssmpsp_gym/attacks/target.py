@@ -20,5 +20,5 @@ class Target(NamedTuple):
 
     def play(self, episodes: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, float]]:
         """Yield each episode with the policy's gain in it."""
-        for risks, rollout in play_together(self.fresh_policy, self.scenario, episodes, self.skip_empty, self.advance):
-            yield from zip(risks, rollout.gain, strict=True)
+        for rollout in play_together(self.fresh_policy, self.scenario, episodes, self.skip_empty, self.advance):
+            yield from zip(rollout.episodes.risks, rollout.gain, strict=True)

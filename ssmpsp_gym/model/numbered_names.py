@@ -25,6 +25,8 @@ Positive = Annotated[float, Range(lambda number: 0 < number <= _LARGEST, f"must 
 ZeroOrMore = Annotated[float, Range(lambda number: 0 <= number <= _LARGEST, f"must be 0 or above 0, up to {_LARGEST}")]
 Share = Annotated[float, Range(lambda number: 0 < number < 1, "must lie between 0 and 1, as 0.2 does for 20%")]
 ShareOrEnd = Annotated[float, Range(lambda number: 0 <= number <= 1, "is a share, and must be from 0 to 1")]
+Risk = Annotated[float, Range(lambda number: 0 < number <= 1, "must be above 0, up to 1")]
+Count = Annotated[float, Range(lambda number: number >= 0 and number % 1 == 0, "must be a whole number from 0")]
 Signed = Annotated[float, Range(lambda number: -1 <= number <= 1, "must be a number from -1 to 1")]
 
 

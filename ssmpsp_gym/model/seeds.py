@@ -15,6 +15,7 @@ FIRST_SUITE_VALIDATION_SEED = 2 * 10**9
 FIRST_VALIDATION_SEED = 2**40  # to compare a model's checkpoints while it trains
 FIRST_TRIAL_SEED = 2**41  # to check that a user's policy can be played in batches
 FIRST_FINGERPRINT_SEED = 2**42  # to tell whether a policy has changed since a suite was interrupted
+FIRST_REHEARSAL_SEED = 2**43  # for the attacker in `evaluate` to choose a decoy attack on
 FIRST_TRAINING_SEED = 2**62
 
 

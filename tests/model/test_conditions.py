@@ -10,9 +10,8 @@ from ssmpsp_gym.model.conditions.parsing import NAMES, Conditions
 
 PAPER = load_scenario("paper-6")
 MEAN, PASSENGERS = 1 / 16, 882
-EVERY_KIND = [
-    {"risk": "risk:2", "demand": "demand:0.5", "shape": "shape:2", "imitate": "imitate:2"}.get(k, k) for k in NAMES
-]
+NUMBERS = {"risk": ":2", "demand": ":0.5", "shape": ":2", "imitate": ":2", "misrated": ":0.5", "decoys": ":3"}
+EVERY_KIND = [name + NUMBERS.get(name, "") for name in NAMES]
 ORDERS = ["imitate:0.5", "imitate:2:1.5:0.3", "alternating", "sawtooth", "streaks", "ambush", "clumps"]
 
 

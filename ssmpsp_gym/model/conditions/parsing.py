@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, check_name, users_code
-from ssmpsp_gym.model.conditions import familiar, held_out, mix
+from ssmpsp_gym.model.conditions import familiar, held_out, mix, threats
 from ssmpsp_gym.model.conditions.world import World
-from ssmpsp_gym.model.episodes import check_risks
+from ssmpsp_gym.model.episodes import Episode, arrange, check_episode
 from ssmpsp_gym.model.numbered_names import with_numbers
 from ssmpsp_gym.model.orders.held_out import ORDERS as HELD_OUT_ORDERS
 from ssmpsp_gym.model.orders.parsing import ORDERS, is_plan, make_order, order_name, split_at_plus
@@ -28,10 +28,16 @@ Condition = str | Callable[[Scenario, np.random.Generator], Any]
 ConditionsLike = Condition | Iterable[Any] | Mapping[Any, float] | None
 Part = Callable[[Scenario, np.random.Generator], World]
 
-KINDS: dict[str, Any] = {**familiar.KINDS, **held_out.KINDS, "training": mix.training, "curves": mix.curves}
+KINDS: dict[str, Any] = {
+    **familiar.KINDS,
+    **held_out.KINDS,
+    **threats.KINDS,
+    "training": mix.training,
+    "curves": mix.curves,
+}
 NAMES = tuple(KINDS | ORDERS)
 HELD_OUT = (*held_out.KINDS, *HELD_OUT_ORDERS)
-_EPISODES_COMPARED = 3
+_EPISODES_COMPARED, _NO_EDITS = 3, World()
 
 
 def _in_order(order: Order, scenario: Scenario, rng: np.random.Generator) -> World:
@@ -44,24 +50,22 @@ def _part(piece: Any) -> Part:
     return partial(_in_order, make_order(piece))
 
 
-def _from_function(function: Callable, scenario: Scenario, rng: np.random.Generator) -> World:
+def _from_function(function: Any, scenario: Scenario, rng: np.random.Generator) -> Episode:
     name = f"the condition {order_name(function)!r}"
     with users_code(function, name):
         drawn = function(scenario, rng)
     try:
-        risks = check_risks(drawn, (scenario.stages,))
+        is_pair = isinstance(drawn, tuple) and len(drawn) == 2 and np.ndim(drawn[0]) > 0
+        return check_episode(*(drawn if is_pair else (drawn, None)), (scenario.stages,))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    return World(demand=0.0, orders=(lambda nobody, rng: risks,))
 
 
 def _check_none_is_lost(condition: str, texts: list[str], worlds: list[World], scenario: Scenario) -> None:
-    """A later part can undo an earlier one, if both give the distribution of risk or both sort the same thing."""
-    shapes = [text for text, world in zip(texts, worlds, strict=True) if world.shape]
-    if len(shapes) > 1:
-        raise InputError(
-            f"in the condition {condition!r}, {' and '.join(shapes)} each set the distribution of risk; keep one"
-        )
+    """A later part can undo an earlier one, if both set the same thing or both sort by it."""
+    for field, what in {"shape": "distribution of risk", "misrating": "threats", "attack": "target"}.items():
+        if len(rivals := [text for text, world in zip(texts, worlds, strict=True) if getattr(world, field)]) > 1:
+            raise InputError(f"in the condition {condition!r}, {' and '.join(rivals)} each set the {what}; keep one")
 
     def episodes(parts: list[World]) -> list[list[float]]:
         whole = sum(parts, World())
@@ -97,7 +101,7 @@ def _pieces(condition: Any) -> list[Any]:
 
 def _parts(condition: Any, scenario: Scenario) -> tuple[Part, ...]:
     if callable(condition) and not is_plan(condition):
-        return (partial(_from_function, condition),)
+        return ()
     pieces, name = _pieces(condition), condition_name(condition)
     named = [piece for piece in pieces if piece not in ("training", "random")]
     worlds = [_part(piece)(scenario, np.random.default_rng(0)) for piece in named]
@@ -128,9 +132,9 @@ def _with_weights(conditions: ConditionsLike) -> list[tuple[Any, float]]:
 
 
 class Drawn(NamedTuple):
-    """An episode's passengers, one risk per stage and 0 for nobody, and the condition as the user gave it."""
+    """An episode's passengers, and the condition as the user gave it. That is None for a replay."""
 
-    risks: np.ndarray
+    episode: Episode
     condition: Any
 
 
@@ -138,6 +142,7 @@ class _Choice(NamedTuple):
     given: Any
     weight: float
     parts: tuple[Part, ...]
+    """A user's function has none."""
 
 
 @dataclass(frozen=True)
@@ -148,8 +153,10 @@ class Conditions:
     choices: tuple[_Choice, ...]
 
     @classmethod
-    def of(cls, conditions: ConditionsLike, scenario: Scenario) -> "Conditions":
+    def of(cls, conditions: "ConditionsLike | Conditions", scenario: Scenario) -> "Conditions":
         """Validate the argument."""
+        if isinstance(conditions, Conditions):
+            return conditions
         weighted = _with_weights(conditions)
         if all(isinstance(each, str) and each == "random" for each, _ in weighted):
             return cls(scenario, ())
@@ -164,19 +171,34 @@ class Conditions:
         is_even = len({choice.weight for choice in self.choices}) == 1
         return [condition_name(each.given) + ("" if is_even else f" (weight {each.weight:g})") for each in self.choices]
 
-    def draw_with_condition(self, seed: int, episode: int = 0) -> Drawn:
-        """Return an episode, which depends on the seed and its number alone."""
-        if not self:
-            return Drawn(draw_passengers(self.scenario, seed, episode), "random")
-        rng = episode_generator(seed, episode, Stream.CONDITIONS)
-        *ends, total = itertools.accumulate(choice.weight for choice in self.choices)
-        choice = self.choices[bisect.bisect(ends, rng.random() * total)]
-        world = sum((part(self.scenario, rng) for part in choice.parts), World())
-        return Drawn(world.draw(self.scenario, seed, episode, rng), choice.given)
+    def episode(self, seed: int, number: int = 0, edits: World = _NO_EDITS, replay: Episode | None = None) -> Drawn:
+        """Draw an episode, which depends on the seed and its number alone, or take a replay.
+
+        `edits` are an env's own: its orders, and any attack of a wrapper. All orders act before any threat is drawn.
+        """
+        world, given = _NO_EDITS, None if replay else "random"
+        needs_chance = (self and not replay) or edits.attack
+        rng: Any = episode_generator(seed, number, Stream.CONDITIONS) if needs_chance else None
+        if replay or not self:
+            episode = replay or Episode.of(draw_passengers(self.scenario, seed, number))
+        else:
+            *ends, total = itertools.accumulate(choice.weight for choice in self.choices)
+            given, _, parts = self.choices[bisect.bisect(ends, rng.random() * total)]
+            world = sum((part(self.scenario, rng) for part in parts), World())
+            episode = (
+                Episode.of(world.draw(self.scenario, seed, number, rng))
+                if parts
+                else _from_function(given, self.scenario, rng)
+            )
+        if edits.orders:
+            episode = episode.rearranged(arrange(episode.risks, edits.orders, seed, number))
+        for rule in filter(None, (world.misrating, world.attack, edits.attack)):
+            episode = rule(episode, rng)
+        return Drawn(episode, given)
 
     def draw(self, seed: int, episode: int = 0) -> np.ndarray:
         """Return an episode's risks alone."""
-        return self.draw_with_condition(seed, episode).risks
+        return self.episode(seed, episode).episode.risks
 
     def first_episodes(self, seeds: Iterable[int]) -> np.ndarray:
         """Return the passengers that `env.reset(seed=seed)` gives, one row for each seed."""
