@@ -80,12 +80,9 @@ class ScreeningVecEnv(VecEnv):
 
     def reset(self) -> Any:
         """Start new episodes, with any seeds and options that were set since the last reset."""
-        batch, name = self._batch, self._batch.reset_option
-        given = [check_reset_options(options, [name, "conditions"]) for options in self._options]
-        starts = [
-            Start(self.options.for_reset(options), batch.check_replay(options[name]) if name in options else None)
-            for options in given
-        ]
+        batch = self._batch
+        given = [check_reset_options(options, [*batch.reset_options, "conditions"]) for options in self._options]
+        starts = [Start(self.options.for_reset(options), batch.check_replay(options)) for options in given]
         self._restart(np.arange(self.num_envs), self._seeds, starts if any(given) else None)
         self._reset_seeds()
         self._reset_options()

@@ -160,7 +160,7 @@ class CompiledPolicy(BatchPolicy, PlaysItself):
         is_unchanged = is_ours(self) and self.predict == MethodType(BatchPolicy.predict, self)
         if not (is_unchanged and scenario.has_size_of(self.scenario)):
             return None
-        size, played = len(risks), Rollout.empty(scenario, len(risks))
+        size, played = len(risks), Rollout.empty(scenario, risks)
         with self._unpacked(recall(self._first_memory(), None, np.ones(size, bool)), size) as (memories, partitions):
             episodes = _Episodes(
                 risks=np.require(risks, float, ["C", "W"]),
@@ -169,11 +169,12 @@ class CompiledPolicy(BatchPolicy, PlaysItself):
                 memories=memories,
                 partitions=partitions,
                 classes=played.classes,
-                gain=played.gain,
+                gain=np.zeros(size),
             )
             self._play_on_threads(scenario, episodes, progress)
         if (episodes.capacity_left < 0).any():
             raise RuntimeError(f"{type(self).__name__} took a masked action")
+        vars(played)["gain"] = episodes.gain  # the same to the bit, and a second pass would slow the search
         return played
 
     def _play_on_threads(self, scenario: Scenario, episodes: _Episodes, progress: ShareDone | None) -> None:

@@ -21,7 +21,8 @@ from ssmpsp_gym.envs.rollout import Policy, play
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import write_atomically
 from ssmpsp_gym.model.conditions.parsing import Conditions
-from ssmpsp_gym.model.episodes import arrange_each
+from ssmpsp_gym.model.conditions.world import World
+from ssmpsp_gym.model.episodes import Episode
 from ssmpsp_gym.model.orders.parsing import make_order
 
 
@@ -32,10 +33,10 @@ class Checkpoints:
         self._run, self._folder, self._network, self._optimizer = run, folder, network, optimizer
         self._best: dict[str, torch.Tensor] = {}
         self._clock = time.perf_counter()
-        seeds = run.validation_seeds
-        passengers = Conditions.of(run.settings.validation_conditions, run.scenario).first_episodes(seeds)
+        conditions = Conditions.of(run.settings.validation_conditions, run.scenario)
         self._validation = [
-            arrange_each(passengers, make_order(order), seeds) for order in dict.fromkeys(run.settings.orders)
+            Episode.stack(conditions.episode(seed, 0, World(orders=(order,))).episode for seed in run.validation_seeds)
+            for order in map(make_order, dict.fromkeys(run.settings.orders))
         ]
 
     @property
@@ -82,7 +83,8 @@ class Checkpoints:
         """
         run = self._run
         self.check_finite(steps)
-        gain = min(float(play(policy, run.scenario, risks).gain.mean()) for risks in [*self._validation, *searched])
+        episodes: list[Any] = [*self._validation, *searched]
+        gain = min(float(play(policy, run.scenario, each).gain.mean()) for each in episodes)
         if all(gain >= point["gain"] for point in run.settings.rivals(run.curve)):
             run.best_steps = steps
             self._best = {name: tensor.clone() for name, tensor in self._network.state_dict().items()}

@@ -14,7 +14,8 @@ from ssmpsp_gym.attacks.moves import mutate
 from ssmpsp_gym.attacks.target import Target
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.model.conditions.parsing import Conditions
-from ssmpsp_gym.model.episodes import first_episodes
+from ssmpsp_gym.model.conditions.world import World
+from ssmpsp_gym.model.episodes import Episode, first_episodes
 from ssmpsp_gym.model.orders.parsing import make_order
 from ssmpsp_gym.model.orders.sorting import Order, ranks
 from ssmpsp_gym.model.scenario import Scenario
@@ -36,10 +37,12 @@ class AdversarialEpisodes:
         self._conditions = Conditions.of(run.settings.conditions, run.scenario)
         self._orders = list(map(make_order, run.settings.orders))
 
-    def __call__(self, scenario: Scenario, rng: np.random.Generator) -> np.ndarray:
+    def __call__(self, scenario: Scenario, rng: np.random.Generator) -> np.ndarray | Episode:
         """Draw an ordinary episode, or one near an order that was found, with new risks at the same ranks."""
         if not self._found or rng.random() >= self._run.settings.attack_share:
-            return in_one_of(self._orders, self._conditions.draw(self._run.draw_seeds(rng, 1)[0]), rng)
+            edits = World(orders=(lambda risks, _: in_one_of(self._orders, risks, rng),))
+            episode = self._conditions.episode(self._run.draw_seeds(rng, 1)[0], 0, edits).episode
+            return episode if episode.has_own_threats else episode.risks
         risks = mutate(self._found[rng.integers(len(self._found))], rng)
         queue = risks[risks > 0]
         risks[risks > 0] = np.sort(scenario.risk.draw(rng.random(len(queue))))[ranks(queue)]

@@ -12,7 +12,7 @@ import numpy as np
 from ssmpsp_gym.baselines.solvers.lagrangian import MAX_DEVICE_STATES, LagrangianBound, envelope_crossings
 from ssmpsp_gym.baselines.solvers.optimum import Optimum
 from ssmpsp_gym.baselines.solvers.ranks import RankedSolution
-from ssmpsp_gym.model.episodes import check_risks
+from ssmpsp_gym.model.episodes import check_episode
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.risk import Risk
 from ssmpsp_gym.model.scenario import Scenario
@@ -21,12 +21,13 @@ from ssmpsp_gym.model.solvers.program import fluid_prices
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 
-def hindsight_value(scenario: ScenarioLike, risks: Any) -> Any:
+def hindsight_value(scenario: ScenarioLike, risks: Any, threats: Any = None) -> Any:
     """Solve an episode with every risk known: the MPSP of McLay, Jacobson and Kobza (2006), exactly.
 
     Args:
         scenario: Anything that `load_scenario` takes.
         risks: One episode's risks, 0 for nobody, or a row for each of several episodes.
+        threats: The passengers' threats, if they differ from their risks. Hindsight knows them.
 
     Returns:
         The best total security of the episode, or of each row.
@@ -36,7 +37,7 @@ def hindsight_value(scenario: ScenarioLike, risks: Any) -> Any:
         0.965
     """
     loaded = load_scenario(scenario)
-    checked = check_risks(risks)
+    checked = check_episode(risks, threats).threats
     rows = np.atleast_2d(checked)
     values = hindsight_gains(loaded, rows) + loaded.security[loaded.base_class] * rows.sum(axis=1)
     return values if checked.ndim == 2 else float(values[0])

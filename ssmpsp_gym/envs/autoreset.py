@@ -12,7 +12,6 @@ from ssmpsp_gym.envs import options as shared
 from ssmpsp_gym.envs.batch import Start
 from ssmpsp_gym.errors import InputError, check_name, check_whole
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
-from ssmpsp_gym.model.episodes import check_risks
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 
@@ -62,21 +61,19 @@ class BatchVectorEnv(VectorEnv):
     def _make_batch(self, scenario: Any, size: int, options: dict[str, Any]) -> Any:
         raise NotImplementedError
 
-    def _replays(self, given: Any) -> Any:
-        """Return each sub-env's part of the batch's reset option."""
-        shape = (self.num_envs, self.scenario.stages)
-        return np.broadcast_to(check_risks(given, shape, shape[1:]), shape)
+    def _replays(self, options: dict[str, Any]) -> Any:
+        """Return each sub-env's part of the batch's own reset options."""
+        replay = shared.replay_in(options, (self.num_envs, self.scenario.stages), (self.scenario.stages,))
+        return [replay.at(env) if replay and replay.risks.ndim == 2 else replay for env in range(self.num_envs)]
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         """Start new episodes: in every sub-env, or in those of `options["reset_mask"]`."""
-        name = self._batch.reset_option
-        options = shared.check_reset_options(options, [name, "conditions", "reset_mask"])
-        own, starts = self.options.for_reset(options), None
-        if name in options or "conditions" in options:
-            replays = self._replays(options[name]) if name in options else [None] * self.num_envs
-            starts = [Start(own, replay) for replay in replays]
+        names = [*self._batch.reset_options, "conditions"]
+        options = shared.check_reset_options(options, [*names, "reset_mask"])
+        own = self.options.for_reset(options)
+        starts = [Start(own, replay) for replay in self._replays(options)] if options.keys() & names else None
         chosen = np.asarray(options.get("reset_mask", self._everyone))
         if chosen.shape != self._everyone.shape or chosen.dtype != bool:
             raise InputError(f"reset_mask must be booleans of shape {self._everyone.shape}")

@@ -8,13 +8,13 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ssmpsp_gym.envs import kernel
-from ssmpsp_gym.envs.options import Options, episode_score, episode_summary, make_spaces
+from ssmpsp_gym.envs.options import Options, episode_score, episode_summary, make_spaces, replay_in
 from ssmpsp_gym.envs.regret.batch import BatchRegret
 from ssmpsp_gym.envs.regret.queue import ARRIVAL, PASSENGER
 from ssmpsp_gym.errors import InputError, TooLargeError, check_whole
 from ssmpsp_gym.model import rules
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
-from ssmpsp_gym.model.episodes import check_risks
+from ssmpsp_gym.model.episodes import Episode
 from ssmpsp_gym.model.seeds import SEED_MODULUS
 from ssmpsp_gym.model.stream import draw_passengers
 
@@ -26,13 +26,14 @@ class Start(NamedTuple):
 
     options: Options
     replay: Any = None
-    """The batch's own reset option, if it was given."""
+    """What the batch's `check_replay` made of the reset options."""
 
 
 class SubEnvs:
     """What every kind of batch has: its sub-envs' seeds and conditions, and the checks of what a caller asks for."""
 
     state: Any
+    reset_options: tuple[str, ...] = ("risks", "threats")
 
     def __init__(self, options: Options, size: int) -> None:
         self.options, self.size, self.started = options, check_whole("num_envs", size, 1), False
@@ -52,20 +53,19 @@ class SubEnvs:
         """Return one sub-env's observation space and action space."""
         return make_spaces(self.options.scenario, self.options.observation)
 
-    def _draw(self, env: int, options: Options, replay: np.ndarray | None = None) -> np.ndarray:
+    def _draw(self, env: int, options: Options, replay: Episode | None = None) -> Episode:
         """Return the passengers of the episode that a sub-env is about to start."""
-        risks, self._conditions_drawn[env] = options.episode(
-            int(self.seeds[env]), int(self._next_episodes[env]), replay
-        )
-        return risks
+        seed, number = int(self.seeds[env]), int(self._next_episodes[env])
+        episode, self._conditions_drawn[env] = options.episode(seed, number, replay)
+        return episode
 
-    def _episode_info(self, envs: np.ndarray, risks: Any, is_over: np.ndarray) -> dict[str, np.ndarray]:
+    def _episode_info(self, envs: np.ndarray, threats: Any, is_over: np.ndarray) -> dict[str, np.ndarray]:
         """Return what `episode_info` adds to a summary. An episode that was cut short has no score."""
         if not self.options.episode_info:
             return {}
         totals = self.state.total_security
         scores = [
-            episode_score(self.scenarios[env], totals[env], risks[env]) if is_over[env] else np.nan for env in envs
+            episode_score(self.scenarios[env], totals[env], threats[env]) if is_over[env] else np.nan for env in envs
         ]
         return {"score": np.array(scores), "condition": self._conditions_drawn[envs]}
 
@@ -108,8 +108,6 @@ def _needs_tape(options: Options) -> bool:
 class Batch(SubEnvs):
     """The state of `size` sub-envs of one scenario. One that has ended waits, unchanged, until it is restarted."""
 
-    reset_option = "risks"
-
     def __init__(self, options: Options, size: int) -> None:
         super().__init__(options, size)
         self.scenario = scenario = options.scenario
@@ -151,6 +149,7 @@ class Batch(SubEnvs):
         self.observations = self.state.observation
         """Those of the kind that the options ask for. They are overwritten in each step."""
         self._histories = None
+        self._threat_tape: np.ndarray | None = None
         if self._observer:
             self.observations = np.zeros((size, self._observer.width), np.float32)
             if self._observer.first_memory is not None:
@@ -170,9 +169,9 @@ class Batch(SubEnvs):
         self._check_bytes(*self._memory_needed(_needs_tape(options)))
         self.options = options
 
-    def check_replay(self, risks: Any) -> np.ndarray:
-        """Validate the reset option for one sub-env."""
-        return check_risks(risks, (self.scenario.stages,))
+    def check_replay(self, options: dict[str, Any]) -> Episode | None:
+        """Validate the reset options of one sub-env."""
+        return replay_in(options, (self.scenario.stages,))
 
     def restart(
         self, envs: np.ndarray, seeds: Sequence[int | None] | None = None, starts: Sequence[Start] | None = None
@@ -182,10 +181,10 @@ class Batch(SubEnvs):
         if starts or _needs_tape(self.options):
             self._use_tape()
         elif len(envs) == self.size and self.state.tape.size:
-            self.state = self.state._replace(tape=np.zeros((self.size, 0)))
+            self.state, self._threat_tape = self.state._replace(tape=np.zeros((self.size, 0))), None
         self._reseed(envs, seeds)
         for env in envs.tolist() if self.state.tape.size else ():
-            self.state.tape[env] = self._draw(env, *(starts[env] if starts else Start(self.options)))
+            self._store(env, self._draw(env, *(starts[env] if starts else Start(self.options))))
         if self.regret:
             for env in envs.tolist():
                 self.regret.start(env, self._queue(env), self._full_capacity)
@@ -197,10 +196,22 @@ class Batch(SubEnvs):
         self.risks[envs] = self._risks_of(self.state.drawn[envs])
         self._look(envs)
 
+    def _store(self, env: int, episode: Episode) -> None:
+        if episode.has_own_threats and self._threat_tape is None:
+            bytes_each, cause = self._memory_needed(with_tape=True)
+            self._check_bytes(bytes_each + episode.threats.nbytes, cause)
+            self._threat_tape = self.state.tape.copy()
+        self.state.tape[env], self._threats[env] = episode
+
+    @property
+    def _threats(self) -> np.ndarray:
+        """The threats of whole episodes. They share the tape of the risks until some episode has its own."""
+        return self.state.tape if self._threat_tape is None else self._threat_tape
+
     def _queue(self, env: int) -> np.ndarray:
-        """Return the risks of the episode that a sub-env is about to start, in their order of arrival."""
+        """Return the threats of the episode that a sub-env is about to start, in their order of arrival."""
         if self.state.tape.size:
-            return self.state.tape[env][self.state.tape[env] > 0]
+            return self._threats[env][self.state.tape[env] > 0]
         stages, levels = np.empty(self.scenario.stages, np.int64), np.empty(self.scenario.stages)
         count = kernel.draw_episode(self._model, self.seeds[env], self._next_episodes[env], stages, levels)
         return self.scenario.risk.draw(levels[:count])
@@ -210,6 +221,8 @@ class Batch(SubEnvs):
         state = self.state
         if self.regret:
             self.regret.look(envs, self.risks, state.capacity_left, state.feasible)
+            if not state.tape.size:  # the scenario's own passengers, whose threats are their risks
+                self.risks[:] = self.regret.threats
         if self._observer:
             stages_left = self.scenario.stages - state.stage
             self._observer.observe(
@@ -243,7 +256,10 @@ class Batch(SubEnvs):
         given = self._check_actions(actions)
         chosen = np.ascontiguousarray(given, dtype=np.int64)
         rewards, terminated, invalid = np.zeros(self.size), np.zeros(self.size, bool), np.zeros(self.size, bool)
-        ended = kernel.step(self._model, tuple(self.state), self.risks, chosen, rewards, terminated, invalid)
+        threats = self.risks
+        if self._threat_tape is not None:
+            threats = self._threat_tape[self._everyone, np.minimum(self.state.stage, self.scenario.stages - 1)]
+        ended = kernel.step(self._model, tuple(self.state), self.risks, threats, chosen, rewards, terminated, invalid)
         if ended < 0:
             raise self._refusal(-1 - ended, int(given[-1 - ended]))
         if self.regret:
@@ -271,4 +287,4 @@ class Batch(SubEnvs):
         """Return the totals so far of some sub-envs."""
         state = self.state
         summary = episode_summary(self.scenario, state.total_security[envs], state.total_risk[envs], state.counts[envs])
-        return summary | self._episode_info(envs, state.tape, state.stage == self.scenario.stages)
+        return summary | self._episode_info(envs, self._threats, state.stage == self.scenario.stages)

@@ -199,6 +199,7 @@ def step(
     model_fields: Any,
     state_fields: Any,
     risks: np.ndarray,
+    threats: np.ndarray,
     actions: np.ndarray,
     rewards: np.ndarray,
     terminated: np.ndarray,
@@ -215,12 +216,12 @@ def step(
         return -1 - refused
 
     for env in state.scratch[: _with_somebody(risks, state.scratch)]:
-        asked, risk = np.uint64(actions[env]), risks[env]
+        asked, threat = np.uint64(actions[env]), threats[env]
         invalid[env] = is_masked = not state.feasible[env, asked]
         chosen = asked + np.uint64(is_masked) * (np.uint64(model.base_class) - asked)  # a branch would be a guess
-        rewards[env] = model.reward_rates[chosen] * risk
-        state.total_security[env] += model.security[chosen] * risk
-        state.total_risk[env] += risk
+        rewards[env] = model.reward_rates[chosen] * threat
+        state.total_security[env] += model.security[chosen] * threat
+        state.total_risk[env] += threat
         state.counts[env, chosen] += 1
         if consume(model.uses[chosen], state.capacity_left[env]):
             _refresh_feasible(model, state, env)

@@ -12,7 +12,8 @@ from ssmpsp_gym.envs.observations.kind import ObservationKind
 from ssmpsp_gym.envs.observations.kinds import KINDS
 from ssmpsp_gym.errors import InputError, check_name, unknown_name
 from ssmpsp_gym.model.conditions.parsing import Conditions, ConditionsLike, Drawn
-from ssmpsp_gym.model.episodes import arrange
+from ssmpsp_gym.model.conditions.world import World
+from ssmpsp_gym.model.episodes import Episode, check_episode
 from ssmpsp_gym.model.orders.parsing import OrderLike, make_order
 from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.scenario import Scenario
@@ -101,14 +102,13 @@ class Options:
             raise InputError('give either the reset option "conditions", which draws the passengers, or "risks"')
         return self.under(reset_options["conditions"])
 
-    def episode(self, seed: int, number: int, replay: np.ndarray | None = None, edits: Sequence[Order] = ()) -> Drawn:
-        """Draw an episode, or take a replay, which has no condition. Then put it in order, and make the `edits`."""
-        drawn = self.conditions.draw_with_condition(seed, number) if replay is None else Drawn(replay, None)
-        return drawn._replace(risks=arrange(drawn.risks, (*self.orders, *edits), seed, number))
+    def episode(self, seed: int, number: int, replay: Episode | None = None, edits: Sequence[World] = ()) -> Drawn:
+        """Draw an episode, or take a replay. Then put it in order, and make the wrappers' `edits`."""
+        return self.conditions.episode(seed, number, sum(edits, World(orders=self.orders)), replay)
 
     @property
     def reward_rates(self) -> np.ndarray:
-        """Each class's reward per unit of risk. With regret, `envs/regret` then overwrites the reward."""
+        """Each class's reward per unit of threat. With regret, `envs/regret` then overwrites the reward."""
         return self.scenario.security if self.reward == "security" else self.scenario.gains
 
 
@@ -130,6 +130,12 @@ def check_reset_options(options: dict[str, Any] | None, known: Collection[str]) 
         if key not in _IGNORED_RESET_OPTIONS:
             check_name("reset option", key, known)
     return options or {}
+
+
+def replay_in(options: Mapping[str, Any], *shapes: tuple[int, ...]) -> Episode | None:
+    """Return the passengers that some reset options give, if any."""
+    is_given = "risks" in options or "threats" in options
+    return check_episode(options.get("risks"), options.get("threats"), *shapes) if is_given else None
 
 
 def stream_seed(env: Any) -> int:
@@ -160,9 +166,9 @@ def share_of_hindsight(gain: float, hindsight_gain: float) -> float:
     return float(gain / hindsight_gain) if hindsight_gain > 0 else 1.0
 
 
-def episode_score(scenario: Scenario, total_security: float, risks: np.ndarray) -> float:
+def episode_score(scenario: Scenario, total_security: float, threats: np.ndarray) -> float:
     """Return the score of a finished episode."""
     from ssmpsp_gym.model.solvers.hindsight import hindsight_gains  # its solver is slow to import
 
-    gain = total_security - scenario.security[scenario.base_class] * risks.sum()
-    return share_of_hindsight(gain, hindsight_gains(scenario, risks[None])[0])
+    gain = total_security - scenario.security[scenario.base_class] * threats.sum()
+    return share_of_hindsight(gain, hindsight_gains(scenario, threats[None])[0])

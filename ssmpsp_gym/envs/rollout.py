@@ -10,7 +10,8 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -21,6 +22,7 @@ from ssmpsp_gym.envs.single import ScreeningEnv
 from ssmpsp_gym.envs.snapshot import Snapshot
 from ssmpsp_gym.errors import InputError, check_whole, users_code
 from ssmpsp_gym.model import rules
+from ssmpsp_gym.model.episodes import Episode
 from ssmpsp_gym.model.scenario import Scenario
 
 _CELLS_AT_ONCE = 2**23
@@ -58,23 +60,27 @@ def play_mode_of(policy: Policy) -> PlayMode:
 class Rollout:
     """What a policy did, one row for each episode."""
 
+    scenario: Scenario
+    episodes: Episode
     classes: np.ndarray
     """The class given in each stage: the base class where nobody came."""
-    gain: np.ndarray
     masked_actions: np.ndarray
 
     @classmethod
-    def empty(cls, scenario: Scenario, size: int) -> "Rollout":
-        """Return that of episodes with nobody, to be filled in."""
-        classes = np.full((size, scenario.stages), scenario.base_class, np.min_scalar_type(len(scenario.classes)))
-        return cls(classes, np.zeros(size), np.zeros(size, np.int64))
+    def empty(cls, scenario: Scenario, risks: np.ndarray) -> "Rollout":
+        """Return one in which everyone has the base class, to be filled in."""
+        classes = np.full(risks.shape, scenario.base_class, np.min_scalar_type(len(scenario.classes)))
+        return cls(scenario, Episode.of(risks), classes, np.zeros(len(risks), np.int64))
 
-    def record(self, row: int, scenario: Scenario, ended: Snapshot, masked_actions: int) -> None:
+    def record(self, row: int, ended: Snapshot, masked_actions: int) -> None:
         """Fill in a row from the single env in which its episode was played."""
-        gains = scenario.gains.tolist()
         self.classes[row, [stage for stage, _, _ in ended.assignments]] = [chosen for *_, chosen in ended.assignments]
-        self.gain[row] = sum(gains[chosen] * risk for _, risk, chosen in ended.assignments)
         self.masked_actions[row] = masked_actions
+
+    @cached_property
+    def gain(self) -> np.ndarray:
+        """Each episode's gain."""
+        return self.episodes.gain(self.scenario, self.classes).copy()
 
 
 class PlaysItself(ABC):
@@ -123,7 +129,7 @@ class _Episodes:
         self._full = np.maximum(scenario.capacity, 1)[:, None]
         self._is_base = np.arange(len(scenario.classes)) == scenario.base_class
         self._refresh_feasible()
-        self.rollout = Rollout.empty(scenario, size)
+        self.rollout = Rollout.empty(scenario, risks)
 
     def _refresh_feasible(self) -> None:
         feasible = rules.is_feasible(self._uses[:, None, :], self._capacity_left[:, :, None])
@@ -148,7 +154,6 @@ class _Episodes:
         is_served = arrived & self._feasible[self._rows, asked]
         chosen = np.where(is_served, asked, base)
         self.rollout.masked_actions[:] += arrived ^ is_served
-        self.rollout.gain[:] += self._scenario.gains[chosen] * risks
         self.rollout.classes.ravel()[self._cells[step, arrived]] = chosen[arrived]
         # An episode's last passenger uses nothing, so that its last observation can repeat.
         is_using = arrived if step + 1 < self._shortest else arrived & (step + 1 < self._lengths)
@@ -201,7 +206,7 @@ def play_alone(
 ) -> Rollout:
     """Play one episode for each row of `risks`, one after another in the single env."""
     env = ScreeningEnv(scenario, skip_empty=skips_empty_stages(policy, skip_empty))
-    rollout = Rollout.empty(scenario, len(risks))
+    rollout = Rollout.empty(scenario, risks)
     for row, passengers in enumerate(risks):
         observation, _ = env.reset(seed=0, options={"risks": passengers})
         runner, is_over, masked_actions = PolicyRunner(policy, 1), False, 0
@@ -209,7 +214,7 @@ def play_alone(
             with runner.actions(observation[None], env.action_masks()[None]) as actions:
                 observation, _, is_over, _, info = env.step(rules.check_actions(actions, 1).item())
             masked_actions += info["invalid_action"]
-        rollout.record(row, scenario, env.snapshot(), masked_actions)
+        rollout.record(row, env.snapshot(), masked_actions)
         if progress:
             progress((row + 1) / len(risks))
     return rollout
@@ -244,33 +249,34 @@ def play_steps(
 def play(
     policy: Policy,
     scenario: Scenario,
-    risks: np.ndarray,
+    episodes: np.ndarray | Episode,
     skip_empty: bool = True,
     progress: ShareDone | None = None,
     seeds: Sequence[int] | None = None,
 ) -> Rollout:
-    """Play one episode for each row of `risks`. Their `seeds` fix what a policy or its wrappers draw at random."""
+    """Play episodes, or rows of risks. Their `seeds` fix what a policy or its wrappers draw at random."""
+    risks = (episodes := Episode.of(episodes)).risks  # the threats go no further than this function
     if seeds is None:  # an attacker's batches must not all meet the same draws
         first = zlib.crc32(risks[0].tobytes(), len(risks))
         seeds = range(first, first + len(risks))
     loop = play_alone if play_mode_of(policy).alone else play_in_batch
     with playing_seeds(seeds):
         own = policy._play(scenario, risks, progress) if isinstance(policy, PlaysItself) else None
-        return own or loop(policy, scenario, risks, skip_empty, progress)
+        rollout = own or loop(policy, scenario, risks, skip_empty, progress)
+    return replace(rollout, episodes=episodes) if episodes.has_own_threats else rollout
 
 
 def play_together(
     get_policy: Callable[[], Policy],
     scenario: Scenario,
-    episodes: Iterable[np.ndarray],
+    episodes: Iterable[np.ndarray | Episode],
     skip_empty: bool,
     advance: Advance,
-) -> Iterator[tuple[np.ndarray, Rollout]]:
+) -> Iterator[Rollout]:
     """Play single episodes in batches as large as fit, as a call of `predict` costs much the same for any size.
 
-    Yields each batch's risks with what happened in it. `get_policy` is called once for each batch.
+    Yields what happened in each batch. `get_policy` is called once for each batch.
     """
     waiting = iter(episodes)
     while batch := list(itertools.islice(waiting, episodes_at_once(scenario))):
-        risks = np.stack(batch)
-        yield risks, play(get_policy(), scenario, risks, skip_empty, in_shares(advance, len(batch)))
+        yield play(get_policy(), scenario, Episode.stack(batch), skip_empty, in_shares(advance, len(batch)))

@@ -15,7 +15,6 @@ from ssmpsp_gym.envs.snapshot import Snapshot
 from ssmpsp_gym.errors import check_whole
 from ssmpsp_gym.model import rules
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike, Drawn
-from ssmpsp_gym.model.episodes import check_risks
 from ssmpsp_gym.model.stream import draw_passengers
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
@@ -38,9 +37,10 @@ class ScreeningEnv(gym.Env):
     action lowers the best gain that hindsight still allows. With regret, `info["regrets"]` has the reward that each
     class would give now, which is its regret with a minus sign.
     Both depend on the passengers to come, so they are for training and never for deciding.
+    Where a condition or a replay gives passengers threats of their own, those take the place of α in every reward.
 
     ## Starting State
-    Full capacity. The passengers depend on the seed alone, or come from `options={"risks": ...}`.
+    Full capacity. The passengers depend on the seed alone, or come from `options={"risks": ..., "threats": ...}`.
 
     ## Episode End
     Terminated after the last stage, never truncated. The last info holds the episode's totals.
@@ -49,8 +49,9 @@ class ScreeningEnv(gym.Env):
     - `scenario`: a built-in name, a file, a mapping or a `Scenario`.
     - `order`: the name of an arrival order, an `ArrivalPlan`, or a function `(risks, rng) -> risks`.
     - `conditions`: how the passengers differ from the scenario, unknown to the policy: a name such as "risk:0.5" or
-      "training", a function `(scenario, rng) -> risks`, or an `ArrivalPlan`. Each episode draws one from a list, or
-      from a mapping of conditions to weights. `set_conditions` and `options={"conditions": ...}` change them.
+      "training", a function `(scenario, rng)` that returns risks or `(risks, threats)`, or an `ArrivalPlan`. Each
+      episode draws one from a list, or from a mapping of conditions to weights. `set_conditions` and
+      `options={"conditions": ...}` change them.
     - `episode_info`: add the episode's `score`, and the `condition` that it drew, to the last info.
     - `skip_empty`: make only arrivals steps.
     - `reward`: "security", "gain" or "regret".
@@ -95,10 +96,9 @@ class ScreeningEnv(gym.Env):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Start the seed's first episode, or without a seed the next one."""
-        options = shared.check_reset_options(options, ["risks", "conditions"])
-        risks = check_risks(options["risks"], (self.scenario.stages,)) if "risks" in options else None
-        own = self.options.for_reset(options)
-        return self._start(own.episode(*self._count_episode(seed), risks, options.get(shared.EDITS, ())))
+        options = shared.check_reset_options(options, ["risks", "threats", "conditions"])
+        replay, own = shared.replay_in(options, (self.scenario.stages,)), self.options.for_reset(options)
+        return self._start(own.episode(*self._count_episode(seed), replay, options.get(shared.EDITS, ())))
 
     def set_conditions(self, conditions: ConditionsLike) -> None:
         """Change the conditions of the episodes that start from now on.
@@ -121,8 +121,9 @@ class ScreeningEnv(gym.Env):
             self._episode += 1
         return self._seed, self._episode
 
-    def _start(self, episode: Drawn) -> tuple[Any, dict[str, Any]]:
-        risks, self._condition = episode
+    def _start(self, drawn: Drawn) -> tuple[Any, dict[str, Any]]:
+        (risks, threats), self._condition = drawn
+        self._own_threats: list[float] = [*threats.tolist(), 0.0] if drawn.episode.has_own_threats else []
         self._queue_steps(risks, first_stage=0)
         if self.options.skip_empty and not risks.any():  # an episode with nobody has one empty step
             self._stages_to_come.append(self.scenario.stages - 1)
@@ -132,7 +133,7 @@ class ScreeningEnv(gym.Env):
         self._assignments: list[tuple[int, float, int]] = []
         self._refresh_mask()
         if self._regret:
-            self._regret.start(risks[risks > 0], self._capacity_left)
+            self._regret.start(threats[risks > 0], self._capacity_left)
         if self._observer:
             self._observer.start()
         return self._advance(invalid=False)
@@ -157,7 +158,7 @@ class ScreeningEnv(gym.Env):
                     raise rules.masked_action(self.scenario, chosen, self._capacity_left)
                 chosen = self.scenario.base_class
             self._screen(chosen)
-            reward = self._regret.pay(chosen) if self._regret else self._reward_rates[chosen] * self._risk
+            reward = self._regret.pay(chosen) if self._regret else self._reward_rates[chosen] * self._threat
 
         observation, info = self._advance(invalid)
         terminated = self._stage == stages
@@ -169,7 +170,8 @@ class ScreeningEnv(gym.Env):
         """Draw new passengers for the stages after this one, from the scenario as told.
 
         A copy of the env holds the passengers who will really come. A planner that simulates in a copy must call this
-        first, or it sees the future. Orders, conditions and the episode's hidden demand play no part in the new draw.
+        first, or it sees the future. Orders, conditions and the episode's hidden demand play no part in the new draw,
+        and from the current passenger on, each threat is the risk.
 
         Args:
             seed: Any whole number from 0. It shares no draw with `reset(seed=seed)`.
@@ -180,6 +182,9 @@ class ScreeningEnv(gym.Env):
         risks = draw_passengers(self.scenario, seed, _REDRAWN_EPISODE)
         risks[: self._stage], risks[self._stage] = 0, self._risk
         self._queue_steps(risks, first_stage=self._stage + 1)
+        self._threat = self._risk
+        if self._own_threats:
+            self._own_threats[self._stage : -1] = risks[self._stage :].tolist()
         if self._regret:
             self._regret.start(risks[risks > 0], self._capacity_left)
             if self._risk:
@@ -229,6 +234,7 @@ class ScreeningEnv(gym.Env):
     def _advance(self, invalid: bool) -> tuple[np.ndarray, dict[str, Any]]:
         """Go to the next step's stage, and return its observation and info."""
         self._stage, self._risk = stage, risk = self._stages_to_come.pop(), self._risks_to_come.pop()
+        self._threat = self._own_threats[stage] if self._own_threats else risk
         stages = self.scenario.stages
         self._observation[0] = risk
         if self._observer:
@@ -238,7 +244,7 @@ class ScreeningEnv(gym.Env):
             observation = self._observation.copy()
         info = {"action_mask": self._mask(), "invalid_action": invalid}
         if self._regret and risk:
-            info["regrets"] = self._regret.look(risk, self._capacity_left, self._feasible)
+            info["regrets"] = self._regret.look(self._threat, self._capacity_left, self._feasible)
         elif self._regret:
             info["regrets"] = np.zeros(len(self._uses))
         if self.render_mode == "human":
@@ -246,17 +252,15 @@ class ScreeningEnv(gym.Env):
         return observation, info
 
     def _summary(self) -> dict[str, Any]:
-        total_security = total_risk = 0.0
-        counts = [0] * len(self._uses)
-        for _, risk, chosen in self._assignments:
-            total_security += self._security[chosen] * risk
-            total_risk += risk
+        total_security = total_threat = 0.0
+        counts, threats = [0] * len(self._uses), []
+        for stage, risk, chosen in self._assignments:
+            threats.append(threat := self._own_threats[stage] if self._own_threats else risk)
+            total_security += self._security[chosen] * threat
+            total_threat += threat
             counts[chosen] += 1
-        summary = shared.episode_summary(self.scenario, total_security, total_risk, counts)
+        summary = shared.episode_summary(self.scenario, total_security, total_threat, counts)
         if self.options.episode_info:
-            risks = np.array([risk for _, risk, _ in self._assignments])
-            summary |= {
-                "score": shared.episode_score(self.scenario, total_security, risks),
-                "condition": self._condition,
-            }
+            score = shared.episode_score(self.scenario, total_security, np.array(threats))
+            summary |= {"score": score, "condition": self._condition}
         return summary

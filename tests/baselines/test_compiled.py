@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import ATOMS, EDGE_CASES, random_coupled
+from support import ATOMS, EDGE_CASES, check_same_rollout, random_coupled
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.baselines import SSAH, compiled
@@ -23,7 +23,7 @@ def test_whole_episodes_give_the_actions_of_predict(planner, table_bytes, monkey
         by_predict = rollout.play_in_batch(policy, scenario, risks)
         with monkeypatch.context() as patch:
             patch.setattr(rollout, "play_in_batch", None)
-            np.testing.assert_equal(vars(rollout.play(policy, scenario, risks)), vars(by_predict))
+            check_same_rollout(rollout.play(policy, scenario, risks), by_predict)
 
 
 def test_a_users_change_to_a_planner_is_never_skipped():

@@ -3,9 +3,8 @@
 import subprocess
 import sys
 
-import numpy as np
 import pytest
-from support import EDGE_CASES, brute_force_hindsight, scores_under
+from support import EDGE_CASES, brute_force_hindsight, check_same_rollout, scores_under
 
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.benchmark import evaluate, make_policy
@@ -32,7 +31,7 @@ def test_the_forecaster_is_close_to_the_optimum_where_it_never_trained(name):
 def test_both_paths_agree_and_take_no_masked_action(scenario):
     policy, risks = make_policy("forecaster", scenario), Conditions.of("training", scenario).first_episodes(range(6))
     played = rollout.play_in_batch(policy, scenario, risks)
-    np.testing.assert_equal(vars(rollout.play(policy, scenario, risks)), vars(played))
+    check_same_rollout(rollout.play(policy, scenario, risks), played)
     assert not played.masked_actions.any()
     if scenario.stages < 10:
         assert scenario.security[played.classes[0]] @ risks[0] <= brute_force_hindsight(scenario, risks[0]) + 1e-12

@@ -28,7 +28,7 @@ def make(name="SSMPSP-v0", **options):
 
 def test_conditions_are_drawn_by_their_weights():
     conditions = Conditions.of({"risk:2": 3, PLAN: 1, "late": 0}, tiny())
-    drawn = [conditions.draw_with_condition(seed).condition for seed in range(2000)]
+    drawn = [conditions.episode(seed).condition for seed in range(2000)]
     assert set(drawn) == {"risk:2", PLAN} and drawn.count(PLAN) / 2000 == pytest.approx(0.25, abs=0.03)
 
 

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import EDGE_CASES, classes, random_coupled, run_episode, scenarios, tiny
 
-from ssmpsp_gym import InputError, TooLargeError, load_scenario
+from ssmpsp_gym import TooLargeError
 from ssmpsp_gym.baselines import hindsight_value
 from ssmpsp_gym.envs.regret import batch, table
 from ssmpsp_gym.envs.regret.ranked import RankedOptions
-from ssmpsp_gym.wrappers import ArrivalOrder, Decoys
+from ssmpsp_gym.wrappers import ArrivalOrder
 
 TWO_EACH = {"stages": 9, "capacities": {"A": 2, "B": 3, "C": 2}}
 RANKED = {
@@ -160,8 +160,3 @@ def test_tables_that_would_not_fit_are_refused(monkeypatch):
 
 def test_only_the_regret_reward_shows_regrets():
     assert "regrets" not in run_episode(gym.make("SSMPSPDense-v0", scenario="small", reward="gain"))[2]
-
-
-def test_decoys_refuse_the_regret_reward():
-    with pytest.raises(InputError, match='reward="gain"'):
-        Decoys(make(load_scenario("small")), 3)

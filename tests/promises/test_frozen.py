@@ -124,7 +124,16 @@ def test_episodes_of_the_conditions(condition, sums):
 
 def test_every_condition_but_the_training_mixes_is_pinned():
     pinned = {name.partition(":")[0] for name in json.loads((FIXTURES / "conditions.json").read_text())}
-    assert set(NAMES) - pinned == {"training", "curves"}
+    assert set(NAMES) - pinned - {name.partition(":")[0] for name in THREATS} == {"training", "curves"}
+
+
+THREATS = json.loads((FIXTURES / "threats.json").read_text())
+
+
+@pytest.mark.parametrize(("condition", "sums"), THREATS.items())
+def test_risks_and_threats_of_the_conditions_do_not_change(condition, sums):
+    episode = Conditions.of(condition, load_scenario("small")).episode(2026).episode
+    assert [each @ np.cos(np.arange(len(each))) for each in episode] == pytest.approx(sums, rel=1e-7)
 
 
 @pytest.mark.filterwarnings("error")

@@ -15,6 +15,7 @@ from ssmpsp_gym.envs.regret.batch import CoupledRegret, look_coupled
 from ssmpsp_gym.jit import kernel
 from ssmpsp_gym.model import rules
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
+from ssmpsp_gym.model.episodes import Episode
 from ssmpsp_gym.model.scenario import Scenario
 
 # About what the scenario, the passengers and the regret's table of a generated airport take, on average.
@@ -26,6 +27,7 @@ class _State(NamedTuple):
 
     turn: np.ndarray
     risk: np.ndarray
+    threat: np.ndarray
     stages_left: np.ndarray
     capacity_left: np.ndarray
     base_class: np.ndarray
@@ -45,16 +47,18 @@ class _Episode(NamedTuple):
     regret: tuple
     """The arguments of a `CoupledRegret` for a batch of one."""
     risks: np.ndarray
+    threats: np.ndarray
     stages_left: np.ndarray
-    """These two have an entry for each step, and one for the episode's end."""
+    """These three have an entry for each step, and one for the episode's end."""
 
 
-def _episode(scenario: Scenario, airport: Airport, risks: np.ndarray) -> _Episode:
-    regret = CoupledRegret(scenario, 1, airport.reward_scale)
-    regret.start(0, risks[risks > 0], scenario.capacity.copy())
+def _episode(scenario: Scenario, airport: Airport, drawn: Episode) -> _Episode:
+    regret, (risks, threats) = CoupledRegret(scenario, 1, airport.reward_scale), drawn
+    regret.start(0, threats[risks > 0], scenario.capacity.copy())
     stages = np.flatnonzero(risks) if risks.any() else np.array([scenario.stages - 1])  # nobody: one empty step
     stages_left = np.append(scenario.stages - stages, 0)
-    return _Episode(tuple(airport), regret.arguments(), np.append(risks[stages], 0), stages_left)
+    risks, threats = np.append(risks[stages], 0), np.append(threats[stages], 0)
+    return _Episode(tuple(airport), regret.arguments(), risks, threats, stages_left)
 
 
 @kernel()
@@ -79,6 +83,7 @@ def _advance(episodes: Any, envs: np.ndarray, state: _State, entries: Any) -> No
     for env in envs:
         episode, own = episodes[env], slice(env, env + 1)
         state.risk[env], state.stages_left[env] = episode.risks[state.turn[env]], episode.stages_left[state.turn[env]]
+        state.threat[env] = episode.threats[state.turn[env]]
         state.turn[env] += 1
         write_entries(episode.airport, first_row + env, situation, state.memory, entries)
         airport = Airport(*episode.airport)
@@ -93,7 +98,7 @@ def _advance(episodes: Any, envs: np.ndarray, state: _State, entries: Any) -> No
 class AirportBatch(SubEnvs):
     """The rules run on padded arrays for all sub-envs at once, and one kernel then visits each one's airport."""
 
-    reset_option = "scenario"
+    reset_options = ("scenario",)
 
     def __init__(self, airports: Airports, size: int) -> None:
         super().__init__(airports.options, size)
@@ -105,6 +110,7 @@ class AirportBatch(SubEnvs):
         self.state = _State(
             turn=np.zeros(size, np.int64),
             risk=np.zeros(size),
+            threat=np.zeros(size),
             stages_left=np.zeros(size, np.int64),
             capacity_left=np.zeros((size, devices), np.int64),
             base_class=np.zeros(size, np.int64),
@@ -117,9 +123,9 @@ class AirportBatch(SubEnvs):
             memory=np.zeros(size, MEMORY),
         )
 
-    def check_replay(self, scenario: Any) -> Scenario:
-        """Validate the reset option for one sub-env."""
-        return self.airports.load(scenario)
+    def check_replay(self, options: dict[str, Any]) -> Scenario | None:
+        """Validate the reset options of one sub-env."""
+        return self.airports.load(options["scenario"]) if "scenario" in options else None
 
     def set_conditions(self, conditions: ConditionsLike) -> None:
         """Change the conditions of the episodes that start from now on."""
@@ -138,8 +144,8 @@ class AirportBatch(SubEnvs):
         for env in envs.tolist():
             options, chosen = starts[env] if starts else Start(self.options)
             scenario = chosen or self.airports.airport(int(self.seeds[env]), int(self._next_episodes[env]))
-            risks, airport = self._draw(env, options.at(scenario)), Airport.of(scenario)
-            self._store(env, _episode(scenario, airport, risks))
+            drawn, airport = self._draw(env, options.at(scenario)), Airport.of(scenario)
+            self._store(env, _episode(scenario, airport, drawn))
             self.scenarios[env] = scenario
             classes, devices = scenario.uses.shape
             self._shown.show(env, airport)
@@ -166,7 +172,7 @@ class AirportBatch(SubEnvs):
 
     def abandon(self, envs: np.ndarray) -> None:
         """End the episodes in `envs` where they stand."""
-        self.state.stages_left[envs] = self.state.risk[envs] = self.state.regrets[envs] = 0
+        self.state.stages_left[envs] = self.state.risk[envs] = self.state.threat[envs] = self.state.regrets[envs] = 0
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
         """Return rewards, which sub-envs ended, which took a masked action, and how many ended."""
@@ -180,8 +186,8 @@ class AirportBatch(SubEnvs):
         rewards, is_running = state.regrets[everyone, chosen], state.stages_left > 0
         rules.consume((shown["uses"][everyone, chosen] * (state.risk > 0)[:, None]).T, state.capacity_left.T)
         state.counts[everyone, chosen] += state.risk > 0
-        state.total_security[:] += state.security[everyone, chosen] * state.risk
-        state.total_risk[:] += state.risk
+        state.total_security[:] += state.security[everyone, chosen] * state.threat
+        state.total_risk[:] += state.threat
         state.last_class[:] = chosen
         _advance(self._compiled, np.flatnonzero(is_running), state, self._shown.entries())
         terminated = is_running & (state.stages_left == 0)
@@ -204,5 +210,5 @@ class AirportBatch(SubEnvs):
         totals = (self.state.total_security, self.state.total_risk, self.state.counts)
         rows = [episode_summary(self.scenarios[env], *(total[env] for total in totals)) for env in envs]
         summary = {key: np.array([row[key] for row in rows]) for key in rows[0]}
-        risks = {env: self._episodes[env].risks for env in envs}
-        return summary | self._episode_info(envs, risks, self.state.stages_left == 0)
+        threats = {env: self._episodes[env].threats for env in envs}
+        return summary | self._episode_info(envs, threats, self.state.stages_left == 0)

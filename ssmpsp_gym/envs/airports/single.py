@@ -12,7 +12,6 @@ from ssmpsp_gym.envs.single import ScreeningEnv
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model import rules
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
-from ssmpsp_gym.model.episodes import check_risks
 
 
 class _EpisodeObserver(AirportObserver):
@@ -40,7 +39,7 @@ class AirportsEnv(ScreeningEnv):
 
     ## Starting State
     The airport and its passengers depend on the seed alone. `options={"scenario": ...}` chooses the airport for one
-    episode, and `"risks"` beside it replays passengers there.
+    episode, and `"risks"` and `"threats"` beside it replay passengers there.
 
     ## Arguments
     - `scenarios`: "generated", or a list of anything that `load_scenario` takes.
@@ -58,17 +57,16 @@ class AirportsEnv(ScreeningEnv):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start the seed's first episode, or without a seed the next one."""
-        options = shared.check_reset_options(options, ["scenario", "risks", "conditions"])
-        chosen, risks = self._airports.load(options["scenario"]) if "scenario" in options else None, None
-        if "risks" in options:
-            if chosen is None:
-                raise InputError('the reset option "risks" needs "scenario" too, to say where those passengers come')
-            risks = check_risks(options["risks"], (chosen.stages,))
+        options = shared.check_reset_options(options, ["scenario", "risks", "threats", "conditions"])
+        chosen = self._airports.load(options["scenario"]) if "scenario" in options else None
+        if "risks" in options and chosen is None:
+            raise InputError('the reset option "risks" needs "scenario" too, to say where those passengers come')
+        replay = shared.replay_in(options, (chosen.stages if chosen else 0,))
         own = self._airports.options.for_reset(options)
         seed, episode = self._count_episode(seed)
         self._viewer.close()
         self._set_scenario(own.at(chosen or self._airports.airport(seed, episode)))
-        return self._start(self.options.episode(seed, episode, risks, options.get(shared.EDITS, ())))
+        return self._start(self.options.episode(seed, episode, replay, options.get(shared.EDITS, ())))
 
     def set_conditions(self, conditions: ConditionsLike) -> None:
         """Change the conditions of the episodes that start from now on."""

@@ -33,9 +33,9 @@ class AirportsVectorEnv(ScreeningVectorEnv):
     def _make_batch(self, scenario: Any, size: int, options: dict[str, Any]) -> AirportBatch:
         return AirportBatch(Airports.of(scenario, **options), size)
 
-    def _replays(self, given: Any) -> Any:
-        if not isinstance(given, list | tuple):
-            return [self._batch.check_replay(given)] * self.num_envs
+    def _replays(self, options: dict[str, Any]) -> Any:
+        if not isinstance(given := options.get("scenario"), list | tuple):
+            return [self._batch.check_replay(options)] * self.num_envs
         if len(given) != self.num_envs:
             raise InputError(f"there are {len(given)} scenarios for {self.num_envs} sub-envs")
-        return list(map(self._batch.check_replay, given))
+        return list(map(self._batch.airports.load, given))

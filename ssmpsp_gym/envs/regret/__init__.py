@@ -10,6 +10,8 @@ That is 0 for the action that hindsight would take, and negative for a worse one
 reward. But a unit of capacity is now charged for when it is used, not missed hundreds of steps later. The idea is that
 of hindsight learning (Sinclair et al., 2023) and of potential-based shaping (Ng, Harada and Russell, 1999).
 
+Hindsight knows the threats, on which gain is paid. So wherever the methods speak of a risk, they are given the threat.
+
 The env chooses the unit. There are three methods:
 
 - `ranked.py` is exact where the problem splits into ranked parts, and needs no numba.

@@ -24,6 +24,8 @@ class BatchRegret(ABC):
     def __init__(self, scenario: Scenario, size: int, scale: float, readers: int) -> None:
         self.regrets = np.zeros((size, len(scenario.classes)))
         """The reward that each class would give now. A masked class has the base class's."""
+        self.threats = np.zeros(size)
+        """Those of the current passengers, and 0 for nobody."""
         self._base_class, self._scale = scenario.base_class, scale
         self._queues = Queues.empty(size, scenario.stages, readers)
         self._last_classes = np.zeros(size, np.int64)
@@ -34,15 +36,15 @@ class BatchRegret(ABC):
         options = ranked.RankedOptions.of(scenario)
         return _RankedRegret(scenario, size, scale, options) if options else CoupledRegret(scenario, size, scale)
 
-    def start(self, env: int, risks: np.ndarray, capacity_left: np.ndarray) -> None:
-        """Begin an episode, or the rest of one, with its passengers' risks in their order of arrival."""
-        self._queues.fill(env, risks)
+    def start(self, env: int, threats: np.ndarray, capacity_left: np.ndarray) -> None:
+        """Begin an episode, or the rest of one, with its passengers' threats in their order of arrival."""
+        self._queues.fill(env, threats)
 
     @abstractmethod
     def look(self, envs: np.ndarray, risks: np.ndarray, capacity_left: np.ndarray, feasible: np.ndarray) -> None:
-        """Compute `regrets` for the current stage of `envs`. The other arguments have a row for every sub-env.
+        """Compute `regrets` and `threats` for the current stage of `envs`.
 
-        `risks` need only be above 0 where somebody has come. It is overwritten with their risk, which is known here.
+        The other arguments have a row for every sub-env. `risks` need only be above 0 where somebody has come.
         """
 
     def pay(self, risks: np.ndarray, actions: np.ndarray, invalid: np.ndarray, rewards: np.ndarray) -> None:
@@ -77,7 +79,7 @@ class _RankedRegret(BatchRegret):
         super().__init__(scenario, size, scale, readers=len(options.steps))
         losses = np.zeros(options.weights.shape[1])
         # numba types plain tuples much faster than named ones.
-        self._fixed = (tuple(options), tuple(self._queues), losses, self._base_class, self._scale)
+        self._fixed = (tuple(options), tuple(self._queues), losses, self._base_class, self._scale, self.threats)
 
     def look(self, envs: np.ndarray, risks: np.ndarray, capacity_left: np.ndarray, feasible: np.ndarray) -> None:
         _look_ranked(*self._fixed, envs, risks, capacity_left, feasible, self.regrets)
@@ -90,6 +92,7 @@ def _look_ranked(
     losses: np.ndarray,
     base_class: int,
     scale: float,
+    threats: np.ndarray,
     envs: np.ndarray,
     risks: np.ndarray,
     capacity_left: np.ndarray,
@@ -100,10 +103,10 @@ def _look_ranked(
     for env in envs:
         regrets = all_regrets[env]
         if risks[env] > 0:
-            risks[env] = queue.arrive(queues, env)
+            threats[env] = queue.arrive(queues, env)
             if options.has_bundles:
                 ranked.write_weights(options, capacity_left[env])
-            ranked.write_losses(options, risks[env], queue.risk_at, (queues, env), capacity_left[env], losses)
+            ranked.write_losses(options, threats[env], queue.risk_at, (queues, env), capacity_left[env], losses)
             for screening in range(len(regrets)):
                 regret = 0.0
                 for loss in range(len(losses)):
@@ -111,13 +114,14 @@ def _look_ranked(
                 regrets[screening] = regret * scale
             _fall_back(regrets, feasible[env], base_class)
         else:
-            regrets[:] = 0
+            regrets[:] = threats[env] = 0
 
 
 class _Coupled(NamedTuple):
     """What `CoupledRegret` keeps. Each field has a row for each sub-env."""
 
     queues: Queues
+    threats: np.ndarray
     last_classes: np.ndarray
     has_table: np.ndarray
     tables: np.ndarray
@@ -138,6 +142,7 @@ class CoupledRegret(BatchRegret):
         self._search = partitions.PartitionSearch.of(scenario, problem)
         self._state = _Coupled(
             queues=self._queues,
+            threats=self.threats,
             last_classes=self._last_classes,
             has_table=np.zeros(size, bool),
             tables=np.zeros((size, 0)),
@@ -145,16 +150,16 @@ class CoupledRegret(BatchRegret):
             worths=np.zeros(self.regrets.shape),
         )
 
-    def start(self, env: int, risks: np.ndarray, capacity_left: np.ndarray) -> None:
-        super().start(env, risks, capacity_left)
-        cells, state = self._vectors * max(len(risks), 1), self._state
+    def start(self, env: int, threats: np.ndarray, capacity_left: np.ndarray) -> None:
+        super().start(env, threats, capacity_left)
+        cells, state = self._vectors * max(len(threats), 1), self._state
         state.has_table[env] = cells <= table.MAX_CELLS
         if state.has_table[env]:
             self._make_room(cells)
-            table.fill_table(self._layout, risks, self._state.tables[env])
+            table.fill_table(self._layout, threats, self._state.tables[env])
         else:
             state.last_classes[env], state.partitions[env] = self._base_class, 0
-            to_come = self._queues.ranked["risk"][env, : len(risks)].copy()
+            to_come = self._queues.ranked["risk"][env, : len(threats)].copy()
             partition = state.partitions[env, self._base_class]
             state.worths[env] = partitions.first_partition(self._search, to_come, capacity_left, partition)
 
@@ -194,18 +199,18 @@ def look_coupled(
     """Do what `CoupledRegret.look` says, for a caller that is compiled itself."""
     for env in envs:
         left, allowed, regrets = capacity_left[env], feasible[env], all_regrets[env]
-        regrets[:] = 0
+        regrets[:] = state.threats[env] = 0
         if risks[env] > 0:
-            risks[env] = risk = queue.arrive(state.queues, env)
+            state.threats[env] = threat = queue.arrive(state.queues, env)
             count = queue.count_to_come(state.queues, env)
             if state.has_table[env]:
-                before = table.write_values(layout, state.tables[env], risk, count, left, allowed, regrets)
+                before = table.write_values(layout, state.tables[env], threat, count, left, allowed, regrets)
             else:
                 queue.list_to_come(state.queues, env, search.to_come)
                 to_come, last = search.to_come[:count], state.last_classes[env]
                 before = state.worths[env, last]
                 partitions.write_values(
-                    search, state.partitions[env], state.worths[env], last, risk, to_come, left, allowed, regrets
+                    search, state.partitions[env], state.worths[env], last, threat, to_come, left, allowed, regrets
                 )
             for screening in range(len(regrets)):
                 regrets[screening] = (regrets[screening] - before) * scale

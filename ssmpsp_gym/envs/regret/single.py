@@ -24,14 +24,14 @@ class _RankedRegret:
         self._to_come: list[float] = np.sort(queue).tolist()
         self._feasible: list[bool] = []
 
-    def look(self, risk: float, capacity_left: list[int], feasible: list[bool]) -> np.ndarray:
+    def look(self, threat: float, capacity_left: list[int], feasible: list[bool]) -> np.ndarray:
         options, to_come = self._options, self._to_come
-        del to_come[bisect_left(to_come, risk)]
+        del to_come[bisect_left(to_come, threat)]
         if options.has_bundles or feasible != self._feasible:
             write_weights(options, capacity_left)
             given = np.where(feasible, np.arange(len(feasible)), self._base_class)
             self._feasible, self._weights = feasible, np.array(options.weights)[given] * self._scale
-        write_losses(options, risk, _risk_at, to_come, capacity_left, self._losses)
+        write_losses(options, threat, _risk_at, to_come, capacity_left, self._losses)
         regrets = self._weights.dot(self._losses)
         self._regrets = regrets.tolist()
         return regrets
@@ -46,19 +46,18 @@ class CoupledEpisodeRegret:
     def __init__(self, scenario: Scenario, scale: float) -> None:
         from ssmpsp_gym.envs.regret.batch import CoupledRegret
 
-        self._batch, self._envs = CoupledRegret(scenario, 1, scale), np.zeros(1, np.int64)
+        self._batch, self._envs, self._somebody = CoupledRegret(scenario, 1, scale), np.zeros(1, np.int64), np.ones(1)
 
     def start(self, queue: np.ndarray, capacity_left: list[int]) -> None:
         self._batch.start(0, queue, np.array(capacity_left, int))
 
-    def look(self, risk: float, capacity_left: list[int], feasible: list[bool]) -> np.ndarray:
-        self._risks = np.array([risk])
-        self._batch.look(self._envs, self._risks, np.array([capacity_left], int), np.array([feasible], np.int8))
+    def look(self, threat: float, capacity_left: list[int], feasible: list[bool]) -> np.ndarray:
+        self._batch.look(self._envs, self._somebody, np.array([capacity_left], int), np.array([feasible], np.int8))
         return self._batch.regrets[0].copy()
 
     def pay(self, chosen: int) -> float:
         rewards = np.zeros(1)
-        self._batch.pay(self._risks, np.array([chosen]), np.zeros(1, bool), rewards)
+        self._batch.pay(self._somebody, np.array([chosen]), np.zeros(1, bool), rewards)
         return float(rewards[0])
 
 
