@@ -6,17 +6,19 @@ from typing import Any, SupportsFloat, cast
 import gymnasium as gym
 import numpy as np
 
-from ssmpsp_gym.attacks.decoys import DecoyAttack
-from ssmpsp_gym.envs.options import EDITS, episode_score, episode_summary
+from ssmpsp_gym.envs.options import EDITS, episode_summary
 from ssmpsp_gym.envs.single import ScreeningEnv
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.conditions.parsing import condition_name
+from ssmpsp_gym.model.conditions.world import World
+from ssmpsp_gym.model.decoys import DecoyAttack, risk_of_target
+from ssmpsp_gym.model.episodes import Episode
 from ssmpsp_gym.model.orders.parsing import BASIC_ORDERS, OrderLike, make_order
-from ssmpsp_gym.model.orders.sorting import Order
 
 __all__ = ["ORDERS", "ArrivalOrder", "Decoys", "MaskInObservation", "SteadyInfo"]
 
 ORDERS = BASIC_ORDERS
+_MAIN_THREAT = "main threat"
 
 
 def _check_single(env: object) -> None:
@@ -31,7 +33,7 @@ def layers(env: gym.Env) -> Iterator[gym.Wrapper]:
         env = env.env
 
 
-def _with_edit(options: dict[str, Any] | None, edit: Order) -> dict[str, Any]:
+def _with_edit(options: dict[str, Any] | None, edit: World) -> dict[str, Any]:
     """Ask the env to edit the passengers. Inner wrappers act before outer ones."""
     options = options or {}
     return options | {EDITS: (edit, *options.get(EDITS, ()))}
@@ -60,20 +62,21 @@ class ArrivalOrder(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
         """Start an episode in this order."""
-        return self.env.reset(seed=seed, options=_with_edit(options, self._order))
+        return self.env.reset(seed=seed, options=_with_edit(options, World(orders=(self._order,))))
 
 
 class Decoys(gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """Add a target passenger, and decoys in the empty stages just before.
+    """Add a target passenger, and decoys just before, after any order has been applied.
 
-    Decoys use capacity, earn nothing and stay out of the totals. The last info gains `target_security`, and
-    `decoys`, the number that found a stage.
+    Decoys use capacity, have no threat and stay out of the totals. The last info gains `target_security`, and
+    `decoys`, the number that were sent. To train against attacks of every kind, use `conditions="decoys:30"`.
 
     Args:
-        env: A single env, with any order already applied.
-        budget: The most decoys to add.
+        env: A single env of one airport.
+        budget: The number of decoys. If fewer stages lie before the target, each of those gets one.
         decoy_risk: Each decoy's risk.
-        target_risk: The target's risk. By default, the 99th percentile.
+        target_risk: By default the target has the 99th percentile of risk, and carries half of the episode's threat.
+            A number, or None for that percentile, makes it an ordinary passenger, whose threat is that risk.
         target_time: The share of the horizon by which the target has come.
     """
 
@@ -83,7 +86,7 @@ class Decoys(gym.Wrapper, gym.utils.RecordConstructorArgs):
         budget: int,
         *,
         decoy_risk: float = 1.0,
-        target_risk: float | None = None,
+        target_risk: float | str | None = _MAIN_THREAT,
         target_time: float = 1.0,
     ) -> None:
         _check_single(env)
@@ -92,47 +95,35 @@ class Decoys(gym.Wrapper, gym.utils.RecordConstructorArgs):
         )
         gym.Wrapper.__init__(self, env)
         self._core = cast(ScreeningEnv, env.unwrapped)
-        if self._core.options.reward == "regret":
-            raise InputError(
-                'Decoys cannot be used with reward="regret", which would count the decoys as passengers worth '
-                'screening; make the env with reward="gain"'
-            )
-        self._attack = DecoyAttack.of(self._core.scenario, budget, decoy_risk, target_risk, target_time)
-        self._decoy_stages: set[int] = set()
+        if self._core.options.observation.fits_any_airport or any(isinstance(each, Decoys) for each in layers(env)):
+            raise InputError('Decoys makes one attack at one airport; elsewhere use conditions="decoys:30"')
+        self._attack = DecoyAttack.of(self._core.scenario, budget, decoy_risk, target_time)
+        self._risk = risk_of_target(self._core.scenario, None if target_risk == _MAIN_THREAT else target_risk)
+        self._threat = None if target_risk == _MAIN_THREAT else self._risk
 
-    def _plant(self, risks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        planted, decoys, self._target_stage = self._attack.plant(risks)
-        self._decoy_stages = set(decoys.tolist())
-        return planted
+    def _plant(self, others: Episode, rng: np.random.Generator) -> Episode:
+        episode, self._decoy_stages, self._target_stage = self._attack.plant(others, self._risk, self._threat)
+        return episode
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict]:
         """Start an episode with the decoys and the target in it."""
-        if options and options.get(EDITS):
-            raise InputError("Decoys must be the outermost of the wrappers that move or add passengers")
-        return self.env.reset(seed=seed, options=_with_edit(options, self._plant))
+        return self.env.reset(seed=seed, options=_with_edit(options, World(attack=self._plant)))
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        """Step, paying nothing for a decoy."""
-        is_decoy = self._core.snapshot().stage in self._decoy_stages
+        """Step, and at the end report on the target."""
         observation, reward, terminated, truncated, info = self.env.step(action)
-        if terminated:
-            info = info | self._summary()
-        return observation, 0.0 if is_decoy else reward, terminated, truncated, info
-
-    def _summary(self) -> dict[str, Any]:
-        scenario = self._core.scenario
-        assignments = self._core.snapshot().assignments
-        real = {stage: (risk, chosen) for stage, risk, chosen in assignments if stage not in self._decoy_stages}
-        real.setdefault(self._target_stage, (0.0, scenario.base_class))  # after `redraw`, it may not have come
-        risks, classes = (np.array(column) for column in zip(*real.values(), strict=True))
-        counts = np.bincount(classes[risks > 0], minlength=len(scenario.classes))
-        summary = episode_summary(scenario, scenario.security[classes] @ risks, risks.sum(), counts)
-        if self._core.options.episode_info:
-            summary["score"] = episode_score(scenario, summary["total_security"], risks)
-        return summary | {
-            "target_security": scenario.security[real[self._target_stage][1]],
-            "decoys": len(self._decoy_stages),
-        }
+        if terminated:  # after `redraw`, the target and the decoys may not have come
+            scenario, given = (
+                self._core.scenario,
+                {stage: chosen for stage, _, chosen in self._core.snapshot().assignments},
+            )
+            of_decoys = [given[stage] for stage in self._decoy_stages.tolist() if stage in given]
+            info = info | {
+                "counts": info["counts"] - np.bincount(of_decoys, minlength=len(scenario.classes)),
+                "target_security": scenario.security[given.get(self._target_stage, scenario.base_class)],
+                "decoys": self._attack.decoys,
+            }
+        return observation, reward, terminated, truncated, info
 
 
 class MaskInObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):

@@ -4,14 +4,14 @@ It builds the policies and the references, makes a cell for each policy and orde
 `Results`.
 """
 
+import math
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from ssmpsp_gym.attacks.decoys import DecoyAttack
 from ssmpsp_gym.benchmark.cells import Cell, outcomes_as_they_end, workers_if_asked
-from ssmpsp_gym.benchmark.decoys import DecoyOutcome, play_decoys
+from ssmpsp_gym.benchmark.decoys import Attacker, DecoyOutcome, attacks_with
 from ssmpsp_gym.benchmark.played import Played, play_in_order
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory, notes_on
 from ssmpsp_gym.benchmark.policies.loading import policy_name
@@ -28,11 +28,16 @@ from ssmpsp_gym.benchmark.search import WORST_FOUND, check_tries, search_within
 from ssmpsp_gym.display.progress import Advance, Progress, counter
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
+from ssmpsp_gym.model.decoys import DecoyAttack
 from ssmpsp_gym.model.orders.parsing import OrderLike, make_order, order_name
 from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.scenario import check_same_layout
+from ssmpsp_gym.model.seeds import FIRST_REHEARSAL_SEED
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 from ssmpsp_gym.version import SCORING_LIBRARIES, library_versions
+
+# The decoy attacker rehearses each choice on this many episodes for each one that is scored.
+_SHARE_REHEARSED = 0.2
 
 
 def evaluate(
@@ -54,6 +59,7 @@ def evaluate(
     conditions: ConditionsLike = None,
     deterministic: bool = True,
     references: bool = True,
+    threats: Any = None,
 ) -> Results:
     """Play policies on the same passengers. SSAH joins them, and so does the optimum where it takes seconds.
 
@@ -64,7 +70,7 @@ def evaluate(
         seed: Episode i has the passengers of `env.reset(seed=seed + i)`.
         orders: One or several names, arrival plans or functions. A mapping gives them names.
         search_budget: Adds each policy's worst-found order, from this many tries for each episode, as `worst_order`.
-        decoys: Adds a `decoy_attack` with each of these budgets.
+        decoys: Adds the suite's decoy attack with each of these numbers of decoys.
         planned_for: Builds the policies, but not the optimum, for this other scenario.
         risks: Episodes to replay instead of drawing them, with a risk for each stage.
         skip_empty: Whether to ask the policies only when somebody arrives. One that brings its env follows that env.
@@ -76,6 +82,7 @@ def evaluate(
         deterministic: False lets networks draw their actions, for policies that are meant to sample.
         references: False leaves out the rows of SSAH and the optimum, which take most of the time on a large scenario.
             Otherwise those of the latest scenario are kept, so that the next call need not compute them again.
+        threats: The threats of the passengers in `risks`, if they differ. Every score is paid on these.
 
     Returns:
         Every episode's outcome. Print it for the tables.
@@ -91,26 +98,30 @@ def evaluate(
     actual = load_scenario(scenario)
     believed = actual if planned_for is None else load_scenario(planned_for)
     check_same_layout(believed, actual, "each policy")
-    sample = Sample(actual, seed, episodes, risks, conditions)
+    sample = Sample(actual, seed, episodes, risks, conditions, threats)
     search_budget = check_tries("search_budget", search_budget, 0)
-    attacks = [DecoyAttack.of(actual, budget) for budget in decoys]
+    budgets, size = list(decoys), len(sample.seeds)
+    attacks = [DecoyAttack.of(actual, budget, 1.0, 1.0) for budget in budgets]
+    rehearsed = Sample(actual, FIRST_REHEARSAL_SEED, math.ceil(size * _SHARE_REHEARSED), None, sample.conditions)
+    attack_plays = [2 * size + len(attacks_with(each.decoys, actual)) * len(rehearsed.seeds) for each in attacks]
     arrangements = _arrangements(orders)
     sources = named("policy", policies, policy_name)
     factories = factories_with_references(sources, actual, believed, deterministic, references)
-    plays = len(sample.seeds) * (len(arrangements) + len(attacks) + search_budget)
+    plays = size * (len(arrangements) + search_budget) + sum(attack_plays)
     for factory in factories.values():
         factory.try_out(sample.conditions, plays, skip_empty)
 
     searched = [name for name in factories if search_budget and (search_references or name in sources)]
     own = {factory.identity: name for name, factory in factories.items()}.values()  # one name for each object
-    first_order, size = next(iter(arrangements)), len(sample.seeds)
+    first_order = next(iter(arrangements))
     cells: dict[tuple[str, str | int], Cell] = {}
     for name, factory in factories.items():
         for label, order in arrangements.items():
             uses_original = label == first_order and name in own
             cells[name, label] = Cell(factory, size, partial(_in_order, order, uses_original, sample, skip_empty))
         for index, attack in enumerate(attacks):
-            cells[name, index] = Cell(factory, size, partial(_behind_decoys, attack, sample, skip_empty))
+            attacked = partial(_behind_decoys, budgets[index], attack, rehearsed, sample, skip_empty)
+            cells[name, index] = Cell(factory, attack_plays[index], attacked)
         if name in searched:
             work = partial(search_within, search_budget, sample=sample, skip_empty=skip_empty)
             cells[name, WORST_FOUND] = Cell(factory, size * search_budget, work)
@@ -136,7 +147,7 @@ def evaluate(
         search_budget=search_budget,
         sources={name: policy_name(sources.get(name, name)) for name in factories},
         libraries=library_versions(*SCORING_LIBRARIES),
-        replayed=sample.replayed,
+        replayed=sample.replayed.risks if sample.replayed else None,
         conditions=sample.conditions.names,
         **totals._asdict(),
         notes=notes_on(factories),
@@ -155,9 +166,19 @@ def _in_order(
 
 
 def _behind_decoys(
-    attack: DecoyAttack, sample: Sample, skip_empty: bool, factory: PolicyFactory, advance: Advance
+    budget: int,
+    last: DecoyAttack,
+    rehearsed: Sample,
+    sample: Sample,
+    skip_empty: bool,
+    factory: PolicyFactory,
+    advance: Advance,
 ) -> DecoyOutcome:
-    return play_decoys(factory.fresh(), sample, attack, skip_empty, advance)
+    attacker, scenario = Attacker(factory, skip_empty, advance), sample.scenario
+    score = attacker.score(
+        factory.fresh(), attacker.most_harmful(attacks_with(last.decoys, scenario), rehearsed), sample
+    )
+    return DecoyOutcome(budget, last.decoys, attacker.security(last, scenario.risk.top_percentile, sample), score)
 
 
 def _arrangements(orders: Any) -> dict[str, Order]:

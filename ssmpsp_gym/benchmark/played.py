@@ -15,7 +15,6 @@ from ssmpsp_gym.display.progress import Advance, in_shares
 from ssmpsp_gym.envs.rollout import Policy, Rollout, play
 from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.reduction import ReducedProblem
-from ssmpsp_gym.model.scenario import Scenario
 
 _MOST_CHUNKS_KEPT = 256
 TIME_BINS = 5
@@ -33,8 +32,9 @@ class Played:
     riskiest_in_top_class: np.ndarray
 
     @classmethod
-    def of(cls, scenario: Scenario, risks: np.ndarray, rollout: Rollout) -> "Played":
-        """Reduce a rollout on `risks`."""
+    def of(cls, rollout: Rollout) -> "Played":
+        """Reduce a rollout."""
+        scenario, risks = rollout.scenario, rollout.episodes.risks
         is_top_class = scenario.gains >= ReducedProblem.of(scenario).gains[-1]
         rows, stages = np.nonzero(risks >= scenario.risk.top_percentile)
         cells = (rows, stages * TIME_BINS // scenario.stages)
@@ -55,11 +55,10 @@ def play_in_order(
     """Play every episode of the sample. `kept` has earlier outcomes of a policy that always acts the same."""
     parts = []
     for chunk in sample:
-        risks, progress = chunk.in_order(order), in_shares(advance, len(chunk.seeds))
-        key = None if kept is None else (sample.scenario, hashlib.sha256(np.ascontiguousarray(risks).data).digest())
+        episodes, progress = sample.in_order(chunk, order), in_shares(advance, len(chunk.seeds))
+        key = None if kept is None else (sample.scenario, hashlib.sha256(np.stack(episodes).data).digest())
         if not (played := kept and kept.get(key)):
-            rollout = play(policy, sample.scenario, risks, skip_empty, progress, chunk.seeds)
-            played = Played.of(sample.scenario, risks, rollout)
+            played = Played.of(play(policy, sample.scenario, episodes, skip_empty, progress, chunk.seeds))
         if kept is not None and len(kept) < _MOST_CHUNKS_KEPT:
             kept[key] = played
         progress(1)

@@ -59,10 +59,9 @@ def play_known_demand(sample: Sample) -> Played:
     told = cache(lambda factor: ExactDP(scenario.replace(demand_factors=[factor])))
     for chunk in sample:
         factors = np.array([draw_demand_factor(scenario, seed) for seed in chunk.seeds])
-        whole = Rollout.empty(scenario, len(factors))
+        whole = Rollout.empty(scenario, chunk.episodes.risks)
         for factor in set(factors.tolist()):
             rows = factors == factor
-            part = play(told(factor), scenario, chunk.risks[rows])
-            whole.classes[rows], whole.gain[rows] = part.classes, part.gain
-        parts.append(Played.of(scenario, chunk.risks, whole))
+            whole.classes[rows] = play(told(factor), scenario, chunk.episodes.at(rows)).classes
+        parts.append(Played.of(whole))
     return Played.join(parts)

@@ -68,7 +68,7 @@ def load_results(path: PathLike) -> Results:
         "planned_for": stored.planned_for and load_scenario(stored.planned_for),
         "played": {name: {order: Played(*each) for order, each in row.items()} for name, row in stored.played.items()},
         "decoys": {
-            name: [DecoyOutcome(budget, sent, security and Estimate(*security)) for budget, sent, security in row]
+            name: [DecoyOutcome(*each[:2], *(figure and Estimate(*figure) for figure in each[2:])) for each in row]
             for name, row in stored.decoys.items()
         },
     }

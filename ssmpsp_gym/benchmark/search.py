@@ -47,6 +47,8 @@ class WorstFound:
     risks: np.ndarray
     gain: float
     hindsight_gain: float
+    threats: np.ndarray
+    """The search does not know them. Under a condition that gives threats of their own, replay these too."""
 
     @property
     def score(self) -> float | None:
@@ -167,7 +169,7 @@ def plans_against(
 ) -> list[ArrivalPlan]:
     """Tune plans on the episodes that are to be attacked."""
     target = Target(factory.copy_for_attacker, sample.scenario, skip_empty, advance)
-    return tune_plans(target, itertools.cycle(sample.episodes()), plays, seed)
+    return tune_plans(target, itertools.cycle(sample.risks()), plays, seed)
 
 
 def play_worst_found(
@@ -184,12 +186,11 @@ def play_worst_found(
     parts: list[Played] = []
     worst: list[WorstFound] = []
     for chunk in sample:
-        found = climb(target, chunk.risks, chunk.seeds, tries)
+        found = chunk.episodes.rearranged(climb(target, chunk.episodes.risks, chunk.seeds, tries))
         # The orders are played once more, or a random policy would be reported at its unluckiest.
-        rollout = play(policy, sample.scenario, found, skip_empty, seeds=chunk.seeds)
-        parts.append(Played.of(sample.scenario, found, rollout))
+        parts.append(Played.of(play(policy, sample.scenario, found, skip_empty, seeds=chunk.seeds)))
         gain = parts[-1].gain
-        best = sample.totals.hindsight_gain[chunk.seeds.start - sample.seeds.start :][: len(found)]
+        best = sample.totals.hindsight_gain[chunk.seeds.start - sample.seeds.start :][: len(gain)]
         row = (best - gain).argmax()
-        worst = [max([*worst, WorstFound(found[row].copy(), float(gain[row]), float(best[row]))], key=lambda w: w.loss)]
-    return Played.join(parts), worst[0]
+        worst.append(WorstFound(found.risks[row].copy(), float(gain[row]), float(best[row]), found.threats[row].copy()))
+    return Played.join(parts), max(worst, key=lambda each: each.loss)

@@ -13,6 +13,7 @@ from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.errors import check_whole
 from ssmpsp_gym.model import rules
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike, condition_name
+from ssmpsp_gym.model.episodes import Episode
 from ssmpsp_gym.model.orders.parsing import OrderLike, make_order
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.solvers.hindsight import hindsight_classes
@@ -35,6 +36,7 @@ def trace(
     risks: Any = None,
     skip_empty: bool = True,
     deterministic: bool = True,
+    threats: Any = None,
 ) -> "pd.DataFrame":
     """Play a policy as `evaluate` does, and return a row for each passenger.
 
@@ -48,13 +50,15 @@ def trace(
         risks: One or several episodes to replay instead of drawing them, with a risk for each stage.
         skip_empty: Whether to ask the policy only when somebody arrives.
         deterministic: False lets a network draw its actions.
+        threats: The threats of the passengers in `risks`, if they differ.
 
     Returns:
         A pandas frame. `episode` and `stage` count from 0. `class` is what the passenger of this `risk` got, and
         `hindsight_class` what they get in the best assignment of the whole episode. `gain` is the security added over
         the base class. `regret` is how much this decision lowered the best gain that hindsight still allowed, so that
-        an episode's gains and regrets add up to its hindsight gain. `left_NAME` is each device's capacity afterwards.
-        With `conditions`, `condition` names the one that the episode drew.
+        an episode's gains and regrets add up to its hindsight gain. Both are paid on `threat`, which by default is the
+        risk. `left_NAME` is each device's capacity afterwards. With `conditions`, `condition` names the one
+        that the episode drew.
 
     Example:
         >>> frame = trace("ssah", "small", order="increasing")
@@ -66,41 +70,41 @@ def trace(
     import pandas as pd
 
     loaded, arrange = load_scenario(scenario), make_order(order)
-    sample = Sample(loaded, seed, episodes, risks, conditions)
+    sample = Sample(loaded, seed, episodes, risks, conditions, threats)
     check_whole("the expected number of rows", int(len(sample.seeds) * loaded.expected_passengers), 0, MAX_ROWS)
     factory = PolicyFactory(policy, loaded, deterministic)
     factory.try_out(sample.conditions, len(sample.seeds), skip_empty)
     played, regret, parts = factory.original(), episode_regret(loaded, 1.0), list[dict[str, np.ndarray]]()
     for chunk in sample:
-        arranged = chunk.in_order(arrange)
-        rollout = play(played, loaded, arranged, skip_empty, seeds=chunk.seeds)
-        for row, classes in zip(arranged, rollout.classes, strict=True):
-            parts.append(_columns(loaded, len(parts), row, classes.astype(np.int64), regret))
+        rollout = play(played, loaded, sample.in_order(chunk, arrange), skip_empty, seeds=chunk.seeds)
+        for row, classes in enumerate(rollout.classes):
+            parts.append(_columns(loaded, len(parts), rollout.episodes.at(row), classes.astype(np.int64), regret))
     frame = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
     if sample.conditions:
-        drawn = [condition_name(sample.conditions.draw_with_condition(each).condition) for each in sample.seeds]
+        drawn = [condition_name(sample.conditions.episode(each).condition) for each in sample.seeds]
         frame["condition"] = np.array(drawn)[frame["episode"]]
     frame.attrs["notes"] = factory.notes
     return frame
 
 
-def _columns(scenario: Scenario, episode: int, row: np.ndarray, given: np.ndarray, regret: Any) -> dict[str, Any]:
-    stages = np.flatnonzero(row)
-    risks, classes, uses = row[stages], given[stages], scenario.uses.tolist()
+def _columns(scenario: Scenario, number: int, episode: Episode, given: np.ndarray, regret: Any) -> dict[str, Any]:
+    stages = np.flatnonzero(episode.risks)
+    (risks, threats), classes, uses = episode.at(stages), given[stages], scenario.uses.tolist()
     left = scenario.capacity - np.cumsum(scenario.uses[classes], axis=0)
-    regret.start(risks, scenario.capacity.tolist())
+    regret.start(threats, scenario.capacity.tolist())
     rewards = []
-    for risk, chosen, before in zip(risks.tolist(), classes, (left + scenario.uses[classes]).tolist(), strict=True):
-        regret.look(risk, before, [rules.is_feasible(each, before) for each in uses])
+    for threat, chosen, before in zip(threats.tolist(), classes, (left + scenario.uses[classes]).tolist(), strict=True):
+        regret.look(threat, before, [rules.is_feasible(each, before) for each in uses])
         rewards.append(regret.pay(chosen))
     return {
-        "episode": np.full(len(stages), episode),
+        "episode": np.full(len(stages), number),
         "stage": stages,
         "risk": risks,
         "class": classes,
-        "hindsight_class": hindsight_classes(scenario, risks),
-        "gain": scenario.gains[classes] * risks,
+        "hindsight_class": hindsight_classes(scenario, threats),
+        "gain": scenario.gains[classes] * threats,
         "regret": np.abs(rewards),
+        "threat": threats,
         **{f"left_{device}": column for device, column in zip(scenario.devices, left.T, strict=True)},
     }
 

@@ -31,6 +31,7 @@ class _DecoyOutcome(NamedTuple):
     budget: int
     decoys: Figure
     target_security: _Estimate | None
+    score: _Estimate | None = None
 
 
 class _Played(NamedTuple):

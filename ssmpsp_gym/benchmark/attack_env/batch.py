@@ -27,7 +27,7 @@ _BYTES_PER_STAGE = 48
 class AttackBatch(SubEnvs):
     """Every group but an episode's last has the same size, so one call can ask the defender about all sub-envs."""
 
-    reset_option = "risks"
+    reset_options = ("risks",)
 
     def __init__(
         self,
@@ -69,8 +69,10 @@ class AttackBatch(SubEnvs):
         self._reseed(envs, seeds)
         for env in envs.tolist():
             passengers = self._draw(env, *(starts[env] if starts else Start(self.options)))
+            if passengers.has_own_threats:
+                raise InputError("the attack env rearranges risks, so it takes no condition with threats of its own")
             rng = FrozenRandom(int(self._next_episodes[env]), int(self.seeds[env]), Stream.ATTACK_ENV)
-            self._attacks[env] = GroupAttack(self.scenario, self._parts, passengers, rng)
+            self._attacks[env] = GroupAttack(self.scenario, self._parts, passengers.risks, rng)
         # A seeded reset of all sub-envs also renews the defender, which may have a random generator of its own.
         if not self.started or (seeds is not None and None not in seeds and len(envs) == self.size):
             firsts = range(0, self.size, self._rows_per_call)

@@ -10,7 +10,6 @@ from ssmpsp_gym.benchmark.attack_env.batch import AttackBatch
 from ssmpsp_gym.envs import options as shared
 from ssmpsp_gym.envs.batch import Start
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
-from ssmpsp_gym.model.episodes import check_risks
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 _ONLY = np.zeros(1, np.int64)
@@ -51,8 +50,7 @@ class AttackEnv(gym.Env):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start the seed's first episode, or without a seed the next one."""
         options = shared.check_reset_options(options, ["risks", "conditions"])
-        risks = check_risks(options["risks"], (self.scenario.stages,)) if "risks" in options else None
-        start = Start(self._batch.options.for_reset(options), risks)
+        start = Start(self._batch.options.for_reset(options), shared.replay_in(options, (self.scenario.stages,)))
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         is_new_stream = seed is not None or not self._batch.started
         self._batch.restart(_ONLY, [shared.stream_seed(self)] if is_new_stream else None, [start])

@@ -123,7 +123,7 @@ class Adapted(PolicyWrapper, PlaysItself):
 
     def _play(self, scenario: Scenario, risks: np.ndarray, progress: ShareDone | None) -> Rollout | None:
         """Run the plain loop on copies that stand side by side, so that the policy still gets a batch."""
-        view, rollout = self.view, Rollout.empty(scenario, len(risks))
+        view, rollout = self.view, Rollout.empty(scenario, risks)
         if not (view and view.copied and scenario.has_size_of(view.scenario)):
             return None
         env, copier, skip_empty = view.copied, view.copied.copier(), skips_empty_stages(self, True)
@@ -142,7 +142,7 @@ class Adapted(PolicyWrapper, PlaysItself):
                 if progress:
                     progress((rows[0] + len(rows) * copies[0].bare._stage / scenario.stages) / len(risks))
             for row, each in zip(rows, copies, strict=True):
-                rollout.record(row, scenario, each.bare.snapshot(), each.bare.masked_actions)
+                rollout.record(row, each.bare.snapshot(), each.bare.masked_actions)
         return rollout
 
     def _decide(self, view: EnvView, shown: Any, masks: Any, starts: np.ndarray, memory: State, best: Any) -> Any:

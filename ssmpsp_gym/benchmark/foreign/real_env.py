@@ -130,7 +130,7 @@ class RealEnv:
         bases = (layer.kind,) if issubclass(layer.kind, FedEnv) else (layer.kind, FedEnv)  # its overrides still run
         kind = type(layer.kind.__name__, bases[layer.kind is ScreeningEnv :], {"__module__": layer.kind.__module__})
         bare: Any = object.__new__(kind)
-        vars(bare).update(layer.attributes, _stages_to_come=[], _risks_to_come=[], _assignments=[])
+        vars(bare).update(layer.attributes, _stages_to_come=[], _risks_to_come=[], _assignments=[], _own_threats=[])
         if isinstance(options.observation, AirportKind):
             bare._airports = Airports((scenario,), AirportKind(*options.observation.padding(scenario)), options)
         bare._set_up(replace(options, reward="gain") if options.reward == "regret" else options, None)

@@ -40,21 +40,30 @@ def result_tables(results: Scores, brief: bool = False) -> list[Table]:
         labels=2,
     )
     tables = [first] if brief and results.orders == ["random"] else [first, riskiest]
-    return [*tables, _decoys(results)] if results.decoys else tables
+    return [*tables, *_decoys(results)] if results.decoys else tables
 
 
 def _decoy_heading(outcome: DecoyOutcome) -> str:
-    """Decoys need empty stages, so fewer than the budget may have come."""
+    """Each decoy needs a stage, so fewer than the budget may have come."""
     placed = "" if outcome.decoys == outcome.budget else f"{math.floor(10 * outcome.decoys) / 10:g} of "
     return placed + counted(outcome.budget, "decoy")
 
 
-def _decoys(results: Scores) -> Table:
+def _decoys(results: Scores) -> list[Table]:
     header = ["policy", *map(_decoy_heading, next(iter(results.decoys.values())))]
-    rows = [[name, *(cell(outcome.target_security, 3) for outcome in row)] for name, row in results.decoys.items()]
+    scores = [[name, *(cell(outcome.score, 3) for outcome in row)] for name, row in results.decoys.items()]
+    levels = [[name, *(cell(outcome.target_security, 3) for outcome in row)] for name, row in results.decoys.items()]
     others = "in random order" if results.is_as_told else "as drawn" if results.conditions else "as replayed"
-    note = f"The target's risk is the 99th percentile; it comes last, just behind the decoys. The others come {others}."
-    return Table("Security level that the target gets", header, rows, note)
+    measure = (
+        "As in the suite: the gain of a target who is drawn in proportion to risk, as a share of what hindsight gives "
+        f"it with no decoys, under the most harmful time and decoy risk. The others come {others}."
+    )
+    fixed = "This target's risk is the 99th percentile, and it comes last, just behind decoys of risk 1."
+    tables = [
+        Table("Score behind decoys", header, scores, measure),
+        Table("Security level of one target", header, levels, fixed),
+    ]
+    return [table for table in tables if any(set(row[1:]) != {"-"} for row in table.rows)]
 
 
 def _in_detail(results: Scores, title: str) -> Table:

@@ -40,7 +40,7 @@ def test_the_ceilings_worlds_are_those_that_the_conditions_draw():
     scenario = load_scenario("small")
     for condition, factors in BOTH.worlds.items():
         drawn = World(demand=factors.demand, scale=factors.risk).draw(scenario, 7, 0, None)
-        assert np.array_equal(drawn, next(Sample(scenario, 7, 1, None, condition).episodes()))
+        assert np.array_equal(drawn, next(Sample(scenario, 7, 1, None, condition).risks()))
 
 
 def test_the_stored_search_is_as_strong_as_a_long_one_for_each_case():

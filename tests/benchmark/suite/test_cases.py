@@ -32,7 +32,7 @@ def fingerprint(risks):
 
 def test_each_condition_draws_the_frozen_passengers():
     found = {
-        f"{track.name} {condition}": fingerprint(next(iter(sample)).risks)
+        f"{track.name} {condition}": fingerprint(np.stack(list(sample.risks())))
         for track in map(TRACKS.get, ("nominal", "wrong-model", "orders"))
         for condition, sample in track.samples_under(track.conditions, load_scenario("paper-6"), 2).items()
     }
@@ -40,13 +40,13 @@ def test_each_condition_draws_the_frozen_passengers():
 
 
 def test_the_search_finds_the_frozen_orders():
-    (chunk,) = Sample(TARGET.scenario, TRACKS["search"].first_seed(0), 2)
-    plans, rng = tune_plans(TARGET, itertools.cycle(chunk.risks), 2 * PLAYS_PER_START, 0), np.random.default_rng(0)
+    ((seeds, (risks, _)),) = Sample(TARGET.scenario, TRACKS["search"].first_seed(0), 2)
+    plans, rng = tune_plans(TARGET, itertools.cycle(risks), 2 * PLAYS_PER_START, 0), np.random.default_rng(0)
     found = {
-        "openings": np.array([opening(chunk.risks[0], rng) for opening in OPENINGS]),
-        "from openings": search(TARGET, chunk.risks, chunk.seeds, 150),
+        "openings": np.array([opening(risks[0], rng) for opening in OPENINGS]),
+        "from openings": search(TARGET, risks, seeds, 150),
         "plans": np.array([plan.shares for plan in plans]),
-        "from plans": search_from_plans(TARGET, chunk.risks, chunk.seeds, 150, plans),
+        "from plans": search_from_plans(TARGET, risks, seeds, 150, plans),
     }
     assert {name: fingerprint(each) for name, each in found.items()} == pytest.approx(FROZEN["search"], abs=1e-8)
 
@@ -63,11 +63,11 @@ def test_both_and_decoys_give_the_frozen_scores(monkeypatch):
 
 
 def test_the_search_draws_nothing_that_numpy_may_change(monkeypatch):
-    (chunk,) = Sample(TARGET.scenario, 0, 2)
+    ((seeds, (risks, _)),) = Sample(TARGET.scenario, 0, 2)
     monkeypatch.delattr(np.random, "default_rng")
     monkeypatch.delattr(np.random, "Generator")
-    plans = tune_plans(TARGET, itertools.cycle(chunk.risks), 100, 0)
-    assert (np.sort(search_from_plans(TARGET, chunk.risks, chunk.seeds, 200, plans)) == np.sort(chunk.risks)).all()
+    plans = tune_plans(TARGET, itertools.cycle(risks), 100, 0)
+    assert (np.sort(search_from_plans(TARGET, risks, seeds, 200, plans)) == np.sort(risks)).all()
 
 
 def test_as_many_cases_are_held_out_as_the_manual_says():

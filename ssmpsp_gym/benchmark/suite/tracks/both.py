@@ -96,7 +96,7 @@ class BothTrack(TrackDefinition[BothSize]):
 
         target = Target(factory.copy_for_attacker, scenario, skip_empty, advance)
         seeds = map(self.first_seed, itertools.count(len(samples)))
-        found = {name: np.stack(list(sample.episodes())) for name, sample in samples.items()}
+        found = {name: np.stack(list(sample.risks())) for name, sample in samples.items()}
         tuned = tune_plans_for_each(target, list(map(itertools.cycle, found.values())), size.plan_plays, next(seeds))
         # A plan that was tuned under one error often does harm under another, so every episode tries them all.
         plans, (first_tries, *later_tries) = list(itertools.chain(*tuned)), size.shared_rounds

@@ -45,11 +45,11 @@ def play_cases(
 ) -> Cases:
     """Play several samples of the same scenario in shared batches, and score each."""
     scenario = next(iter(samples.values())).scenario
-    episodes = (risks for sample in samples.values() for risks in sample.episodes())
+    episodes = (episode for sample in samples.values() for episode in sample.episodes())
     rollouts = play_together(lambda: policy, scenario, episodes, skip_empty, advance)
     scores: Cases = {}
     ends = np.cumsum([len(sample.seeds) for sample in samples.values()])
-    by_case = np.split(np.concatenate([rollout.gain for _, rollout in rollouts]), ends[:-1])
+    by_case = np.split(np.concatenate([rollout.gain for rollout in rollouts]), ends[:-1])
     for (name, sample), gains in zip(samples.items(), by_case, strict=True):
         scores |= scored(name, gains, sample)
     return scores
