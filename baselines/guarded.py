@@ -1,61 +1,113 @@
 """The `guarded` planner, which defends against decoys.
 
-An attacker can send decoys, high-risk passengers who use up the top class, just before the real threat. This planner
-plays as `adaptive`, but sets aside a reserve of places in the top class that only the riskiest 1% may take.
+An attacker sends decoys, who use up the devices, just before the real threat. They harm a policy in two ways: it runs
+out of places, or it raises its thresholds as places become scarce. So this planner keeps a reserve on every step of the
+`Ladder`, and sets each step's threshold so that the passengers to come fill the other places. A threshold falls at
+once, but it rises only after more passengers have come than there can be decoys, and never above a fixed limit.
 """
 
+import math
 import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines import adaptive
-from ssmpsp_gym.baselines.allocator import Allocator, allocate
-from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
+from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy, compile_rule
+from ssmpsp_gym.baselines.shield.model import Ladder
 from ssmpsp_gym.errors import check_whole
+from ssmpsp_gym.jit import shared
+from ssmpsp_gym.model.forecast import passengers_to_come, population, scaled_to_demand
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.records import Record, record_type
-from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
+from ssmpsp_gym.scenarios.loading import ScenarioLike
+
+shared(scaled_to_demand)
 
 # The decoys to withstand by default, and the most of the top class's places to reserve for them.
 _USUAL_DECOYS, _USUAL_SHARE = 30, 0.25
+# The room left for chance, in standard deviations of a count. The limits need more, as nothing corrects them.
+_DEVIATIONS, _DEVIATIONS_OF_LIMITS = 1.0, 3.0
 
 
 class _Guard(NamedTuple):
-    forecast: adaptive.ModelForecast
-    guarded_risk: float
-    """Passengers at or above this risk may use the reserve."""
+    ladder: Ladder
+    reserve: int
+    least_shares: np.ndarray
+    """(steps,): the share of the forecast's passengers who lie above the limit of each threshold."""
+    falling: np.ndarray
+    """Evenly spaced quantiles of risk from the highest down, and then 0."""
+    to_come: np.ndarray
+    passengers: float
+    hides_demand: bool
+    flagged_risk: float
     top_class: int
-    top_uses: np.ndarray
-    """(devices,): 1 for each scarce device that the top class uses."""
-    unreserved: np.ndarray
-    """(devices,): scratch for the capacity left outside the reserve."""
+    shared_with_top: np.ndarray
+    """(classes, devices): 1 for each scarce device that a class has in common with the top class."""
+    thresholds: np.ndarray
+    """(steps,): scratch."""
 
 
-def _rule(parameters: tuple[Allocator, _Guard], arrival: Arrival, memory: Record, partition: np.ndarray) -> int:
-    allocator, guard = parameters
-    adaptive.observe(guard.forecast, arrival.stages_left, memory.evidence)
-    memory.reserve = min(memory.reserve, arrival.stages_left)
-    has_unreserved_place = True
-    for device in range(len(guard.top_uses)):
-        guard.unreserved[device] = max(arrival.capacity_left[device] - guard.top_uses[device] * int(memory.reserve), 0)
-        has_unreserved_place &= guard.unreserved[device] >= guard.top_uses[device]
-    if arrival.risk >= guard.guarded_risk and arrival.feasible[guard.top_class]:
-        if not has_unreserved_place:
-            memory.reserve = max(memory.reserve - 1, 0)
-        return guard.top_class
-    without_reserve = Arrival(arrival.risk, arrival.stages_left, guard.unreserved, arrival.feasible)
-    return allocate(
-        allocator, adaptive.expected_risk, (guard.forecast, arrival.stages_left), without_reserve, partition
-    )
+@shared
+def _share_to_serve(places: float, passengers: float, deviations: float) -> float:
+    """Return the share of some passengers who can be served, if the places are to suffice despite chance."""
+    return max(places - deviations * math.sqrt(max(places, 0.0)), 0.0) / max(passengers, 1.0)
 
 
-class Guarded(adaptive.Adaptive):
-    """Play as `Adaptive`, but keep places in the top class for those at or above the 99th percentile of risk.
+@shared
+def _leaves(guard: _Guard, screening: int, capacity_left: np.ndarray, places: float) -> bool:
+    """Whether the top class keeps so many places if this class is given."""
+    leaves = True
+    for device in range(len(capacity_left)):
+        leaves &= not guard.shared_with_top[screening, device] or capacity_left[device] > places
+    return leaves
 
-    Such a passenger gets the top class unless more than `budget` like them have already had to use the reserve.
-    Real passengers count as well as decoys. That holds in any order and under any condition. Pass `state` from call to
-    call.
+
+@shared
+def _set_thresholds(guard: _Guard, stages_left: int, memory: Record, by_step: np.ndarray) -> None:
+    """For each step, the state has its places left, and the share that it could serve at two earlier times."""
+    steps, last, to_come = len(guard.thresholds), len(guard.falling) - 1, guard.to_come[stages_left]
+    places_left, older, newer = by_step[:steps], by_step[steps : 2 * steps], by_step[2 * steps :]
+    if guard.hides_demand:
+        to_come = scaled_to_demand(to_come, memory.seen + 1, guard.passengers - to_come)
+    for step in range(steps):
+        kept = min(guard.reserve + memory.for_flagged * guard.ladder.climbs[guard.top_class, step], stages_left - 1)
+        share = _share_to_serve(places_left[step] - kept, to_come, _DEVIATIONS)
+        if memory.seen % guard.reserve == 0:
+            older[step], newer[step] = newer[step], share
+        share = (
+            1.0 if places_left[step] >= stages_left else max(share, older[step], newer[step], guard.least_shares[step])
+        )
+        guard.thresholds[step] = guard.falling[min(int(share * last), last)]
+
+
+def _rule(guard: _Guard, arrival: Arrival, memory: Record, by_step: np.ndarray) -> int:
+    ladder, steps, chosen, best = guard.ladder, len(guard.thresholds), guard.top_class, -np.inf
+    memory.for_flagged = min(memory.for_flagged, arrival.stages_left)
+    _set_thresholds(guard, arrival.stages_left, memory, by_step)
+    if arrival.risk >= guard.flagged_risk and arrival.feasible[chosen]:
+        if not _leaves(guard, chosen, arrival.capacity_left, memory.for_flagged):
+            memory.for_flagged = max(memory.for_flagged - 1, 0)
+    else:
+        for_later = min(memory.for_flagged, arrival.stages_left - 1)
+        for screening in range(len(ladder.is_option)):
+            surplus, is_allowed = 0.0, ladder.is_option[screening] and arrival.feasible[screening]
+            for step in range(steps):
+                surplus += ladder.climbs[screening, step] * ladder.rises[step] * (arrival.risk - guard.thresholds[step])
+            if is_allowed and surplus > best and _leaves(guard, screening, arrival.capacity_left, for_later):
+                chosen, best = screening, surplus
+    for step in range(steps):
+        by_step[step] -= ladder.climbs[chosen, step]
+    memory.seen += 1
+    return chosen
+
+
+class Guarded(CompiledPolicy):
+    """Keep `budget` + 1 places of every step in reserve against decoys. Pass `state` from call to call.
+
+    In any order and under any condition, a threshold is never higher than the places called for before the last
+    `budget` passengers came, and never above its fixed limit. Whoever is above a threshold is served while there is a
+    place. A second reserve, in the top class, is only for flagged passengers: those at or above
+    the 99th percentile of risk. Each gets that class unless more than `budget` of them have already used that reserve.
 
     Args:
         scenario: Anything that `load_scenario` takes.
@@ -70,13 +122,14 @@ class Guarded(adaptive.Adaptive):
     budget: int
     """The budget that the guarantee holds for. It is less than the one asked for if the top class is too small."""
     _kernels = compile_rule(_rule)
-    _memory_type = record_type(reserve=(), evidence=(adaptive.MOST_FACTORS,))
+    _memory_type = record_type(for_flagged=(), seen=())
 
     def __init__(self, scenario: ScenarioLike, budget: int | None = None) -> None:
-        loaded = load_scenario(scenario)
-        self._top_class = int(ReducedProblem.of(loaded).classes[-1])
-        self._top_uses = loaded.uses[self._top_class] * loaded.scarce
-        places = int(loaded.capacity[self._top_uses > 0].min(initial=loaded.stages))
+        super().__init__(scenario)
+        loaded, ladder = self.scenario, Ladder.of(self.scenario)
+        top_class = int(ReducedProblem.of(loaded).classes[-1])
+        top_uses = loaded.uses[top_class] * loaded.scarce
+        places = int(loaded.capacity[top_uses > 0].min(initial=loaded.stages))
         asked = min(_USUAL_DECOYS, int(_USUAL_SHARE * places)) if budget is None else check_whole("budget", budget, 0)
         self.budget = min(asked, places - 1)
         if self.budget < asked:
@@ -84,13 +137,25 @@ class Guarded(adaptive.Adaptive):
                 f"{loaded.name}'s top class has {places} places, so it withstands {self.budget} decoys, not {asked}",
                 stacklevel=2,
             )
-        super().__init__(loaded)
+        unreserved = ladder.places - (self.budget + 1) * (1 + ladder.climbs[top_class])
+        most = loaded.probabilities.sum() * max(loaded.demand_factors)
+        self._first_partition = np.pad(ladder.places, (0, 2 * len(ladder.places)))
+        self._guard = _Guard(
+            ladder=ladder,
+            reserve=self.budget + 1,
+            least_shares=np.array([_share_to_serve(each, most, _DEVIATIONS_OF_LIMITS) for each in unreserved], float),
+            falling=np.append(population(loaded.risk)[::-1], 0).astype(float),
+            to_come=passengers_to_come(loaded),
+            passengers=loaded.expected_passengers,
+            hides_demand=bool(loaded.hides_demand),
+            flagged_risk=float(np.float32(loaded.risk.top_percentile)),  # as an observation shows it
+            top_class=top_class,
+            shared_with_top=loaded.uses * top_uses,
+            thresholds=np.zeros(0),
+        )
 
     def _start_memory(self, memory: Record) -> None:
-        super()._start_memory(memory)
-        memory["reserve"] = self.budget + 1
+        memory["for_flagged"] = self.budget + 1
 
-    def _forecast(self, stages_left: int) -> tuple[Any, int]:
-        forecast, fewest = super()._forecast(stages_left)
-        guarded_risk = float(np.float32(self.scenario.risk.top_percentile))  # as an observation shows it
-        return _Guard(forecast, guarded_risk, self._top_class, self._top_uses, np.zeros_like(self._top_uses)), fewest
+    def _parameters(self, stages_left: int) -> tuple[Any, int]:
+        return self._guard._replace(thresholds=np.zeros(len(self._guard.least_shares))), 1
