@@ -25,6 +25,7 @@ from ssmpsp_gym.storage.formats import validated
 ALGORITHM_OF = {
     "maskable-ppo": "MaskablePPO",
     "maskable-ppo-wary": "MaskablePPO",
+    "maskable-ppo-decoys": "MaskablePPO",
     "maskable-ppo-stock": "MaskablePPO",
     "ppo": "PPO",
     "a2c": "A2C",

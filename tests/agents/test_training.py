@@ -33,6 +33,7 @@ QUICK_DQN = QUICK | {"learning_starts": 500, "buffer_size": 8192, "batch_size": 
 def quick(learner):
     smaller = {
         "dqn": QUICK_DQN,
+        "maskable-ppo-decoys": {"conditions": ["decoys:3"], "checkpoints": 2, "batch_size": 128},
         "maskable-ppo-stock": {"n_steps": 64, "n_epochs": 1},
         "maskable-ppo-wary": {"steps": 2048, "checkpoints": 2, "batch_size": 128, "validation_passengers": 500},
     }
