@@ -1,4 +1,4 @@
-"""Regenerate the hostile orders in docs/results.md, and the picture of a plan. Arguments: only these sections."""
+"""Regenerate the tables of hostile orders and misrating, and the picture of a plan. Arguments: only these sections."""
 
 from pages import PICTURES, put, run_sections
 
@@ -23,5 +23,12 @@ def robust_everywhere() -> None:
     put(PAGE, "robust_everywhere", Table("", ["scenario", *policies], rows))
 
 
+def misrating() -> None:
+    correlations, policies = [1, 0.95, 0.9, 0.8, 0.5, 0], ["ssah", "bid-price", "greedy"]
+    runs = [evaluate(policies, episodes=200, conditions=f"misrated:{each}") for each in correlations]
+    rows = [[policy, *(cell(run.row(policy).score, 3) for run in runs)] for policy in policies]
+    put("docs/conditions.md", "misrating", Table("", ["score at the correlation", *map(str, correlations)], rows))
+
+
 if __name__ == "__main__":
-    run_sections([plan, robust_everywhere])
+    run_sections([plan, robust_everywhere, misrating])

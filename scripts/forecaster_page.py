@@ -12,10 +12,10 @@ from ssmpsp_gym.agents.runs.record import read_run, shipped_folders
 from ssmpsp_gym.baselines.solvers.optimum import is_quick_to_solve
 from ssmpsp_gym.benchmark import evaluate, run_suite
 from ssmpsp_gym.benchmark.statistics import lowest_of, mean_of
-from ssmpsp_gym.benchmark.suite.tracks.definition import Case
 from ssmpsp_gym.benchmark.suite.tracks.unseen import UNSEEN
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.experiments.learning_figures import learning_curves
+from ssmpsp_gym.storage.scorecard import Case
 
 PAGE, PAPER = "docs/forecaster.md", load_scenario("paper-6")
 POLICIES = ["forecaster", "forecaster@1", "forecaster@2", "empirical"]

@@ -18,12 +18,19 @@ OPEN_PROBLEMS = {
     "learn from the plain reward": ("SSMPSP-v0", "nominal"),
     "play unseen airports": ("SSMPSPAirports-v0", "unseen"),
     "the worst case": ("SSMPSPDense-v0, with wrong forecasts and hostile orders", report.WORST_CASE),
-    "withstand decoys": ("SSMPSP-v0, with Decoys", "decoys"),
+    "withstand decoys": ('SSMPSPDense-v0, with conditions="decoys:30"', "decoys"),
 }
 OF_THE_PLAIN_REWARD = "maskable-ppo-stock"
 KINDS = ("planner", "learner", "shielded")
-BY_RUN = ("wrong-model", "search")
-LEARNERS = ["maskable-ppo-wary", "generalist", "forecaster", "maskable-ppo-stock", "maskable-ppo"]
+BY_RUN = ("wrong-model", "search", "decoys")
+LEARNERS = [
+    "maskable-ppo-wary",
+    "generalist",
+    "forecaster",
+    "maskable-ppo-decoys",
+    "maskable-ppo-stock",
+    "maskable-ppo",
+]
 
 
 def with_entries(card: Scorecard) -> Scorecard:

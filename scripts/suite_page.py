@@ -55,7 +55,7 @@ def misses() -> None:
     permutations, rows = np.array(list(itertools.permutations(range(ENUMERABLE.stages)))), []
     places = permutations.argsort(axis=1)
     # Orders that only exchange empty stages are the same order.
-    orders = [risks[permutations[(np.diff(places[:, risks == 0]) > 0).all(axis=1)]] for risks in sample.episodes()]
+    orders = [risks[permutations[(np.diff(places[:, risks == 0]) > 0).all(axis=1)]] for risks in sample.risks()]
     for name in COMPARED:
         policy, found = make_policy(name, ENUMERABLE), results.played[name][WORST_FOUND].gain
         worst = np.array([play(policy, ENUMERABLE, each).gain.min() for each in orders])
