@@ -89,3 +89,10 @@ def refuse_misplaced(table: object, heading: str, top_level: Collection[str]) ->
     for key in table if isinstance(table, Mapping) else ():
         if key in top_level:
             raise InputError(f"{key!r} is a top-level key, but stands in {heading}; move it above the first table")
+
+
+def check_share(name: str, whole: str, share: object) -> float:
+    """Return a number from 0 to 1, or raise an error that says what it is a share of."""
+    if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= float(share) <= 1:
+        raise InputError(f"{name} is a share of {whole}, from 0 to 1, not {share!r}")
+    return float(share)

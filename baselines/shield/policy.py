@@ -1,6 +1,5 @@
 """`Shield`, which asks another policy to choose among the classes that the shield allows."""
 
-import numbers
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +8,15 @@ from ssmpsp_gym.baselines.compiled import Arrival
 from ssmpsp_gym.baselines.policy import WRONG_STATE, MadeForScenario, Situation, episode_starts, recall
 from ssmpsp_gym.baselines.shield import rule
 from ssmpsp_gym.baselines.shield.model import Model, model_of
+from ssmpsp_gym.baselines.worlds.counts import check_tolerance
 from ssmpsp_gym.baselines.wrapping import PolicyWrapper
 from ssmpsp_gym.envs.rollout import Policy
-from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.errors import InputError, check_share
 from ssmpsp_gym.model.rules import action_out_of_range, check_actions
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.records import as_records, count_numbers
 
-DEFAULT_SLACK, DEFAULT_TOLERANCE = 0.05, 0.25
+DEFAULT_SLACK = 0.05
 _FIRST_MEMORY = np.zeros(count_numbers(rule.MEMORY))
 
 
@@ -27,12 +27,6 @@ class State(NamedTuple):
     places_left: np.ndarray
     inner: Any
     left: np.ndarray
-
-
-def _check_share(name: str, whole: str, share: Any) -> float:
-    if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= float(share) <= 1:
-        raise InputError(f"{name} is a share of {whole}, from 0 to 1, not {share!r}")
-    return float(share)
 
 
 class Shield(PolicyWrapper, MadeForScenario):
@@ -46,8 +40,8 @@ class Shield(PolicyWrapper, MadeForScenario):
 
     def __init__(self, inner: Policy, scenario: Scenario, slack: float, tolerance: float) -> None:
         self.inner, self.scenario = inner, scenario
-        self.slack = _check_share("slack", "the hindsight gain", slack)
-        self.tolerance = _check_share("tolerance", "the forecast's risk or demand", tolerance)
+        self.slack = check_share("slack", "the hindsight gain", slack)
+        self.tolerance = check_tolerance(tolerance)
         self._model = model_of(scenario, self.tolerance)
 
     def predict(

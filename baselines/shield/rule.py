@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ssmpsp_gym.baselines.compiled import Arrival
-from ssmpsp_gym.baselines.shield.bands import BANDS
 from ssmpsp_gym.baselines.shield.model import Model
-from ssmpsp_gym.baselines.shield.worlds import Worlds
+from ssmpsp_gym.baselines.worlds.bands import BANDS
+from ssmpsp_gym.baselines.worlds.counts import is_refuted
 from ssmpsp_gym.jit import kernel, shared
 from ssmpsp_gym.model.forecast import count_above, first_level_below, scaled_to_demand
 from ssmpsp_gym.records import record_type
@@ -58,18 +58,6 @@ class Scratch(NamedTuple):
         """Return blank arrays."""
         owed, everyone = (Crowd(np.zeros(BANDS + 1), np.zeros(BANDS + 1)) for _ in range(2))
         return cls(owed, everyone, np.zeros(len(model.ladder.rises)), np.zeros(len(model.gains)))
-
-
-@shared
-def _is_refuted(worlds: Worlds, world: int, seen: np.ndarray, stages_after: int) -> bool:
-    """Whether too many have come in some range of risk, or so few that the stages left cannot hold the rest."""
-    ends, before = worlds.group_ends, 0.0
-    is_refuted = seen[ends[-1]] + stages_after < worlds.fewest[world]
-    for first in range(len(ends)):
-        for last in range(first, len(ends)):
-            is_refuted |= seen[ends[last]] - before > worlds.most[world, first, last]
-        before = seen[ends[first]]
-    return is_refuted
 
 
 @shared
@@ -147,10 +135,10 @@ def restrict(
             continue
         count_above(memory.seen, bands.cuts, batch.risk[row], 1.0)
         world, stages_left = int(memory.world), batch.stages_left[row]
-        while world < len(worlds.fewest) and _is_refuted(worlds, world, memory.seen, stages_left - 1):
+        while world < len(worlds.totals) and is_refuted(worlds.tests, world, memory.seen, stages_left - 1):
             world += 1
         memory.world, memory.risk = world, bands.risks[first_level_below(bands.cuts, batch.risk[row])]
-        memory.has_stopped = world == len(worlds.fewest)
+        memory.has_stopped = world == len(worlds.totals)
         if memory.has_stopped:
             continue
         _count_owed(model, world, memory.seen, stages_left, scratch.owed, scratch.everyone)
