@@ -13,7 +13,9 @@ from ssmpsp_gym.baselines.policy import Situation, episode_starts, recall
 from ssmpsp_gym.baselines.solvers.partition import plan_partition
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
 from ssmpsp_gym.envs.rollout import PlayMode
+from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.reduction import ReducedProblem
+from ssmpsp_gym.model.rules import is_feasible
 from ssmpsp_gym.records import Record
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
@@ -25,6 +27,23 @@ class _Parameters(NamedTuple):
     classes: np.ndarray
     """The classes that have places, from the least secure, without the base class."""
     base_class: int
+    uses: np.ndarray
+    security: np.ndarray
+
+
+@shared
+def _what_is_left_of(parameters: _Parameters, planned: int, arrival: Arrival) -> int:
+    """Return the best class that needs only those devices of a planned class which are not used up.
+
+    By itself SSAH never runs out early. It does if a shield overrules it, and would then waste the other devices.
+    """
+    uses, best = parameters.uses, parameters.base_class
+    if is_feasible(uses[planned], arrival.capacity_left):
+        return planned
+    for screening in range(len(uses)):
+        if arrival.feasible[screening] and is_feasible(uses[screening], uses[planned]):
+            best = screening if parameters.security[screening] > parameters.security[best] else best
+    return best
 
 
 def _rule(parameters: _Parameters, arrival: Arrival, memory: Record, places: np.ndarray) -> int:
@@ -38,10 +57,12 @@ def _rule(parameters: _Parameters, arrival: Arrival, memory: Record, places: np.
     for index in range(len(classes) - 1, -1, -1):
         rank = min(max(places[index], 0), len(thresholds) - 1)  # a kernel checks no index, and users hold the state
         has_own_place = places[index] > (places[index + 1] if index + 1 < len(classes) else 0)
-        if arrival.risk > thresholds[rank] and has_own_place and arrival.feasible[classes[index]]:
-            for below in range(index + 1):
-                places[below] -= 1
-            return classes[index]
+        if arrival.risk > thresholds[rank] and has_own_place:
+            chosen = _what_is_left_of(parameters, classes[index], arrival)
+            if arrival.feasible[chosen] and chosen != parameters.base_class:
+                for below in range(index + 1):
+                    places[below] -= 1
+                return chosen
     return parameters.base_class
 
 
@@ -116,4 +137,7 @@ class SSAH(CompiledPolicy):
 
     def _parameters(self, stages_left: int) -> tuple[Any, int]:
         thresholds, fewest = self._thresholds.window(stages_left)
-        return _Parameters(thresholds, fewest, self._classes, self.scenario.base_class), fewest
+        scenario = self.scenario
+        return _Parameters(
+            thresholds, fewest, self._classes, scenario.base_class, scenario.uses, scenario.security
+        ), fewest

@@ -83,6 +83,35 @@ def test_a_gap_between_risks_costs_no_more_than_a_place(inner, values, tolerance
     assert worst_score(policy, scenario, np.pad(GAPPED[values], (0, 2000))) > 0.95 - 1 / 50
 
 
+OTHER_SHAPES = {
+    "gapped": {
+        "risk": {"distribution": "empirical", "values": TWO_KINDS},
+        "capacities": {"D2": 40, "D3": 10, "D5": 30},
+    },
+    "two clusters": {"risk": {"distribution": "empirical", "values": np.r_[0.02:0.05:300j, 0.3:0.4:100j].tolist()}},
+    "uniform": {"risk": {"distribution": "uniform", "low": 0.4, "high": 0.5}},
+}
+
+
+@pytest.mark.parametrize("error", ["risk:0.8", "risk:1.25", "demand:0.8", "demand:1.25"])
+@pytest.mark.parametrize("shape", OTHER_SHAPES)
+def test_the_shield_costs_little_when_nobody_attacks(shape, error):
+    scenario = load_scenario("paper-6").replace(**OTHER_SHAPES[shape])
+    results = evaluate(["ssah", "shielded:ssah"], scenario, episodes=30, conditions=error, references=False)
+    assert results.row("shielded:ssah").score.value > results.row("ssah").score.value - 0.05
+
+
+def test_risks_below_a_narrow_forecast_are_not_taken_for_its_safest():
+    scenario = load_scenario("paper-6").replace(**OTHER_SHAPES["uniform"])
+    assert worst_order(Shielded(Always(0), scenario), scenario, budget=160, conditions="risk:0.8").score > 0.6
+
+
+def test_ssah_uses_what_is_left_of_a_class_when_a_device_is_used_up():
+    _, state = make_policy("ssah", SMALL).predict([0, 1, 1, 1, 1])
+    action, _ = make_policy("ssah", SMALL).predict([0.9, 0.9, 1, 1, 0], state)
+    assert SMALL.classes[action].devices == ("D3",)
+
+
 ERRORS = {"risk": (1.15, 1), "demand": (1, 1.15), "low demand": (1, 1 / 1.15), "double": (1, 2), "half": (1, 0.5)}
 
 
