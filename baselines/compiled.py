@@ -6,7 +6,8 @@ returning to Python. Either way it is given one passenger at a time, and nothing
 
 A rule is `rule(parameters, arrival, memory, partition)`, and returns a class. `parameters` is the same for all
 episodes. The last two are one episode's state, which the rule updates in place: `memory` is a record with named fields,
-and `partition` is a vector whose length depends on the scenario, such as the places left in each class.
+and `partition` is a vector whose length depends on the scenario, such as the places left in each class. It holds
+numbers, or records.
 """
 
 from abc import abstractmethod
@@ -52,6 +53,8 @@ class _Episodes(NamedTuple):
     partitions: np.ndarray
     classes: np.ndarray
     gain: np.ndarray
+    first_own_stage: np.ndarray
+    """Before it the classes that are there already stand, and the rule is shown each as its only choice."""
 
 
 Rule = Callable[[Any, Arrival, Record, np.ndarray], int]
@@ -92,15 +95,21 @@ def compile_rule(rule: Rule) -> Kernels:
         for row in range(len(episodes.risks)):
             risks, capacity_left, feasible = episodes.risks[row], episodes.capacity_left[row], episodes.feasible[row]
             memory, partition = episodes.memories[row], episodes.partitions[row]
+            first_own_stage = episodes.first_own_stage[row]
             for stage in range(start, stop):
                 risk = risks[stage]
                 if risk > 0:
                     observed = np.float64(np.float32(risk))  # observations are float32
                     arrival = Arrival(observed, len(risks) - stage, capacity_left, feasible)
+                    is_given = stage < first_own_stage
+                    if is_given:
+                        for screening in range(len(uses)):
+                            feasible[screening] = screening == episodes.classes[row, stage]
                     chosen = rule(parameters, arrival, memory, partition)
+                    chosen = episodes.classes[row, stage] if is_given else chosen
                     episodes.classes[row, stage] = chosen
                     episodes.gain[row] += gains[chosen] * risk
-                    if consume(uses[chosen], capacity_left):
+                    if consume(uses[chosen], capacity_left) or is_given:
                         for screening in range(len(uses)):
                             feasible[screening] = is_feasible(uses[screening], capacity_left)
 
@@ -112,6 +121,7 @@ class CompiledPolicy(BatchPolicy, PlaysItself):
 
     _kernels: ClassVar[Kernels]
     _memory_type: ClassVar[np.dtype | None] = None
+    _partition_type: ClassVar[np.dtype | None] = None
     _first_partition: np.ndarray = np.zeros(0)
 
     @abstractmethod
@@ -139,7 +149,8 @@ class CompiledPolicy(BatchPolicy, PlaysItself):
         state = np.zeros((size, 0)) if state is None else state
         width = count_numbers(self._memory_type) if self._memory_type else 0
         numbers, partitions = state[:, :width].copy(), state[:, width:].copy()
-        yield as_records(numbers, self._memory_type) if self._memory_type else numbers, partitions
+        memories = as_records(numbers, self._memory_type) if self._memory_type else numbers
+        yield memories, partitions.view(self._partition_type) if self._partition_type else partitions
         state[:, :width], state[:, width:] = numbers, partitions
 
     def _decide(self, situation: Situation, memory: np.ndarray | None, deterministic: bool) -> np.ndarray:
@@ -155,12 +166,17 @@ class CompiledPolicy(BatchPolicy, PlaysItself):
                 waiting = waiting[~is_covered]
         return actions
 
-    def _play(self, scenario: Scenario, risks: np.ndarray, progress: ShareDone | None) -> Rollout | None:
+    def _can_play(self, scenario: Scenario) -> bool:
         """A user's subclass or patch may have changed anything, so it is reached through `predict` like any policy."""
         is_unchanged = is_ours(self) and self.predict == MethodType(BatchPolicy.predict, self)
-        if not (is_unchanged and scenario.has_size_of(self.scenario)):
-            return None
-        size, played = len(risks), Rollout.empty(scenario, risks)
+        return is_unchanged and scenario.has_size_of(self.scenario)
+
+    def _play(self, scenario: Scenario, risks: np.ndarray, progress: ShareDone | None) -> Rollout | None:
+        return self._play_from(Rollout.empty(scenario, risks), 0, progress)[0] if self._can_play(scenario) else None
+
+    def _play_from(self, played: Rollout, stages: Any, progress: ShareDone | None) -> tuple[Rollout, np.ndarray]:
+        """Fill in each episode's classes from a stage on. Return the rollout, and the memories as the episodes end."""
+        scenario, risks, size = played.scenario, played.episodes.risks, len(played.classes)
         with self._unpacked(recall(self._first_memory(), None, np.ones(size, bool)), size) as (memories, partitions):
             episodes = _Episodes(
                 risks=np.require(risks, float, ["C", "W"]),
@@ -170,12 +186,13 @@ class CompiledPolicy(BatchPolicy, PlaysItself):
                 partitions=partitions,
                 classes=played.classes,
                 gain=np.zeros(size),
+                first_own_stage=np.full(size, stages, np.int64),
             )
             self._play_on_threads(scenario, episodes, progress)
         if (episodes.capacity_left < 0).any():
             raise RuntimeError(f"{type(self).__name__} took a masked action")
         vars(played)["gain"] = episodes.gain  # the same to the bit, and a second pass would slow the search
-        return played
+        return played, memories
 
     def _play_on_threads(self, scenario: Scenario, episodes: _Episodes, progress: ShareDone | None) -> None:
         size, stages = episodes.risks.shape

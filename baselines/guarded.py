@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy, compile_rule
-from ssmpsp_gym.baselines.shield.model import Ladder
+from ssmpsp_gym.baselines.worlds.ladder import Ladder
 from ssmpsp_gym.errors import check_whole
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.forecast import passengers_to_come, population, scaled_to_demand
@@ -27,6 +27,12 @@ shared(scaled_to_demand)
 _USUAL_DECOYS, _USUAL_SHARE = 30, 0.25
 # The room left for chance, in standard deviations of a count. The limits need more, as nothing corrects them.
 _DEVIATIONS, _DEVIATIONS_OF_LIMITS = 1.0, 3.0
+_STEP = record_type(
+    places_left=(),
+    older_share=(),  # the share of passengers that it could serve, at the last two times that this was noted
+    newer_share=(),
+    threshold=(),
+)
 
 
 class _Guard(NamedTuple):
@@ -43,8 +49,6 @@ class _Guard(NamedTuple):
     top_class: int
     shared_with_top: np.ndarray
     """(classes, devices): 1 for each scarce device that a class has in common with the top class."""
-    thresholds: np.ndarray
-    """(steps,): scratch."""
 
 
 @shared
@@ -63,27 +67,23 @@ def _leaves(guard: _Guard, screening: int, capacity_left: np.ndarray, places: fl
 
 
 @shared
-def _set_thresholds(guard: _Guard, stages_left: int, memory: Record, by_step: np.ndarray) -> None:
-    """For each step, the state has its places left, and the share that it could serve at two earlier times."""
-    steps, last, to_come = len(guard.thresholds), len(guard.falling) - 1, guard.to_come[stages_left]
-    places_left, older, newer = by_step[:steps], by_step[steps : 2 * steps], by_step[2 * steps :]
+def _set_thresholds(guard: _Guard, stages_left: int, memory: Record, steps: np.ndarray) -> None:
+    last, to_come = len(guard.falling) - 1, guard.to_come[stages_left]
     if guard.hides_demand:
         to_come = scaled_to_demand(to_come, memory.seen + 1, guard.passengers - to_come)
-    for step in range(steps):
-        kept = min(guard.reserve + memory.for_flagged * guard.ladder.climbs[guard.top_class, step], stages_left - 1)
-        share = _share_to_serve(places_left[step] - kept, to_come, _DEVIATIONS)
+    for index, step in enumerate(steps):
+        kept = min(guard.reserve + memory.for_flagged * guard.ladder.climbs[guard.top_class, index], stages_left - 1)
+        share = _share_to_serve(step.places_left - kept, to_come, _DEVIATIONS)
         if memory.seen % guard.reserve == 0:
-            older[step], newer[step] = newer[step], share
-        share = (
-            1.0 if places_left[step] >= stages_left else max(share, older[step], newer[step], guard.least_shares[step])
-        )
-        guard.thresholds[step] = guard.falling[min(int(share * last), last)]
+            step.older_share, step.newer_share = step.newer_share, share
+        share = max(share, step.older_share, step.newer_share, guard.least_shares[index])
+        step.threshold = guard.falling[last if step.places_left >= stages_left else min(int(share * last), last)]
 
 
-def _rule(guard: _Guard, arrival: Arrival, memory: Record, by_step: np.ndarray) -> int:
-    ladder, steps, chosen, best = guard.ladder, len(guard.thresholds), guard.top_class, -np.inf
+def _rule(guard: _Guard, arrival: Arrival, memory: Record, steps: np.ndarray) -> int:
+    ladder, chosen, best = guard.ladder, guard.top_class, -np.inf
     memory.for_flagged = min(memory.for_flagged, arrival.stages_left)
-    _set_thresholds(guard, arrival.stages_left, memory, by_step)
+    _set_thresholds(guard, arrival.stages_left, memory, steps)
     if arrival.risk >= guard.flagged_risk and arrival.feasible[chosen]:
         if not _leaves(guard, chosen, arrival.capacity_left, memory.for_flagged):
             memory.for_flagged = max(memory.for_flagged - 1, 0)
@@ -91,12 +91,12 @@ def _rule(guard: _Guard, arrival: Arrival, memory: Record, by_step: np.ndarray) 
         for_later = min(memory.for_flagged, arrival.stages_left - 1)
         for screening in range(len(ladder.is_option)):
             surplus, is_allowed = 0.0, ladder.is_option[screening] and arrival.feasible[screening]
-            for step in range(steps):
-                surplus += ladder.climbs[screening, step] * ladder.rises[step] * (arrival.risk - guard.thresholds[step])
+            for index, step in enumerate(steps):
+                surplus += ladder.climbs[screening, index] * ladder.rises[index] * (arrival.risk - step.threshold)
             if is_allowed and surplus > best and _leaves(guard, screening, arrival.capacity_left, for_later):
                 chosen, best = screening, surplus
-    for step in range(steps):
-        by_step[step] -= ladder.climbs[chosen, step]
+    for index, step in enumerate(steps):
+        step.places_left -= ladder.climbs[chosen, index]
     memory.seen += 1
     return chosen
 
@@ -122,7 +122,7 @@ class Guarded(CompiledPolicy):
     budget: int
     """The budget that the guarantee holds for. It is less than the one asked for if the top class is too small."""
     _kernels = compile_rule(_rule)
-    _memory_type = record_type(for_flagged=(), seen=())
+    _memory_type, _partition_type = record_type(for_flagged=(), seen=()), _STEP
 
     def __init__(self, scenario: ScenarioLike, budget: int | None = None) -> None:
         super().__init__(scenario)
@@ -139,7 +139,9 @@ class Guarded(CompiledPolicy):
             )
         unreserved = ladder.places - (self.budget + 1) * (1 + ladder.climbs[top_class])
         most = loaded.probabilities.sum() * max(loaded.demand_factors)
-        self._first_partition = np.pad(ladder.places, (0, 2 * len(ladder.places)))
+        steps = np.zeros(len(ladder.places), _STEP)
+        steps["places_left"] = ladder.places
+        self._first_partition = steps.view(float)
         self._guard = _Guard(
             ladder=ladder,
             reserve=self.budget + 1,
@@ -151,11 +153,18 @@ class Guarded(CompiledPolicy):
             flagged_risk=float(np.float32(loaded.risk.top_percentile)),  # as an observation shows it
             top_class=top_class,
             shared_with_top=loaded.uses * top_uses,
-            thresholds=np.zeros(0),
         )
 
     def _start_memory(self, memory: Record) -> None:
         memory["for_flagged"] = self.budget + 1
 
     def _parameters(self, stages_left: int) -> tuple[Any, int]:
-        return self._guard._replace(thresholds=np.zeros(len(self._guard.least_shares))), 1
+        return self._guard, 1
+
+    @property
+    def thresholds(self) -> dict[str, float]:
+        """The risk above which the first passenger gets each device, or a better one of its group."""
+        steps, memory = self._first_partition.copy().view(_STEP), np.zeros(1, self._memory_type)[0]
+        self._start_memory(memory)
+        _set_thresholds(self._guard, self.scenario.stages, memory, steps)
+        return dict(zip(self._guard.ladder.devices(self.scenario), steps["threshold"].tolist(), strict=True))
