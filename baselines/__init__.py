@@ -22,13 +22,14 @@ from ssmpsp_gym.baselines.solvers.bounds import fluid_bound, hindsight_value, kn
 from ssmpsp_gym.baselines.ssah import SSAH
 
 if TYPE_CHECKING:
-    from ssmpsp_gym.benchmark.policies.loading import Shielded
+    from ssmpsp_gym.benchmark.policies.loading import BookingLimits, Shielded
 
 __all__ = [
     "SSAH",
     "Adaptive",
     "Bands",
     "BidPrice",
+    "BookingLimits",
     "Design",
     "DualDescent",
     "Empirical",
@@ -48,9 +49,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """`Shielded` takes any policy's name, so it is defined beside `make_policy`. Its public import is this one."""
-    if name != "Shielded":
+    """These take any policy's name, so they are defined beside `make_policy`. Their public import is this one."""
+    if name not in ("BookingLimits", "Shielded"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from ssmpsp_gym.benchmark.policies.loading import Shielded
+    from ssmpsp_gym.benchmark.policies.loading import BookingLimits, Shielded
 
-    return Shielded
+    return Shielded if name == "Shielded" else BookingLimits

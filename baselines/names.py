@@ -1,4 +1,4 @@
-"""The planners by the names that users give them."""
+"""The planners by the names that users give them. `BASELINES` adds the one that takes another policy."""
 
 from collections.abc import Callable
 
@@ -17,7 +17,7 @@ from ssmpsp_gym.baselines.ssah import SSAH
 from ssmpsp_gym.envs.rollout import Policy
 from ssmpsp_gym.model.scenario import Scenario
 
-BASELINES: dict[str, Callable[[Scenario], Policy]] = {
+PLANNERS: dict[str, Callable[[Scenario], Policy]] = {
     "random": Random,
     "greedy": Greedy,
     "bid-price": BidPrice,

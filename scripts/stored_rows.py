@@ -5,8 +5,8 @@ from functools import partial
 
 from ssmpsp_gym.agents.runs.record import shipped_folders
 from ssmpsp_gym.agents.runs.settings import LEARNERS
-from ssmpsp_gym.baselines.names import BASELINES
 from ssmpsp_gym.benchmark import run_suite
+from ssmpsp_gym.benchmark.policies.loading import BASELINES
 from ssmpsp_gym.benchmark.suite.stored import SCENARIO, read_stored, write_stored
 from ssmpsp_gym.benchmark.suite.version import TRACKS
 from ssmpsp_gym.scenarios.loading import load_scenario

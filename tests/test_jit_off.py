@@ -9,7 +9,7 @@ import pytest
 PROGRAM = """
 import gymnasium as gym, numpy as np
 from ssmpsp_gym.benchmark import evaluate
-from ssmpsp_gym.baselines.names import BASELINES
+from ssmpsp_gym.benchmark.policies.loading import BASELINES
 
 dense = [gym.make_vec("SSMPSPDense-v0", 2, scenario=name, observation="history") for name in ("small", "coupled")]
 for envs in [*dense, gym.wrappers.vector.FlattenObservation(gym.make_vec("SSMPSPAirports-v0", 2, scenarios="coupled"))]:

@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.agents.runs.record import RECORD
-from ssmpsp_gym.baselines.names import BASELINES
 from ssmpsp_gym.baselines.wrapping import layers
 from ssmpsp_gym.benchmark.foreign.adapted import Adapted
-from ssmpsp_gym.benchmark.policies.loading import PolicyLike, is_built_in, make_policy, unshielded
+from ssmpsp_gym.benchmark.policies.loading import BASELINES, PolicyLike, is_built_in, make_policy, unshielded
 from ssmpsp_gym.envs.rollout import PolicyRunner, play_steps, skips_empty_stages
 from ssmpsp_gym.errors import InputError, check_whole
 from ssmpsp_gym.files import PathLike, check_free, user_path, write_json

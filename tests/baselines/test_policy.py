@@ -26,8 +26,8 @@ from ssmpsp_gym.baselines import (
     known_demand_bound,
     lagrangian_bound,
 )
-from ssmpsp_gym.baselines.names import BASELINES
 from ssmpsp_gym.benchmark import evaluate, make_policy
+from ssmpsp_gym.benchmark.policies.loading import BASELINES
 from ssmpsp_gym.envs.rollout import play_in_batch
 from ssmpsp_gym.model.episodes import first_episodes
 

@@ -11,7 +11,6 @@ from datetime import timedelta
 from functools import lru_cache
 from typing import Any
 
-from ssmpsp_gym.baselines.names import BASELINES
 from ssmpsp_gym.baselines.policy import BatchPolicy, is_ours
 from ssmpsp_gym.baselines.shield.policy import Shield
 from ssmpsp_gym.baselines.wrapping import layers
@@ -20,7 +19,14 @@ from ssmpsp_gym.benchmark.foreign.adapters import FunctionPolicy, LogitsPolicy
 from ssmpsp_gym.benchmark.foreign.copying import Copier
 from ssmpsp_gym.benchmark.foreign.trial import in_own_loop, try_out
 from ssmpsp_gym.benchmark.policies.importing import FOLDERS, is_reference
-from ssmpsp_gym.benchmark.policies.loading import PolicyLike, builder_of, make_policy, policy_name, unshielded
+from ssmpsp_gym.benchmark.policies.loading import (
+    BASELINES,
+    PolicyLike,
+    builder_of,
+    make_policy,
+    policy_name,
+    unshielded,
+)
 from ssmpsp_gym.envs.rollout import Policy, play_mode_of
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.conditions.parsing import Conditions

@@ -14,9 +14,11 @@ from typing import Any
 from ssmpsp_gym.agents.forecaster.policy import load_forecaster
 from ssmpsp_gym.agents.runs.record import RECORD, check_finished, read_run, shipped_folders, train_command
 from ssmpsp_gym.agents.runs.settings import FOR_ANY_AIRPORT, FORECASTER, GENERALIST, LEARNERS
-from ssmpsp_gym.baselines.names import BASELINES
+from ssmpsp_gym.baselines.limits.policy import LimitsThen
+from ssmpsp_gym.baselines.names import PLANNERS
 from ssmpsp_gym.baselines.policy import MadeForScenario
-from ssmpsp_gym.baselines.shield.policy import DEFAULT_SLACK, DEFAULT_TOLERANCE, Shield
+from ssmpsp_gym.baselines.shield.policy import DEFAULT_SLACK, Shield
+from ssmpsp_gym.baselines.worlds.counts import DEFAULT_TOLERANCE
 from ssmpsp_gym.benchmark.foreign.adapted import Adapted, innermost, is_model
 from ssmpsp_gym.benchmark.foreign.adapters import refuse_other_interfaces
 from ssmpsp_gym.benchmark.foreign.env_view import TRAINED_STEPS
@@ -89,6 +91,33 @@ class Shielded(Shield):
         loaded = load_scenario(scenario)
         super().__init__(make_policy(policy, loaded), loaded, slack, tolerance)
         self.__name__ = PREFIX + policy_name(policy)
+
+
+class BookingLimits(LimitsThen):
+    """Give each device nested limits, such as "at most 40 places for risks up to 0.05", that hold up in any order.
+
+    They are set for all forecasts within the tolerance at once, and set again as the passengers seen rule some out.
+    `limits` has them as a table. Pass `state` from call to call.
+
+    Args:
+        scenario: Anything that `load_scenario` takes.
+        tolerance: The error to be ready for, from 0 to 1. With 0.25, risk or demand may be from 1/1.25 to 1.25 times
+            the forecast.
+        then: The policy that takes over when all those forecasts are ruled out: anything that `make_policy` takes.
+            With None the first limits stand for good, and no order is worse for them than `increasing`.
+
+    Example:
+        >>> limits = BookingLimits("paper-6").limits
+        >>> limits.groupby("device")["places"].max().to_dict()
+        {'D2': 360, 'D3': 120, 'D5': 300}
+    """
+
+    def __init__(self, scenario: ScenarioLike, tolerance: float = DEFAULT_TOLERANCE, then: Any = "empirical") -> None:
+        loaded = load_scenario(scenario)
+        super().__init__(loaded, tolerance, None if then is None else make_policy(then, loaded))
+
+
+BASELINES: dict[str, Callable[[Scenario], Policy]] = PLANNERS | {"booking-limits": BookingLimits}
 
 
 def unshielded(policy: PolicyLike) -> PolicyLike:

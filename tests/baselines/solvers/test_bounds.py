@@ -13,9 +13,9 @@ from ssmpsp_gym.baselines import (
     fluid_bound,
     lagrangian_bound,
 )
-from ssmpsp_gym.baselines.names import BASELINES
 from ssmpsp_gym.baselines.solvers.lagrangian import LagrangianBound
 from ssmpsp_gym.benchmark import make_policy
+from ssmpsp_gym.benchmark.policies.loading import BASELINES
 from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.model.reduction import ReducedProblem
 

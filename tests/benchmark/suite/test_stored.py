@@ -7,8 +7,8 @@ import pytest
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.agents.runs.record import shipped_folders
 from ssmpsp_gym.agents.runs.settings import LEARNERS
-from ssmpsp_gym.baselines.names import BASELINES
 from ssmpsp_gym.benchmark import make_policy, run_suite
+from ssmpsp_gym.benchmark.policies.loading import BASELINES
 from ssmpsp_gym.benchmark.suite.stored import read_stored
 from ssmpsp_gym.benchmark.suite.tracks.conditions import HOSTILE_ORDERS, WRONG_MODEL, play_cases
 from ssmpsp_gym.benchmark.suite.version import TRACKS
