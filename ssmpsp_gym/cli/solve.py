@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ssmpsp_gym.cli.output import JsonFlag, ScenarioArgument, emit
+from ssmpsp_gym.cli.output import JsonFlag, ScenarioArgument, comma_list, emit
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.progress import progress_bar
 from ssmpsp_gym.errors import TooLargeError, check_name
@@ -25,12 +25,20 @@ def command(
     scenario: ScenarioArgument = "paper-6",
     method: Annotated[str, typer.Option(help="auto splits the problem where it can; full never does.")] = "auto",
     as_json: JsonFlag = False,
+    rules: Annotated[
+        list[str] | None,
+        typer.Option(help="Print these policies as rules instead: booking-limits, bands, guarded, ssah, optimal."),
+    ] = None,
 ) -> None:
-    """Give SSAH's partition and value, the exact optimum, and upper bounds."""
+    """Give SSAH's partition and value, the exact optimum, and upper bounds. Or print a policy as rules."""
     from ssmpsp_gym import baselines
+    from ssmpsp_gym.experiments.rules import rules_of
 
     loaded = load_scenario(scenario)
     check_name("method", method, ["auto", "full"])
+    if written := {name: rules_of(name, loaded) for name in comma_list(rules)}:
+        content = {"scenario": loaded.name, "rules": {name: each._asdict() for name, each in written.items()}}
+        return emit(as_json, content, [each.table(name) for name, each in written.items()])
     full = baselines.ExactDP(loaded, "full") if method == "full" else None
     with progress_bar("Planning"):
         ssah = baselines.SSAH(loaded)
