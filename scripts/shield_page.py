@@ -20,13 +20,12 @@ PAGE, PAPER, WARY = "docs/defending.md", load_scenario("paper-6"), "maskable-ppo
 FACTORS = (0.5, 0.67, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2)
 # The search of the track `both`, with the same plays for every condition.
 SEARCH = BothSize(BOTH.full.searched, PLAYS_PER_START, shared_rounds=(200, 60), further_rounds=())
-OTHER_RISKS = {
-    "beta(2, 20)": {"distribution": "beta", "a": 2, "b": 20},
-    "95% below 0.01, and 5% from 0.5 to 0.9": {
-        "distribution": "empirical",
-        "values": [*np.linspace(0.001, 0.01, 950), *np.linspace(0.5, 0.9, 50)],
-    },
-    "uniform from 0.4 to 0.5": {"distribution": "uniform", "low": 0.4, "high": 0.5},
+GAPPED = {"distribution": "empirical", "values": [*np.linspace(0.001, 0.01, 950), *np.linspace(0.5, 0.9, 50)]}
+OTHER_AIRPORTS = {
+    "few places": PAPER.replace(capacities={"D2": 60, "D3": 20, "D5": 50}),
+    "beta": PAPER.replace(risk={"distribution": "beta", "a": 2, "b": 20}),
+    "gapped": PAPER.replace(risk=GAPPED, capacities={"D2": 40, "D3": 10, "D5": 30}),
+    "uniform": PAPER.replace(risk={"distribution": "uniform", "low": 0.4, "high": 0.5}),
 }
 
 
@@ -83,17 +82,14 @@ def errors() -> None:
         figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper")
 
 
-def other_risks() -> None:
-    conditions, size = ["random", *BOTH.worlds], SEARCH._replace(plan_plays=0, shared_rounds=(160,))
-    rows = []
-    for name, risk in OTHER_RISKS.items():
-        scenario = PAPER.replace(
-            risk=risk, capacities={"D2": 40, "D3": 10, "D5": 30} if "values" in risk else PAPER.capacities
-        )
-        shielded = [Shielded(inner, scenario) for inner in ("greedy", DoesNothing())]
-        searched = side_by_side([partial(_searched, each, scenario, conditions, size) for each in shielded])
-        rows.append([name, *(shown(min(cases[condition] for cases in searched)[:2]) for condition in conditions)])
-    put(PAGE, "other_risks", Table("", ["risk", "true forecast", *conditions[1:]], rows))
+def other_airports() -> None:
+    conditions, rows = ["random", *BOTH.worlds, "risk:0.9"], []
+    for name, scenario in OTHER_AIRPORTS.items():
+        policies = ["booking-limits", Shielded("greedy", scenario), Shielded(DoesNothing(), scenario)]
+        limits, *shielded = side_by_side([partial(_searched, each, scenario, conditions, SEARCH) for each in policies])
+        for policy, searched in {"booking-limits": [limits], "the shield": shielded}.items():
+            rows.append([name, policy, *(shown(min(cases[each] for cases in searched)[:2]) for each in conditions)])
+    put(PAGE, "other_airports", Table("", ["airport", "defence", "true forecast", *conditions[1:]], rows, labels=2))
 
 
 def places() -> None:
@@ -108,4 +104,4 @@ def places() -> None:
 
 
 if __name__ == "__main__":
-    run_sections([hostile, errors, other_risks, places])
+    run_sections([hostile, errors, other_airports, places])
