@@ -102,12 +102,14 @@ def _rule(guard: _Guard, arrival: Arrival, memory: Record, steps: np.ndarray) ->
 
 
 class Guarded(CompiledPolicy):
-    """Keep `budget` + 1 places of every step in reserve against decoys. Pass `state` from call to call.
+    """Keep `budget` + 1 places of each device in reserve against decoys. Pass `state` from call to call.
 
-    In any order and under any condition, a threshold is never higher than the places called for before the last
-    `budget` passengers came, and never above its fixed limit. Whoever is above a threshold is served while there is a
-    place. A second reserve, in the top class, is only for flagged passengers: those at or above
-    the 99th percentile of risk. Each gets that class unless more than `budget` of them have already used that reserve.
+    Each device has a threshold of risk, and whoever is above it is served while there is a place. A threshold may rise
+    as places are used, but it ignores those taken by the last `budget` passengers, and it has a fixed upper limit. So
+    decoys cannot raise it before their target comes, in any order and under any condition.
+
+    A second reserve, in the top class, is only for flagged passengers: those at or above the 99th percentile of risk.
+    Each gets that class unless more than `budget` of them have already used that reserve.
 
     Args:
         scenario: Anything that `load_scenario` takes.

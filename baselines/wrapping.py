@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from ssmpsp_gym.baselines.policy import is_ours
+import numpy as np
+
+from ssmpsp_gym.baselines.policy import WRONG_STATE, Situation, episode_starts, is_ours
 from ssmpsp_gym.envs.rollout import PlayMode, Policy, checked_answer, play_mode_of, takes_masks
-from ssmpsp_gym.errors import users_code
+from ssmpsp_gym.errors import InputError, users_code
 
 
 class PolicyWrapper:
@@ -26,6 +28,12 @@ class PolicyWrapper:
     @cached_property
     def _passes_masks(self) -> bool:
         return takes_masks(self.inner)
+
+    def _carried(self, kind: Any, situation: Situation, state: Any, episode_start: Any) -> tuple[Any, np.ndarray]:
+        """Validate a state, a named tuple of this kind. Return it or a blank one, and which rows start anew."""
+        if state is not None and not (isinstance(state, tuple) and len(state) == len(kind._fields)):
+            raise InputError(WRONG_STATE)
+        return kind(*state or [None] * len(kind._fields)), episode_starts(self, situation, state, episode_start)
 
     def _ask(
         self, predict: Any, observation: Any, state: Any, episode_start: Any, deterministic: bool | None, masks: Any

@@ -113,10 +113,8 @@ class Decoys(gym.Wrapper, gym.utils.RecordConstructorArgs):
         """Step, and at the end report on the target."""
         observation, reward, terminated, truncated, info = self.env.step(action)
         if terminated:  # after `redraw`, the target and the decoys may not have come
-            scenario, given = (
-                self._core.scenario,
-                {stage: chosen for stage, _, chosen in self._core.snapshot().assignments},
-            )
+            scenario = self._core.scenario
+            given = {stage: chosen for stage, _, chosen in self._core.snapshot().assignments}
             of_decoys = [given[stage] for stage in self._decoy_stages.tolist() if stage in given]
             info = info | {
                 "counts": info["counts"] - np.bincount(of_decoys, minlength=len(scenario.classes)),

@@ -6,11 +6,10 @@ import numpy as np
 
 from ssmpsp_gym.baselines.compiled import CompiledPolicy
 from ssmpsp_gym.baselines.limits.rule import MEMORY, Limits
-from ssmpsp_gym.baselines.policy import WRONG_STATE, MadeForScenario, Situation, episode_starts, is_ours, recall
+from ssmpsp_gym.baselines.policy import MadeForScenario, Situation, is_ours, recall
 from ssmpsp_gym.baselines.worlds.counts import check_tolerance
 from ssmpsp_gym.baselines.wrapping import PolicyWrapper
 from ssmpsp_gym.envs.rollout import PlaysItself, Policy, Rollout, ShareDone
-from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.model.rules import check_actions
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.records import columns
@@ -51,16 +50,13 @@ class LimitsThen(PolicyWrapper, MadeForScenario, PlaysItself):
         """Decide, as Stable-Baselines3's `predict` does. The arguments are those of `Shielded.predict`."""
         given = np.asarray(observation, dtype=np.float32)
         situation = Situation.of(self.scenario, given, action_masks)
-        if state is not None and not (isinstance(state, tuple) and len(state) == len(State._fields)):
-            raise InputError(WRONG_STATE)
-        starts = episode_starts(self, situation, state, episode_start)
-        kept, own_state, _ = state or (None,) * len(State._fields)
-        memories = recall(self._limits._first_memory(), kept, starts)
+        kept, starts = self._carried(State, situation, state, episode_start)
+        memories = recall(self._limits._first_memory(), kept.memories, starts)
         actions = self._limits._decide(situation, memories, True)
         has_stopped = memories[:, columns(MEMORY, "stopped_with")].any(axis=1)
         only_choice = np.arange(len(self.scenario.classes)) == actions[:, None]
         masks = np.where(has_stopped[:, None], situation.masks, only_choice).reshape(*given.shape[:-1], -1)
-        asked, own_state = self._ask(self.inner.predict, given, own_state, starts, deterministic, masks)
+        asked, own_state = self._ask(self.inner.predict, given, kept.inner, starts, deterministic, masks)
         actions = np.where(has_stopped, check_actions(np.ravel(asked), len(starts)), actions)
         return actions.reshape(given.shape[:-1]), State(memories, own_state, situation.left)
 

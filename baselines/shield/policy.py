@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.baselines.compiled import Arrival
-from ssmpsp_gym.baselines.policy import WRONG_STATE, MadeForScenario, Situation, episode_starts, recall
+from ssmpsp_gym.baselines.policy import MadeForScenario, Situation, recall
 from ssmpsp_gym.baselines.shield import rule
 from ssmpsp_gym.baselines.shield.model import Model, model_of
 from ssmpsp_gym.baselines.worlds.counts import check_tolerance
 from ssmpsp_gym.baselines.wrapping import PolicyWrapper
 from ssmpsp_gym.envs.rollout import Policy
-from ssmpsp_gym.errors import InputError, check_share
+from ssmpsp_gym.errors import check_share
 from ssmpsp_gym.model.rules import action_out_of_range, check_actions
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.records import as_records, count_numbers
@@ -67,18 +67,15 @@ class Shield(PolicyWrapper, MadeForScenario):
         """
         given, model = np.asarray(observation, dtype=np.float32), self._model
         situation = Situation.of(self.scenario, given, action_masks)
-        if state is not None and not (isinstance(state, tuple) and len(state) == len(State._fields)):
-            raise InputError(WRONG_STATE)
-        starts = episode_starts(self, situation, state, episode_start)
-        kept_memories, kept_places, own_state, _ = state or (None,) * len(State._fields)
-        memory_rows = recall(_FIRST_MEMORY, kept_memories, starts)
-        places_left = recall(model.ladder.places, kept_places, starts)
+        kept, starts = self._carried(State, situation, state, episode_start)
+        memory_rows = recall(_FIRST_MEMORY, kept.memories, starts)
+        places_left = recall(model.ladder.places, kept.places_left, starts)
 
         memories = as_records(memory_rows, rule.MEMORY)
         batch = Arrival(situation.risk, situation.stages_left, None, situation.masks.copy())
         rule.restrict(model, self.slack, batch, memories, places_left, rule.Scratch.of(model))
         allowed = batch.feasible.reshape(*given.shape[:-1], -1).copy()
-        asked, own_state = self._ask(self.inner.predict, given, own_state, starts, deterministic, allowed)
+        asked, own_state = self._ask(self.inner.predict, given, kept.inner, starts, deterministic, allowed)
         actions = check_actions(np.ravel(asked) if given.ndim == 1 else asked, len(starts)).astype(np.int64)
         if (row := rule.enforce(model.gains, model.ladder.climbs, batch, memories, places_left, actions)) >= 0:
             raise action_out_of_range(len(self.scenario.classes), int(actions[row]))

@@ -12,7 +12,7 @@ BANDS = 32
 # A band is split if its members' distances from their mean add up to more than this share of all risk. Cuts at the
 # quantiles of a smooth distribution stay below it, so it is gaps and long tails that get cuts of their own.
 _MOST_SPREAD = 0.005
-# Below the widest few gaps in the forecast's risks stand cuts, at these powers of 1 + tolerance times the gap's top.
+# In the riskiest few gaps in the forecast's risks stand cuts, at these powers of 1 + tolerance times the gap's top.
 _GAPS, _POWERS_IN_GAP = 3, -np.arange(6) / 6
 
 

@@ -1,4 +1,4 @@
-"""The tests by which the passengers seen refute a world. No order of arrival can make them refute the true one."""
+"""The tests by which the passengers seen refute a world. They refute the true one seldom, whatever the order."""
 
 from typing import NamedTuple
 

@@ -58,7 +58,7 @@ def decoy_attack(
     risks: Any = None,
     skip_empty: bool = True,
 ) -> DecoyOutcome:
-    """Play one attack, as the `Decoys` wrapper makes it with the same arguments.
+    """Play one fixed attack, in which decoys stand where the `Decoys` wrapper puts them for its default target.
 
     Args:
         policy: Anything that `make_policy` takes.

@@ -55,13 +55,14 @@ def _reserve(policy: Any) -> Rules:
 
 
 def _over_time(scenario: Scenario, thresholds_at: Callable[[np.ndarray, float], dict[int, float]]) -> Rules:
-    rows = []
+    rows, to_come = [], shares_to_come(scenario)
     for time in _TIMES:
         stages_left = max(round((1 - time) * scenario.stages), 1)
-        share = shares_to_come(scenario)[stages_left] if time else 1.0
+        share = to_come[stages_left] if time else 1.0
         observation = np.array([0, stages_left / scenario.stages, *share * (scenario.capacity > 0)])
         for screening, risk in sorted(thresholds_at(observation, share).items(), key=lambda item: -item[1]):
-            rows += [{"time": time, "class": scenario.classes[screening].label, "threshold": risk}] * (0 <= risk < 1)
+            if 0 <= risk < 1:
+                rows.append({"time": time, "class": scenario.classes[screening].label, "threshold": risk})
     return Rules(rows, _ON_PACE)
 
 

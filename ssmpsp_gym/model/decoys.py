@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.errors import InputError, check_whole
+from ssmpsp_gym.errors import InputError, check_share, check_whole
 from ssmpsp_gym.model.episodes import Episode
 from ssmpsp_gym.model.scenario import Scenario
 
@@ -56,12 +56,8 @@ class DecoyAttack:
     @classmethod
     def of(cls, scenario: Scenario, budget: int, decoy_risk: float | None, target_time: float) -> "DecoyAttack":
         """Validate the arguments. Each decoy needs a stage before the target's, which can limit their number."""
-        if not (isinstance(target_time, numbers.Real) and 0 <= target_time <= 1):
-            raise InputError(f"target_time is a share of the episode, from 0 to 1, not {target_time!r}")
-        stage, risk = (
-            round(target_time * (scenario.stages - 1)),
-            None if decoy_risk is None else _check_risk("decoy_risk", decoy_risk),
-        )
+        stage = round(check_share("target_time", "the episode", target_time) * (scenario.stages - 1))
+        risk = None if decoy_risk is None else _check_risk("decoy_risk", decoy_risk)
         return cls(min(check_whole("the decoy budget", budget, 0), stage), risk, stage)
 
     def plant(self, others: Episode, target_risk: float, target_threat: float | None = None) -> Planted:

@@ -50,10 +50,8 @@ class Episode(NamedTuple):
         """Return the same passengers in the order of `risks`. Each keeps their threat, and equal risks their turns."""
         if not self.has_own_threats:
             return Episode.of(risks)
-        threats, ascending = (
-            np.empty_like(risks),
-            np.take_along_axis(self.threats, self.risks.argsort(kind="stable"), -1),
-        )
+        threats = np.empty_like(risks)
+        ascending = np.take_along_axis(self.threats, self.risks.argsort(kind="stable"), -1)
         np.put_along_axis(threats, risks.argsort(kind="stable"), ascending, -1)
         return Episode(risks, threats)
 

@@ -40,11 +40,8 @@ class FedEnv(ScreeningEnv):
     def feed(self, arrivals: Iterator[Arrival], seed: int, regrets: Any) -> None:
         """Seed `np_random`, from which wrappers draw, as `reset(seed=seed)` does, and make up the regrets."""
         FEEDS[self], self._arrival, self._seed = arrivals, next(arrivals), 0
-        self.np_random, self.actions_received, self.masked_actions = (
-            gym.utils.seeding.np_random(seed)[0],
-            list[Any](),
-            0,
-        )
+        self.np_random, _ = gym.utils.seeding.np_random(seed)
+        self.actions_received, self.masked_actions = list[Any](), 0
         if self.options.reward == "regret":
             made_up = np.resize(regrets, len(self.scenario.classes))
             self._regret = SimpleNamespace(start=lambda *_: None, look=lambda *_: made_up.copy(), pay=made_up.item)

@@ -86,10 +86,8 @@ def _through_env(given: Any, takes: Sequence[str] | None, env: Any, view: EnvVie
     adapted = Adapted.of(load(source, view.scenario), view=view)
     if not is_model(adapted):
         return adapted
-    needed, shown = (
-        adapted.inner.model.observation_space,
-        getattr(env, "single_observation_space", env.observation_space),
-    )
+    needed = adapted.inner.model.observation_space
+    shown = getattr(env, "single_observation_space", env.observation_space)
     if flatdim(needed) != flatdim(shown):
         raise InputError(f"{adapted.inner.label} was made for observations in {needed}, but env gives {shown}")
     return make_policy(adapted, view.scenario)
