@@ -43,7 +43,7 @@ def scenario_from_counts(
         origin: Keep only this airport's rows, or with "all" every row.
         demand_factors: Whether to plan for the same hour on any of the file's days. The arrival rate becomes their
             mean, and each day gives a hidden demand factor.
-        stages: By default a stage lasts a second, or less if the arrivals need it.
+        stages: By default a stage lasts a second, or less to leave room for the suite's higher demands.
         columns: The names of unusual columns, by kind, such as `{"time": "Stunde"}`.
         day_first: Whether 07/10/2013 is in October, where the file does not show it.
         encoding: The file's code page, if it is neither Unicode nor Windows-1252.

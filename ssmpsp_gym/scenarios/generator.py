@@ -16,6 +16,7 @@ from ssmpsp_gym.model.scenario import Scenario, scenario_from_mapping
 GENERATED_NAME = re.compile(r"generated-(0|[1-9][0-9]{0,17})")
 _DEVICES = "ABCDEFGH"
 FEWEST_PASSENGERS, MOST_DEVICES = 10.01, len(_DEVICES)
+HIGHEST_RATE = 0.5
 # The base class, each device alone, as many pairs, and two threes.
 MOST_CLASSES = 1 + 2 * MOST_DEVICES + 2
 # Learners train on the numbers from this to twice it, far above any that people test on.
@@ -40,7 +41,7 @@ class _Draws(Random):
 def _probabilities(draws: _Draws, passengers: float) -> list[float]:
     """A rate that is flat, or runs through a few random levels. It leaves room for demand to double."""
     levels = [draws.around(0.15, 1) for _ in range(draws.whole(1, 5))]
-    peak, knots = draws.between(0.25, 0.5), np.linspace(0, 1, len(levels))
+    peak, knots = draws.between(0.25, HIGHEST_RATE), np.linspace(0, 1, len(levels))
     mean_rate = peak * np.interp(np.linspace(0, 1, 1001), knots, levels).mean() / max(levels)
     rate = np.interp(np.linspace(0, 1, math.ceil(passengers / mean_rate)), knots, levels)
     return np.round(rate * passengers / rate.sum(), 6).tolist()

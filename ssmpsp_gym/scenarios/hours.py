@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ssmpsp_gym.errors import InputError, check_whole
+from ssmpsp_gym.model.conditions.held_out import PEAK_OF_WAVES
 from ssmpsp_gym.model.scenario import MAX_STAGES, Scenario
 from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY, format_clock, parse_clock
 from ssmpsp_gym.readers.tables.dates import parse_date
@@ -79,9 +80,10 @@ def parse_start(start: str) -> int:
 
 
 def stage_probabilities(per_stage: Callable[[int], np.ndarray], stages: int | None, top_factor: float) -> np.ndarray:
-    """Return `per_stage(stages)`. By default stages last a second, or less if more than one passenger would come."""
+    """Return `per_stage(stages)`. By default a stage lasts a second, or less if the suite's conditions need more."""
     count = _SECONDS if stages is None else check_whole("stages", stages, 1, MAX_STAGES)
-    while (peak := top_factor * (probabilities := per_stage(count)).max()) > 1:
+    room = PEAK_OF_WAVES if stages is None else 1
+    while (peak := room * top_factor * (probabilities := per_stage(count)).max()) > 1:
         needed = _SECONDS * math.ceil(count * peak / _SECONDS)
         if stages is not None:
             raise InputError(f"up to {peak:.2f} passengers would arrive in one of {stages} stages; use {needed}")

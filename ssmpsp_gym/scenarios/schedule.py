@@ -60,7 +60,7 @@ def scenario_from_schedule(
         earliest: The minutes before a departure at which its passengers begin to arrive.
         latest: The minutes before it at which the last has come.
         fill_seats: The seats of flights that list none. Without it they are left out, with a warning.
-        stages: By default a stage lasts a second, or less if the arrivals need it.
+        stages: By default a stage lasts a second, or less to leave room for the suite's higher demands.
         columns: The names of unusual columns, by kind, such as `{"time": "Abflug"}`.
         day_first: Whether 07/10/2013 is in October, where the file does not show it.
         encoding: The file's code page, if it is neither Unicode nor Windows-1252.

@@ -6,7 +6,7 @@ from support import EDGE_CASES, arrivals
 
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.benchmark import evaluate, load_results, save_results
-from ssmpsp_gym.model.conditions.parsing import NAMES, Conditions
+from ssmpsp_gym.model.conditions.parsing import NAMES, Conditions, lack_of_room
 
 PAPER = load_scenario("paper-6")
 MEAN, PASSENGERS = 1 / 16, 882
@@ -57,11 +57,10 @@ def test_orders_move_passengers_and_change_no_risk(order):
     assert np.array_equal(np.sort(moved), np.sort(plain)) and not np.array_equal(moved, plain)
 
 
-@pytest.mark.filterwarnings("ignore:under")
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("scenario", EDGE_CASES.values(), ids=EDGE_CASES)
 def test_every_kind_gives_valid_risks_in_any_scenario(scenario):
-    for condition in EVERY_KIND:
+    for condition in (each for each in EVERY_KIND if not lack_of_room(each, scenario)):
         risks = episodes(condition, 200 if condition == "training" else 4, scenario)
         assert risks.shape[1] == scenario.stages and ((risks >= 0) & (risks <= 1)).all()
 
@@ -117,9 +116,23 @@ def test_bad_conditions_name_the_cause(conditions, cause):
         gym.make("SSMPSP-v0", conditions=conditions).reset()
 
 
-def test_demand_that_does_not_fit_gets_a_warning():
-    with pytest.warns(match="fewer passengers than asked"):
-        gym.make("SSMPSP-v0", conditions="demand:5")
+@pytest.mark.parametrize("condition", ["demand:1.25", "demand-drift", "waves", "training+demand:1.25"])
+def test_demand_that_does_not_fit_is_refused_with_a_way_to_mend_it(condition):
+    scenario = load_scenario("small").replace(arrival_probability=3400 / 3600)
+    with pytest.raises(InputError, match="would find no stage") as refusal:
+        gym.make("SSMPSP-v0", scenario=scenario, conditions=condition)
+    mended = eval(str(refusal.value).partition(", with ")[2])
+    assert mended.expected_passengers == pytest.approx(340)
+    gym.make("SSMPSP-v0", scenario=mended, conditions=condition)
+    gym.make("SSMPSP-v0", scenario=scenario, conditions=["training", "demand:1.07"]).reset(seed=0)
+
+
+def test_demand_must_fit_every_airport_of_the_env():
+    with pytest.raises(InputError, match="no stage in the busiest generated"):
+        gym.make("SSMPSPAirports-v0", conditions="demand:2.2")
+    crowded = load_scenario("coupled").replace(arrival_probability=0.9)
+    with pytest.raises(InputError, match="would find no stage"):
+        gym.make("SSMPSPAirports-v0", conditions="demand:2").reset(options={"scenario": crowded})
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,8 @@ import pytest
 from support import ROOT
 
 from ssmpsp_gym import InputError, load_scenario, scenario_from_counts
+from ssmpsp_gym.benchmark.suite.version import TRACKS
+from ssmpsp_gym.model.conditions.parsing import lack_of_room
 from ssmpsp_gym.readers.counts.checkpoints import read_counts
 
 EXAMPLE = ROOT / "examples" / "counts.csv"
@@ -178,3 +180,12 @@ def test_the_spread_over_days_becomes_the_demand_factors(ssmpsp):
 def test_faulty_counts_name_the_cause(text, cause, write):
     with pytest.raises(InputError, match=cause):
         scenario_from_counts(write(text.replace("|", "\n")))
+
+
+@pytest.mark.parametrize(("passengers", "stages"), [(1800, 3600), (3400, 7200), (9000, 18_000)])
+def test_an_hour_has_room_for_every_condition_of_the_suite(passengers, stages, write):
+    scenario = scenario_from_counts(write(f"hour,passengers\n05:00,10\n06:00,{passengers}\n")).scenario
+    assert scenario.stages == stages and scenario.probabilities.max() * 1.9 <= 1
+    assert not any(
+        lack_of_room(case, scenario) for name in ("wrong-model", "both") for case in TRACKS[name].case_names(False)
+    )

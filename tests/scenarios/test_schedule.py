@@ -111,7 +111,7 @@ def test_missing_seats_are_counted_and_can_be_filled(write):
 def test_a_crowd_gets_shorter_stages_and_no_clipping(write):
     path = write("time,seats\n" + "1200,500\n" * 10)
     hour = scenario_from_schedule(path)
-    assert hour.scenario.stages == 7200 and hour.scenario.expected_passengers == pytest.approx(3750)
+    assert hour.scenario.stages == 14_400 and hour.scenario.expected_passengers == pytest.approx(3750)
     with pytest.raises(InputError, match="use 7200"):
         scenario_from_schedule(path, stages=3600)
 

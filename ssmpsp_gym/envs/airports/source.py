@@ -1,7 +1,7 @@
 """The arguments of SSMPSPAirports-v0, and the airport that each episode gets."""
 
 import inspect
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -57,16 +57,17 @@ class Airports:
 
     def under(self, conditions: ConditionsLike) -> "Airports":
         """Return the same airports with other conditions."""
-        if isinstance(conditions, Iterator):
-            conditions = list(conditions)  # it is read more than once
-        for scenario in self.listed:
-            Conditions.of(conditions, self.load(scenario))
-        return replace(self, options=self.options.under(conditions))
+        changed = replace(self, options=self.options.under(conditions))
+        busiest = {"name": "the busiest generated airports", "arrival_probability": generator.HIGHEST_RATE}
+        for scenario in self.listed or [self.options.scenario.replace(**busiest)]:
+            changed.load(scenario)
+        return changed
 
     def load(self, scenario: ScenarioLike) -> Scenario:
-        """Load a scenario, if it fits the padding."""
+        """Load a scenario, if it fits the padding and has room for the conditions."""
         loaded = load_scenario(scenario)
         self.kind.check_fits(loaded.name, len(loaded.devices), len(loaded.classes))
+        Conditions.of([choice.given for choice in self.options.conditions.choices] or None, loaded)
         return loaded
 
     def airport(self, seed: int, episode: int) -> Scenario:

@@ -10,6 +10,8 @@ from ssmpsp_gym.model.scenario import Scenario
 
 Generator = np.random.Generator
 _WAVE_HEIGHT = 0.9
+PEAK_OF_WAVES = 1 + _WAVE_HEIGHT
+"""The largest factor of demand in any case of the suite."""
 _BURST_SHARE, _BURST_FACTOR = 0.1, 4.0
 
 

@@ -1,6 +1,7 @@
 """The argument `conditions`: names such as "risk:0.5+late", arrival plans, functions, and choices among them."""
 
 import bisect
+import inspect
 import itertools
 import math
 import numbers
@@ -38,6 +39,8 @@ KINDS: dict[str, Any] = {
 NAMES = tuple(KINDS | ORDERS)
 HELD_OUT = (*held_out.KINDS, *HELD_OUT_ORDERS)
 _EPISODES_COMPARED, _NO_EDITS = 3, World()
+# A factor of demand nearly fits if at most this share of the passengers find their stage taken.
+_MOST_PASSENGERS_LOST = 0.02
 
 
 def _in_order(order: Order, scenario: Scenario, rng: np.random.Generator) -> World:
@@ -80,6 +83,40 @@ def _check_none_is_lost(condition: str, texts: list[str], worlds: list[World], s
             warnings.warn(f"in the condition {condition!r}, a later order undoes {texts[index]}", stacklevel=2)
 
 
+class NoRoomError(InputError):
+    """A condition asks for more passengers than the scenario's stages can hold."""
+
+
+def _check_demand_fits(condition: str, demand: Any, scenario: Scenario) -> None:
+    asked = np.outer(np.unique(scenario.demand_factors), demand * scenario.probabilities)
+    if (lost := np.maximum(asked - 1, 0).sum()) > _MOST_PASSENGERS_LOST * asked.sum():
+        parts = math.ceil(asked.max())
+        raise NoRoomError(
+            f"{lost / asked.sum():.0%} of the passengers under {condition!r} would find no stage in {scenario.name}, "
+            f"as a stage holds one at most; cut each stage into {parts}, with scenario.replace(stages="
+            f"{parts * scenario.stages}, arrival_probability=scenario.probabilities.repeat({parts}) / {parts})"
+        )
+
+
+def lack_of_room(condition: str, scenario: Scenario) -> str:
+    """Return why the scenario cannot hold a condition's passengers, or nothing if it can."""
+    try:
+        Conditions.of(condition, scenario)
+    except NoRoomError as error:
+        return str(error)
+    return ""
+
+
+def changes_passengers(given: Any) -> bool:
+    """Whether this is a condition that is more than an order. A function is one if its first argument is `scenario`."""
+    if is_plan(given) and not isinstance(given, str):
+        return False
+    if callable(given):
+        return next(iter(inspect.signature(given).parameters), None) == "scenario"
+    names = [piece.partition(":")[0] for piece in _pieces(given) if not is_plan(piece)]
+    return not isinstance(given, str) or any(check_name("order", name, NAMES) not in ORDERS for name in names)
+
+
 def condition_name(condition: Any) -> str:
     """Return the name under which a condition is reported."""
     return "+".join(map(order_name, condition)) if isinstance(condition, tuple | list) else order_name(condition)
@@ -106,12 +143,7 @@ def _parts(condition: Any, scenario: Scenario) -> tuple[Part, ...]:
     named = [piece for piece in pieces if piece not in ("training", "random")]
     worlds = [_part(piece)(scenario, np.random.default_rng(0)) for piece in named]
     _check_none_is_lost(name, list(map(order_name, named)), worlds, scenario)
-    demand = math.prod(world.demand for world in worlds)
-    if np.max(demand * scenario.probabilities) * max(scenario.demand_factors) > 1 + 1e-12:
-        warnings.warn(
-            f"under {name!r}, {scenario.name} gets fewer passengers than asked for: a stage holds one at most",
-            stacklevel=2,
-        )
+    _check_demand_fits(name, math.prod(world.demand for world in worlds), scenario)
     return tuple(map(_part, pieces))
 
 
@@ -161,6 +193,13 @@ class Conditions:
         if all(isinstance(each, str) and each == "random" for each, _ in weighted):
             return cls(scenario, ())
         return cls(scenario, tuple(_Choice(each, weight, _parts(each, scenario)) for each, weight in weighted))
+
+    def along_with(self, condition: Any) -> "Conditions":
+        """Return these conditions, each with one more applied after it."""
+        if not self:
+            return Conditions.of([condition], self.scenario)
+        joined = [((each.given, condition), each.weight) for each in self.choices]
+        return Conditions(self.scenario, tuple(_Choice(*each, _parts(each[0], self.scenario)) for each in joined))
 
     def __bool__(self) -> bool:
         return bool(self.choices)
