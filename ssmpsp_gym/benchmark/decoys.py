@@ -85,7 +85,7 @@ def decoy_attack(
     sample, factory = Sample(loaded, seed, episodes, risks), PolicyFactory(policy, loaded)
     factory.try_out(sample.conditions, 2 * len(sample.seeds), skip_empty)
     attacker = Attacker(factory, skip_empty, lambda _: None)
-    score = attacker.score(factory.fresh(), attack, sample)
+    score = target_score(attacker.target_gains(factory.fresh(), attack, sample), sample)
     return DecoyOutcome(budget, attack.decoys, attacker.security(attack, risk, sample), score)
 
 
@@ -112,12 +112,10 @@ class Attacker:
         gains = rehearsed.scenario.gains[self._classes(self.factory.copy_for_attacker(), rehearsed.scenario, planted)]
         return attacks[gains.reshape(len(attacks), -1).sum(axis=1).round(9).argmin()]
 
-    def score(self, policy: Any, attack: DecoyAttack, sample: Sample) -> Estimate | None:
-        """A target drawn by risk gets from hindsight, on average, the hindsight gain over the total risk."""
-        scenario, totals = sample.scenario, sample.totals
-        gains = scenario.gains[self._classes(policy, scenario, _drawn_targets(attack, sample))]
-        largest = ReducedProblem.of(scenario).gains[-1] * totals.total_risk.mean()
-        return stratified_ratio(gains * totals.total_risk, totals.hindsight_gain, largest)
+    def target_gains(self, policy: Any, attack: DecoyAttack, sample: Sample) -> np.ndarray:
+        """Return what each episode would gain if its target carried all of its risk."""
+        classes = self._classes(policy, sample.scenario, _drawn_targets(attack, sample))
+        return sample.scenario.gains[classes] * sample.totals.total_risk
 
     def security(self, attack: DecoyAttack, target_risk: float, sample: Sample) -> Estimate | None:
         """Return the mean security level of a target of this risk, who is added to each episode."""
@@ -136,6 +134,12 @@ class Attacker:
 
         rollouts = play_together(lambda: policy, scenario, risks(), self.skip_empty, self.advance)
         return [classes[targets.popleft()] for rollout in rollouts for classes in rollout.classes]
+
+
+def target_score(gains: np.ndarray, sample: Sample) -> Estimate | None:
+    """A target drawn by risk gets from hindsight, on average, the hindsight gain over the total risk."""
+    largest = ReducedProblem.of(sample.scenario).gains[-1] * sample.totals.total_risk.mean()
+    return stratified_ratio(gains, sample.totals.hindsight_gain, largest)
 
 
 def _drawn_targets(attack: DecoyAttack, sample: Sample) -> Iterator[Planted]:

@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from ssmpsp_gym.benchmark.cells import Cell, outcomes_as_they_end, workers_if_asked
-from ssmpsp_gym.benchmark.decoys import Attacker, DecoyOutcome, attacks_with
+from ssmpsp_gym.benchmark.decoys import Attacker, DecoyOutcome, attacks_with, target_score
 from ssmpsp_gym.benchmark.played import Played, play_in_order
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory, notes_on
 from ssmpsp_gym.benchmark.policies.loading import policy_name
@@ -27,9 +27,9 @@ from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.search import WORST_FOUND, check_tries, search_within
 from ssmpsp_gym.display.progress import Advance, Progress, counter
 from ssmpsp_gym.errors import InputError
-from ssmpsp_gym.model.conditions.parsing import ConditionsLike
+from ssmpsp_gym.model.conditions.parsing import ConditionsLike, changes_passengers, condition_name
 from ssmpsp_gym.model.decoys import DecoyAttack
-from ssmpsp_gym.model.orders.parsing import OrderLike, make_order, order_name
+from ssmpsp_gym.model.orders.parsing import OrderLike, make_order
 from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.scenario import check_same_layout
 from ssmpsp_gym.model.seeds import FIRST_REHEARSAL_SEED
@@ -68,7 +68,8 @@ def evaluate(
         scenario: Anything that `load_scenario` takes.
         episodes: The number of episodes for each policy and order.
         seed: Episode i has the passengers of `env.reset(seed=seed + i)`.
-        orders: One or several names, arrival plans or functions. A mapping gives them names.
+        orders: One or several orders or conditions, which get a row each. A mapping gives them names. A function is
+            an order, unless its first argument is named `scenario`.
         search_budget: Adds each policy's worst-found order, from this many tries for each episode, as `worst_order`.
         decoys: Adds the suite's decoy attack with each of these numbers of decoys.
         planned_for: Builds the policies, but not the optimum, for this other scenario.
@@ -104,7 +105,7 @@ def evaluate(
     attacks = [DecoyAttack.of(actual, budget, 1.0, 1.0) for budget in budgets]
     rehearsed = Sample(actual, FIRST_REHEARSAL_SEED, math.ceil(size * _SHARE_REHEARSED), None, sample.conditions)
     attack_plays = [2 * size + len(attacks_with(each.decoys, actual)) * len(rehearsed.seeds) for each in attacks]
-    arrangements = _arrangements(orders)
+    arrangements = _arrangements(orders, sample)
     sources = named("policy", policies, policy_name)
     factories = factories_with_references(sources, actual, believed, deterministic, references)
     plays = size * (len(arrangements) + search_budget) + sum(attack_plays)
@@ -116,9 +117,9 @@ def evaluate(
     first_order = next(iter(arrangements))
     cells: dict[tuple[str, str | int], Cell] = {}
     for name, factory in factories.items():
-        for label, order in arrangements.items():
+        for label, (order, drawn) in arrangements.items():
             uses_original = label == first_order and name in own
-            cells[name, label] = Cell(factory, size, partial(_in_order, order, uses_original, sample, skip_empty))
+            cells[name, label] = Cell(factory, size, partial(_in_order, order, uses_original, drawn, skip_empty))
         for index, attack in enumerate(attacks):
             attacked = partial(_behind_decoys, budgets[index], attack, rehearsed, sample, skip_empty)
             cells[name, index] = Cell(factory, attack_plays[index], attacked)
@@ -126,6 +127,7 @@ def evaluate(
             work = partial(search_within, search_budget, sample=sample, skip_empty=skip_empty)
             cells[name, WORST_FOUND] = Cell(factory, size * search_budget, work)
     totals = sample.totals  # before the sample travels
+    own_totals = {label: drawn.totals for label, (_, drawn) in arrangements.items() if drawn is not sample}
     with workers_if_asked(workers, ray) as pool:
         advance = counter(progress, sum(cell.episodes for cell in cells.values()))
         by_cell = dict(outcomes_as_they_end(list(cells.values()), pool, advance))
@@ -150,6 +152,7 @@ def evaluate(
         replayed=sample.replayed.risks if sample.replayed else None,
         conditions=sample.conditions.names,
         **totals._asdict(),
+        own_totals=own_totals,
         notes=notes_on(factories),
         played=played,
         worst_found=worst_found,
@@ -175,16 +178,19 @@ def _behind_decoys(
     advance: Advance,
 ) -> DecoyOutcome:
     attacker, scenario = Attacker(factory, skip_empty, advance), sample.scenario
-    score = attacker.score(
-        factory.fresh(), attacker.most_harmful(attacks_with(last.decoys, scenario), rehearsed), sample
-    )
+    attack = attacker.most_harmful(attacks_with(last.decoys, scenario), rehearsed)
+    score = target_score(attacker.target_gains(factory.fresh(), attack, sample), sample)
     return DecoyOutcome(budget, last.decoys, attacker.security(last, scenario.risk.top_percentile, sample), score)
 
 
-def _arrangements(orders: Any) -> dict[str, Order]:
-    given = named("order", orders, order_name)
+def _arrangements(orders: Any, sample: Sample) -> dict[str, tuple[Order, Sample]]:
+    """Return each row's order and passengers. A condition draws other passengers from the same seeds."""
+    given = named("order", orders, condition_name)
     if not given or WORST_FOUND in given:
         raise InputError(f"give at least one order, and none named {WORST_FOUND!r}")
     if given.get("random", "random") != "random":
         warnings.warn("an order named 'random' is taken for the one in which the optimum is optimal", stacklevel=3)
-    return {name: make_order(order) for name, order in given.items()}
+    return {
+        name: (make_order("random"), sample.under(order)) if changes_passengers(order) else (make_order(order), sample)
+        for name, order in given.items()
+    }

@@ -7,6 +7,7 @@ from ssmpsp_gym.benchmark.decoys import DecoyOutcome
 from ssmpsp_gym.benchmark.played import Played
 from ssmpsp_gym.benchmark.reports.saved import RECORD
 from ssmpsp_gym.benchmark.reports.tables import result_tables
+from ssmpsp_gym.benchmark.sample import Totals
 from ssmpsp_gym.benchmark.scores import Row, Scores
 from ssmpsp_gym.benchmark.statistics import Estimate
 from ssmpsp_gym.display.formats import as_html, as_text
@@ -67,6 +68,7 @@ def load_results(path: PathLike) -> Results:
         "scenario": load_scenario(stored.scenario),
         "planned_for": stored.planned_for and load_scenario(stored.planned_for),
         "played": {name: {order: Played(*each) for order, each in row.items()} for name, row in stored.played.items()},
+        "own_totals": {order: Totals(*each) for order, each in stored.own_totals.items()},
         "decoys": {
             name: [DecoyOutcome(*each[:2], *(figure and Estimate(*figure) for figure in each[2:])) for each in row]
             for name, row in stored.decoys.items()

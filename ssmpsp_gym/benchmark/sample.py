@@ -63,6 +63,13 @@ class Sample:
         """Whether the passengers are drawn from the scenario's own model."""
         return self.replayed is None and not self.conditions
 
+    def under(self, condition: Any) -> "Sample":
+        """Return the episodes of the same seeds with one more condition."""
+        conditions = self.conditions.along_with(condition)
+        return Sample(
+            self.scenario, self.seeds.start, len(self.seeds), self.replayed and self.replayed.risks, conditions
+        )
+
     def __iter__(self) -> Iterator[Chunk]:
         for seeds in self._seed_chunks:
             if self._latest is None or self._latest.seeds != seeds:

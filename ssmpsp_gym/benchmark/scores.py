@@ -13,6 +13,7 @@ import numpy as np
 from ssmpsp_gym.benchmark.decoys import DecoyOutcome
 from ssmpsp_gym.benchmark.played import TIME_BINS, Played
 from ssmpsp_gym.benchmark.references import HEURISTIC, KNOWN_DEMAND, OPTIMAL
+from ssmpsp_gym.benchmark.sample import Totals
 from ssmpsp_gym.benchmark.statistics import Estimate, mean, ratio, share
 from ssmpsp_gym.envs.options import normalised_security
 from ssmpsp_gym.errors import check_name
@@ -63,6 +64,12 @@ class Scores:
     """The names of those from which each episode drew one."""
     notes: list[str] = dataclasses.field(default_factory=list)
     """What a reader should know about how some policies were played."""
+    own_totals: dict[str, Totals] = dataclasses.field(default_factory=dict)
+    """The episodes' totals in each order that is a condition, and so has other passengers."""
+
+    def totals(self, order: str) -> Totals:
+        """Return each episode's `passengers`, `total_risk` and `hindsight_gain` in one of the orders."""
+        return self.own_totals.get(order) or Totals(self.passengers, self.total_risk, self.hindsight_gain)
 
     @property
     def is_as_told(self) -> bool:
@@ -86,11 +93,12 @@ class Scores:
 
     def total_security(self, policy: str, order: str) -> np.ndarray:
         """Return each episode's total security."""
-        return self.played[policy][order].gain + self.scenario.security[self.scenario.base_class] * self.total_risk
+        base = self.scenario.security[self.scenario.base_class]
+        return self.played[policy][order].gain + base * self.totals(order).total_risk
 
     def z(self, policy: str, order: str) -> np.ndarray:
         """Return each episode's total security divided by its total risk."""
-        return normalised_security(self.scenario, self.total_security(policy, order), self.total_risk)
+        return normalised_security(self.scenario, self.total_security(policy, order), self.totals(order).total_risk)
 
     def _orders_of(self, policy: str) -> list[str]:
         """Return the orders in which a row is reported. The known-demand bound holds in random order only."""
@@ -110,16 +118,16 @@ class Scores:
         if order not in self._orders_of(check_name("policy", policy, self.played)):
             figures: dict[str, Any] = dict.fromkeys(field.name for field in dataclasses.fields(Row)[2:-2])
             return Row(policy, order, **figures, masked_actions=0, riskiest_in_top_class=(None,) * TIME_BINS)
-        played = self.played[policy][order]
+        played, (passengers, _, hindsight) = self.played[policy][order], self.totals(order)
         gain, nothing = played.gain, np.zeros(0)
 
         def reference(name: str) -> np.ndarray:
             # A DP is the optimum, or a bound, only for passengers who come as the model says.
-            holds = name == HEURISTIC or (order == "random" and self.is_as_told)
+            holds = name == HEURISTIC or (order == "random" and self.is_as_told and order not in self.own_totals)
             return self.played[name][order].gain if holds and order in self.played.get(name, ()) else nothing
 
         def score_minus(name: str) -> Estimate | None:
-            return ratio(gain - reference(name), self.hindsight_gain) if reference(name).size else None
+            return ratio(gain - reference(name), hindsight) if reference(name).size else None
 
         def security_minus(name: str) -> Estimate | None:
             return mean(gain - reference(name)) if reference(name).size else None
@@ -128,8 +136,8 @@ class Scores:
             policy=policy,
             order=order,
             total_security=mean(self.total_security(policy, order)),
-            z=mean(self.z(policy, order)[self.passengers > 0]),
-            score=ratio(gain, self.hindsight_gain),
+            z=mean(self.z(policy, order)[passengers > 0]),
+            score=ratio(gain, hindsight),
             score_minus_ssah=score_minus(HEURISTIC),
             score_minus_optimal=score_minus(OPTIMAL),
             security_minus_ssah=security_minus(HEURISTIC),
@@ -151,6 +159,5 @@ class Scores:
 
     def worst_case(self, policy: str) -> Row:
         """Return the policy's row in the order where it scores least."""
-        return self.row(
-            policy, min(self._orders_of(policy), key=lambda order: self.played[policy][order].gain.sum(), default=None)
-        )
+        rows = [self.row(policy, order) for order in self._orders_of(policy) or self.orders]
+        return min(rows, key=lambda row: row.score.value if row.score else np.inf)

@@ -6,7 +6,6 @@ only: a worse order may exist.
 
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -34,7 +33,9 @@ from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 WORST_FOUND = "worst-found"
 MAX_TRIES = 10**6
 # An episode's first tries go to the hill-climb. Further ones tune plans, until all episodes have given so many.
-_PLAIN_TRIES, _MOST_PLAN_PLAYS = 1000, 16 * PLAYS_PER_START
+_PLAIN_TRIES, MOST_PLAN_PLAYS = 1000, 16 * PLAYS_PER_START
+CLIMB_TRIES = 1200
+"""What the suite's search gives each episode, after it has tuned plans."""
 # `worst_plan` keeps this share of its budget to choose among the plans that it has tuned.
 _SHARE_FOR_CHOICE = 0.05
 _LEAST_PLAN_BUDGET = 100
@@ -65,7 +66,7 @@ def worst_order(
     policy: PolicyLike,
     scenario: ScenarioLike = "paper-6",
     *,
-    budget: int = 1000,
+    budget: int = MOST_PLAN_PLAYS + CLIMB_TRIES,
     seed: int = 0,
     risks: Any = None,
     output: PathLike | None = None,
@@ -77,9 +78,9 @@ def worst_order(
     Args:
         policy: Anything that `make_policy` takes.
         scenario: Anything that `load_scenario` takes.
-        budget: The most orders to try, up to a million. Past the first 1,000 they also tune arrival plans, which find
-            worse orders; 22,000 is about as strong as the suite. A user's policy first plays a few other episodes, as
-            a check.
+        budget: The most orders to try, up to a million. The default, 22,320, is what the suite's search spends.
+            Past the first 1,000 they also tune arrival plans, which find worse orders. A user's policy first plays a
+            few other episodes, as a check.
         seed: The seed of the passengers and of the search.
         risks: The passengers, in place of the seed's.
         output: A CSV file to write the order to, for `read_risks`.
@@ -156,37 +157,17 @@ def check_tries(name: str, tries: int, minimum: int) -> int:
 def search_within(
     tries: int, factory: PolicyFactory, sample: Sample, skip_empty: bool, advance: Advance
 ) -> tuple[Played, WorstFound]:
-    """Share a budget of tries for each episode between tuning plans and the hill-climb, and do both."""
-    episodes, plans = len(sample.seeds), None
-    for_plans = min(max(tries - _PLAIN_TRIES, 0), math.ceil(_MOST_PLAN_PLAYS / episodes))
+    """Share each episode's tries between tuning plans and the hill-climb. Also return the episode that lost most."""
+    episodes, target = len(sample.seeds), Target(factory.copy_for_attacker, sample.scenario, skip_empty, advance)
+    for_plans = min(max(tries - _PLAIN_TRIES, 0), math.ceil(MOST_PLAN_PLAYS / episodes))
+    policy, climb = factory.fresh(), search
     if for_plans:
-        plans = plans_against(factory, sample, for_plans * episodes, sample.seeds.start, skip_empty, advance)
-    return play_worst_found(factory, sample, tries - for_plans, plans, skip_empty, advance)
-
-
-def plans_against(
-    factory: PolicyFactory, sample: Sample, plays: int, seed: int, skip_empty: bool, advance: Advance
-) -> list[ArrivalPlan]:
-    """Tune plans on the episodes that are to be attacked."""
-    target = Target(factory.copy_for_attacker, sample.scenario, skip_empty, advance)
-    return tune_plans(target, itertools.cycle(sample.risks()), plays, seed)
-
-
-def play_worst_found(
-    factory: PolicyFactory,
-    sample: Sample,
-    tries: int,
-    plans: Sequence[ArrivalPlan] | None,
-    skip_empty: bool,
-    advance: Advance,
-) -> tuple[Played, WorstFound]:
-    """Climb against copies of the policy, then play a fresh one in the orders found. Also return its worst episode."""
-    policy, target = factory.fresh(), Target(factory.copy_for_attacker, sample.scenario, skip_empty, advance)
-    climb = search if plans is None else partial(search_from_plans, plans=plans)
+        plans = tune_plans(target, itertools.cycle(sample.risks()), for_plans * episodes, sample.seeds.start)
+        climb = partial(search_from_plans, plans=plans)
     parts: list[Played] = []
     worst: list[WorstFound] = []
     for chunk in sample:
-        found = chunk.episodes.rearranged(climb(target, chunk.episodes.risks, chunk.seeds, tries))
+        found = chunk.episodes.rearranged(climb(target, chunk.episodes.risks, chunk.seeds, tries - for_plans))
         # The orders are played once more, or a random policy would be reported at its unluckiest.
         parts.append(Played.of(play(policy, sample.scenario, found, skip_empty, seeds=chunk.seeds)))
         gain = parts[-1].gain

@@ -28,7 +28,10 @@ from ssmpsp_gym.scenarios.loading import load_scenario
 
 _DEFAULT_POLICIES = ["random", "greedy", "bid-price", "robust", "adaptive"]
 _POLICY_HELP = f"{POLICY_HELP} Default: {', '.join(_DEFAULT_POLICIES)}."
-_ORDERS_HELP = f"Some of {', '.join(ORDERS)}; 'all' for the first {len(BASIC_ORDERS)}; or an arrival plan's JSON file."
+_ORDERS_HELP = (
+    f"A row for each of some orders: {', '.join(ORDERS)}; 'all' for the first {len(BASIC_ORDERS)}; an arrival plan's "
+    "JSON file; or any condition, such as risk:0.5."
+)
 
 
 def command(

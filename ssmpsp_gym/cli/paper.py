@@ -10,7 +10,7 @@ from ssmpsp_gym.display.formats import as_markdown
 from ssmpsp_gym.display.plain import to_plain
 from ssmpsp_gym.display.progress import progress_bar
 from ssmpsp_gym.files import staged_folder, write_atomically, write_json
-from ssmpsp_gym.storage.results import RESULTS
+from ssmpsp_gym.storage.results import PAPER
 
 _DEFAULT_FOLDER = Path("runs") / "paper"
 
@@ -32,7 +32,7 @@ def command(
     with progress_bar("Reproducing") as progress, staged_folder(folder, overwrite) as scratch:
         reproduction = Reproduction.compute(episodes, seed, progress)
         draw_figures(scratch, seed)
-        write_json(scratch / "paper.json", {"version": RESULTS.version} | to_plain(reproduction))
+        write_json(scratch / "paper.json", {"version": PAPER.version} | to_plain(reproduction))
         write_atomically(scratch / "tables.md", "\n".join(map(as_markdown, reproduction.tables())))
     say(f"Wrote Figures 1 and 2 and the tables to {folder}")
     emit(as_json, reproduction, reproduction.tables())

@@ -9,7 +9,10 @@ from pydantic import AfterValidator, BaseModel
 from ssmpsp_gym.files import read_mapping
 from ssmpsp_gym.storage.formats import Content, Figure, Format, validated
 
-RESULTS = Format()
+# In format 1, all orders had the same passengers.
+RESULTS = Format((lambda content: content | {"own_totals": {}},))
+PAPER = Format()
+"""paper.json, which holds a reproduction of the paper's figures."""
 
 
 def _as_array(values: Any) -> np.ndarray:
@@ -41,6 +44,12 @@ class _Played(NamedTuple):
     riskiest_in_top_class: Numbers
 
 
+class _Totals(NamedTuple):
+    passengers: Numbers
+    total_risk: Numbers
+    hindsight_gain: Numbers
+
+
 class ResultsFile(BaseModel):
     """Other keys, such as `rows`, follow from these. A file may lack `conditions` and `notes`."""
 
@@ -58,6 +67,7 @@ class ResultsFile(BaseModel):
     played: dict[str, dict[str, _Played]]
     worst_found: dict[str, Numbers]
     decoys: dict[str, list[_DecoyOutcome]]
+    own_totals: dict[str, _Totals]
     conditions: list[str] = []
     notes: list[str] = []
 

@@ -1,5 +1,8 @@
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support import Always, brute_force_hindsight, run_episode, tiny
@@ -7,7 +10,7 @@ from support import Always, brute_force_hindsight, run_episode, tiny
 from ssmpsp_gym import InputError, TooLargeError, load_scenario
 from ssmpsp_gym.baselines import SSAH, Greedy
 from ssmpsp_gym.baselines.solvers import ranks
-from ssmpsp_gym.benchmark import evaluate, save_results
+from ssmpsp_gym.benchmark import evaluate, load_results, save_results
 from ssmpsp_gym.benchmark.policies import factory
 from ssmpsp_gym.envs import rollout
 
@@ -179,3 +182,30 @@ def test_the_references_are_computed_once_for_a_scenario(table_bytes, monkeypatc
     steps.clear()
     assert evaluate("random", scenario, episodes=3).row("optimal") == first.row("optimal") and not steps
     assert evaluate([], scenario, episodes=3, seed=1).row("ssah") != first.row("ssah")
+
+
+def halved(scenario, rng):
+    return np.where(rng.random(scenario.stages) < 0.1, 0.5, 0)
+
+
+@pytest.mark.parametrize("condition", ["risk:0.5", "demand:1.5+late", "misrated:0.5", "decoys:3", "training", halved])
+def test_a_condition_among_the_orders_gets_the_row_that_it_has_alone(condition, tmp_path):
+    options = {"policies": "greedy", "scenario": "coupled", "episodes": 20}
+    both = evaluate(orders={"random": "random", "it": condition}, **options)
+    assert both.row("greedy") == evaluate(**options).row("greedy")
+    assert both.row("greedy", "it") == replace(evaluate(conditions=condition, **options).row("greedy"), order="it")
+    assert both.worst_case("greedy").score == min(both.row("greedy", order).score for order in both.orders)
+    if condition is halved:
+        save_results(both, tmp_path)
+        assert load_results(tmp_path).rows() == both.rows()
+        frame = pd.read_csv(tmp_path / "episodes.csv").query("policy == 'greedy' and order == 'it'")
+        assert frame.gain.sum() / frame.hindsight_gain.sum() == pytest.approx(both.row("greedy", "it").score.value)
+
+
+def test_a_condition_among_the_orders_adds_to_the_conditions(ssmpsp):
+    command = ["benchmark", "coupled", "-p", "greedy", "--episodes", 20, "--conditions"]
+    rows = ssmpsp.json(*command, "demand:0.5", "--orders", "late,risk:2")["rows"]
+    assert rows[3]["order"] == "risk:2" and rows[3]["z"] == ssmpsp.json(*command, "demand:0.5+risk:2")["rows"][0]["z"]
+    assert "did you mean 'risk'" in ssmpsp.refuses(*command, "drift", "--orders", "rsk:2")
+    with pytest.raises(InputError, match="not both"):
+        evaluate("greedy", "coupled", risks=np.full(60, 0.1), orders="risk:2")

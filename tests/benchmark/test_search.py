@@ -1,3 +1,4 @@
+import inspect
 import itertools
 from typing import ClassVar
 
@@ -9,6 +10,7 @@ from support import RISKS, arrivals, run_episode, tiny
 from ssmpsp_gym import InputError, load_scenario, read_risks
 from ssmpsp_gym.baselines import SSAH
 from ssmpsp_gym.benchmark import evaluate, load_results, make_policy, save_results, worst_order, worst_plan
+from ssmpsp_gym.benchmark.suite.version import TRACKS
 from ssmpsp_gym.envs.rollout import play
 from ssmpsp_gym.wrappers import ORDERS
 
@@ -88,3 +90,8 @@ def test_both_searches_take_conditions():
     Counted.first_risks.clear()
     worst_plan(Counted, "small", budget=100, conditions="risk:0.01")
     assert 0 < max(Counted.first_risks) <= 0.01
+
+
+def test_the_default_search_has_the_suites_budget():
+    size = TRACKS["search"].full
+    assert inspect.signature(worst_order).parameters["budget"].default == sum(size.plan_plays) + sum(size.rounds)

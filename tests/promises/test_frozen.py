@@ -80,7 +80,10 @@ def test_scenario_file_version_1():
 def test_results_version_1():
     stored = json.loads((FIXTURES / "results-v1" / "results.json").read_text())
     results = load_results(FIXTURES / "results-v1")
-    assert all((stored | {"conditions": [], "notes": []})[key] == value for key, value in to_plain(results).items())
+    assert all(
+        (stored | {"conditions": [], "notes": [], "own_totals": {}})[key] == value
+        for key, value in to_plain(results).items()
+    )
     for row, kept in zip(results.rows(), stored["rows"], strict=True):
         assert row.score == pytest.approx(tuple(kept["score"].values()))
 

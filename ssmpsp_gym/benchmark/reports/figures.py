@@ -1,6 +1,7 @@
 """Figures of a benchmark's scores."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -65,17 +66,30 @@ def riskiest(results: Scores, path: Path) -> None:
 
 
 def trade_off(results: Scores, path: Path) -> None:
-    """Draw each policy's worst case against its score in the first order."""
+    """Draw each policy's lowest score against its score in the first order."""
     policies = [policy for policy in results.policies if policy != KNOWN_DEMAND]
-    with saved_figure(path, 7, 4) as figure:
-        axes = figure.subplots()
-        handles = [
-            axes.plot(*_values([results.row(policy).score, results.worst_case(policy).score]),
-                      _MARKERS[index % len(_MARKERS)], markersize=9, fillstyle="none", markeredgewidth=1.6)[0]
-            for index, policy in enumerate(policies)
-        ]  # fmt: skip
+    points = {policy: (results.row(policy).score, results.worst_case(policy).score) for policy in policies}
+    scatter(path, results.scenario.name, points, f"Score in {results.orders[0]} order", "Lowest score in any order")
+
+
+def scatter(
+    path: Path,
+    title: str,
+    points: Mapping[str, tuple[Estimate | None, Estimate | None]],
+    across: str,
+    up: str,
+    ceiling: float | None = None,
+) -> None:
+    """Draw a named point for each pair of estimates, with their intervals."""
+    with saved_figure(path, 7.5, max(4, 0.22 * len(points))) as figure:
+        axes, handles = figure.subplots(), []
+        for pair, marker in zip(points.values(), itertools.cycle(_MARKERS)):
+            (x, y), (x_error, y_error) = _values(pair), ((each and each.half_width) or 0 for each in pair)
+            handles.append(axes.errorbar(x, y, y_error, x_error, marker, ms=8, mew=1.5, fillstyle="none").lines[0])
+        if ceiling:
+            axes.axhline(ceiling, color="black", linestyle=":", linewidth=1)
+            axes.text(0.01, ceiling, "ceiling", transform=axes.get_yaxis_transform(), va="top")
         # Explicit labels, as a legend leaves out those that begin with an underscore.
-        figure.legend(handles, [f" {label}" for label in labels(policies)], loc="outside right center")
-        axes.set(xlabel=f"Score in {printable(results.orders[0])} order", ylabel="Score in the worst order")
-        axes.set_title(printable(results.scenario.name))
+        figure.legend(handles, [f" {label}" for label in labels(points)], loc="outside right center")
+        axes.set(xlabel=printable(across), ylabel=up, title=f"{printable(title)}, with 95% intervals")
         axes.grid(alpha=0.3)

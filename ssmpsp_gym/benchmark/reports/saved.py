@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ssmpsp_gym.benchmark.reports.tables import result_tables
+from ssmpsp_gym.benchmark.sample import Totals
 from ssmpsp_gym.benchmark.scores import Scores
 from ssmpsp_gym.display.formats import as_latex, as_markdown, spreadsheet_text
 from ssmpsp_gym.display.plain import to_plain
@@ -15,12 +16,11 @@ from ssmpsp_gym.readers.risks.lists import risks_as_csv
 from ssmpsp_gym.storage.results import RESULTS
 
 RECORD = "results.json"
-_ARRAYS = ("passengers", "total_risk", "hindsight_gain")
 
 
 def summary(results: Scores) -> dict[str, Any]:
     """Return the settings and the summary rows, without the episodes."""
-    bulky = {*_ARRAYS, "played", "worst_found", "replayed"}
+    bulky = {*Totals._fields, "own_totals", "played", "worst_found", "replayed"}
     settings = {f.name: getattr(results, f.name) for f in dataclasses.fields(results) if f.name not in bulky}
     described = {"episodes": results.episodes, "orders": results.orders, "rows": results.rows()}
     return to_plain({"version": RESULTS.version, "env": "SSMPSP-v0"} | settings | described)
@@ -58,12 +58,16 @@ def _write(results: Scores, folder: Path) -> None:
 def _episodes_csv(results: Scores) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["policy", "order", "seed", *_ARRAYS, "gain", "total_security", "z", "masked_actions"])
+    writer.writerow(["policy", "order", "seed", *Totals._fields, "gain", "total_security", "z", "masked_actions"])
     seeds = range(results.seed, results.seed + results.episodes)
     for policy, orders in results.played.items():
         for order, played in orders.items():
-            columns = [getattr(results, name) for name in _ARRAYS]
-            columns += [played.gain, results.total_security(policy, order), results.z(policy, order)]
+            columns = [
+                *results.totals(order),
+                played.gain,
+                results.total_security(policy, order),
+                results.z(policy, order),
+            ]
             names = [spreadsheet_text(policy), spreadsheet_text(order)]
             values = (column.tolist() for column in [*columns, played.masked_actions])
             writer.writerows([*names, *row] for row in zip(seeds, *values, strict=True))

@@ -84,7 +84,7 @@ def _in_detail(results: Scores, title: str) -> Table:
     # Conditions may hold orders of their own, which "random" leaves as they are.
     is_as_drawn = results.orders == ["random"] and not results.is_as_told
     return Table(
-        title if is_as_drawn else f"{title}, {results.orders[0]} order",
+        title if is_as_drawn else f"{title}, {results.orders[0]}{'' if results.own_totals else ' order'}",
         list(shown),
         [*map(list, zip(*shown.values(), strict=True))],
         note,
@@ -102,8 +102,8 @@ def _by_order(results: Scores, title: str) -> Table:
         rows.append([policy, *(cell(row.score, 3) for row in [*summaries, worst]), worst.order, str(masked)])
     note = "Scores: shares of the hindsight gain over the base class, with 95% intervals." + _caveat(results)
     if results.search_budget and results.played.keys() - results.worst_found.keys() - {KNOWN_DEMAND}:
-        note += " The worst case of a policy that was not searched against is that of the other orders."
-    return Table(title, ["policy", *results.orders, "worst case", "in order", "masked"], rows, note)
+        note += " The lowest score of a policy that was not searched against is that of the other orders."
+    return Table(title, ["policy", *results.orders, "lowest", "in order", "masked"], rows, note)
 
 
 def _caveat(results: Scores) -> str:
