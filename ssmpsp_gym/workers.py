@@ -66,12 +66,13 @@ class Workers(ABC):
     is_remote = False
     _tries: int
 
-    def run(self, tasks: Sequence[Task]) -> Iterator[Outcome]:
-        """Yield each task's outcome as it ends."""
+    def run(self, tasks: Sequence[Task], meanwhile: Callable[[], None] = lambda: None) -> Iterator[Outcome]:
+        """Yield each task's outcome as it ends. `meanwhile` is called several times a second."""
         waiting, running, deaths = deque(range(len(tasks))), dict[Future, int](), Counter[int]()
         while waiting or running:
             while waiting and (future := self._start(tasks[waiting[0]])):
                 running[future] = waiting.popleft()
+            meanwhile()
             for future in wait(running, _SECONDS_BETWEEN_LOOKS, FIRST_COMPLETED).done:
                 position = running.pop(future)
                 if not (death := future.exception()):

@@ -45,9 +45,9 @@ def brief_suite(monkeypatch):
             return replace(track, quick=few)
         sizes = {name: few for name, size in track.quick._asdict().items() if isinstance(size, Effort)}
         if track.name == "search":
-            sizes |= {"search_budget": 2, "search_cells": 2, "plan_plays": 24}
+            sizes |= {"rounds": (2,), "plan_plays": (24, 24)}
         if track.name == "both":
-            sizes |= {"shared_rounds": (2,), "further_rounds": (2,)}
+            sizes |= {"rounds": (2,), "further_rounds": (2,)}
         if track.name == "unseen":
             sizes["unseen_scenarios"] = range(29, 33)
         return replace(track, quick=track.quick._replace(**sizes))

@@ -30,7 +30,7 @@ _IMITATED = [
 ]
 # "increasing" comes first, so that even a budget of 1 finds an order as bad.
 _NAMED = ("increasing", "random", "decreasing", "partial", "riskiest-first", "riskiest-last", "early", "late")
-# The frozen versions of the suite rest on this list.
+# The suite's scores rest on this list.
 OPENINGS: list[Order] = [
     *(ORDERS[name] for name in _NAMED),
     _sorted_across_stages,
@@ -47,7 +47,7 @@ def _band_first(risks: np.ndarray, rng: np.random.Generator, start: float, end: 
 
 
 # Under a wrong forecast some band of risk is fuller than a policy expects. If it comes first, it can turn a defence off
-# before the real attack. As in a plan, bands are finer among the riskiest. Version 3 of the suite rests on this list.
+# before the real attack. As in a plan, bands are finer among the riskiest. The suite's scores rest on this list.
 BANDS_FIRST: list[Order] = [
     partial(_band_first, start=start, end=end) for start, end in itertools.combinations(np.linspace(0, 1, 13) ** 2, 2)
 ]

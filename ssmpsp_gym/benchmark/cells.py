@@ -9,15 +9,18 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from ssmpsp_gym.benchmark.foreign.origins import is_users_file
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.importing import FOLDERS
-from ssmpsp_gym.display.progress import Advance
+from ssmpsp_gym.display.progress import Advance, counter
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.workers import Workers, check_count, describe, open_workers
 
@@ -77,11 +80,32 @@ def outcomes_as_they_end(
         with _users_modules_by_value():
             free = [cell for cell in cells if not (cell.needs_local_files and workers.is_remote)]
             sent = sorted(filter(_can_be_sent, free), key=lambda cell: -cell.episodes)
-            for position, outcome, error in workers.run([cell.play for cell in sent]):
-                if isinstance(error, InputError):
-                    raise error
-                if error:
-                    raise InputError(f"playing {sent[position].factory.name} on a worker failed: {error}")
-                advance(sent[position].episodes)
-                yield sent[position], outcome
+            yield from _on_workers(sent, workers, advance) if sent else ()
     yield from ((cell, cell.play(advance)) for cell in cells if cell not in sent)
+
+
+def _play_and_count(cell: Cell, counts_file: Path, position: int) -> Any:
+    """Keep the episodes played in a file that the driver reads. A worker on another machine does not have it."""
+    counts = np.memmap(counts_file, np.int64, "r+") if counts_file.exists() else np.zeros(position + 1)
+    return cell.play(counter(lambda done, _: counts.put(position, done), cell.episodes))
+
+
+def _on_workers(cells: Sequence[Cell], workers: Workers, advance: Advance) -> Iterator[tuple[Cell, Any]]:
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        counts, reported = np.memmap(file := Path(folder, "counts"), np.int64, "w+", shape=len(cells)), 0
+
+        def report() -> None:
+            nonlocal reported
+            if (done := int(counts.sum())) > reported:
+                advance(done - reported)
+                reported = done
+
+        tasks = [partial(_play_and_count, cell, file, position) for position, cell in enumerate(cells)]
+        for position, outcome, error in workers.run(tasks, report):
+            if isinstance(error, InputError):
+                raise error
+            if error:
+                raise InputError(f"playing {cells[position].factory.name} on a worker failed: {error}")
+            counts[position] = cells[position].episodes
+            report()
+            yield cells[position], outcome

@@ -10,11 +10,11 @@ from ssmpsp_gym.benchmark.suite.tracks.search import SEARCH
 from ssmpsp_gym.benchmark.suite.tracks.unseen import UNSEEN
 from ssmpsp_gym.errors import InputError, check_whole
 
-VERSION = 3
+VERSION = 4
 TRACKS: dict[str, TrackDefinition] = {
     track.name: track for track in (NOMINAL, WRONG_MODEL, HOSTILE_ORDERS, SEARCH, BOTH, DECOYS, UNSEEN)
 }
-_LAST_RELEASE_THAT_PLAYS = {1: "release 0.3.0", 2: "release 0.3.0"}
+_LAST_RELEASE_THAT_PLAYS = dict.fromkeys((1, 2, 3), "release 0.3.0")
 
 
 def tracks_to_play(version: int | None, validation: bool) -> dict[str, TrackDefinition]:

@@ -1,20 +1,22 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.attacks.moves import borrowed
 from ssmpsp_gym.baselines import Shielded
-from ssmpsp_gym.benchmark import run_suite
+from ssmpsp_gym.benchmark import evaluate, run_suite
 from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.benchmark.suite.tracks.both import BOTH, BothSize
+from ssmpsp_gym.benchmark.suite.tracks.attack import AttackSize, Blocks
+from ssmpsp_gym.benchmark.suite.tracks.both import BOTH
 from ssmpsp_gym.benchmark.suite.tracks.definition import Effort
 from ssmpsp_gym.benchmark.suite.version import TRACKS
 from ssmpsp_gym.model.conditions.world import World
 
 
 def play(monkeypatch, further_rounds):
-    size = BothSize(Effort(1, 1), 48, (4,), further_rounds)
+    size = AttackSize(Effort(1, 1), (48,), (4,), further_rounds)
     monkeypatch.setitem(TRACKS, "both", replace(BOTH, quick=size))
     reports = []
     card = run_suite("empirical", "small", quick=True, tracks="both", progress=lambda *report: reports.append(report))
@@ -26,6 +28,37 @@ def test_further_rounds_go_to_the_lowest_case_alone(monkeypatch):
     lowest = min(first, key=first.get)
     assert second.pop(lowest) < first.pop(lowest) and first == second
     assert plays == (4 * (48 + 4 * 8) + 200 * 8,) * 2
+
+
+def with_blocks(monkeypatch, policy, most):
+    size = AttackSize(Effort(1, 1), (), (30,), blocks=Blocks(most, Effort(10**6, 12), (70, 40)))
+    monkeypatch.setitem(TRACKS, "both", replace(BOTH, quick=size))
+    reports = []
+    card = run_suite(policy, "small", quick=True, tracks="both", progress=lambda *report: reports.append(report))
+    assert reports[-1] == (4 * 8 * 30 + most * 12 * 110,) * 2
+    return card.policies[policy]["both"]
+
+
+def test_blocks_of_episodes_go_to_the_deciding_cases_until_the_lowest_is_known(monkeypatch):
+    few, one, many = (with_blocks(monkeypatch, "bid-price", most) for most in (0, 1, 9))
+    assert {name: case.episodes for name, case in one.cases.items() if case != few.cases[name]} == {few.lowest_case: 20}
+    assert many.lowest_half_width <= 0.017 < few.lowest_half_width
+    assert sum(case.episodes for case in many.cases.values()) < 4 * 8 + 9 * 12
+
+
+def test_further_episodes_are_new_ones_in_an_order_as_bad_as_the_known_worst(monkeypatch):
+    """No order is worse for `bands` than increasing."""
+    track = with_blocks(monkeypatch, "bands", 1)
+    name, case = next(item for item in track.cases.items() if item[1].episodes == 20)
+    seed = BOTH.first_seed(list(BOTH.worlds).index(name))
+    worst = evaluate("bands", "small", episodes=20, seed=seed, conditions=name, orders="increasing").row("bands").score
+    assert case[:2] == pytest.approx(worst)
+
+
+def test_the_stored_worst_case_of_every_run_is_known_to_two_hundredths():
+    card = run_suite()
+    runs = {run for name in card.policies for run in card.seeds_of(name)}
+    assert len(runs) > 30 and max(card.worst_case(run).half_width for run in runs) <= 0.02
 
 
 def test_a_borrowed_order_follows_its_model_and_keeps_its_own_passengers():

@@ -16,7 +16,7 @@ from ssmpsp_gym.attacks.target import Target
 from ssmpsp_gym.baselines import Greedy
 from ssmpsp_gym.benchmark import run_suite
 from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.benchmark.suite.tracks.both import BothSize
+from ssmpsp_gym.benchmark.suite.tracks.attack import AttackSize, Blocks
 from ssmpsp_gym.benchmark.suite.tracks.definition import Effort
 from ssmpsp_gym.benchmark.suite.tracks.unseen import unseen_conditions
 from ssmpsp_gym.benchmark.suite.version import TRACKS
@@ -51,15 +51,21 @@ def test_the_search_finds_the_frozen_orders():
     assert {name: fingerprint(each) for name, each in found.items()} == pytest.approx(FROZEN["search"], abs=1e-8)
 
 
-@pytest.mark.filterwarnings("ignore:under .* gets fewer passengers")
 def test_both_and_decoys_give_the_frozen_scores(monkeypatch):
     """With a smaller search that takes every kind of step, at an airport so crowded that decoys need room."""
-    size = BothSize(Effort(1, 1), 2 * PLAYS_PER_START, (150, 40), (50,))
+    size = AttackSize(Effort(1, 1), (2 * PLAYS_PER_START,), (150, 40), (50,))
     monkeypatch.setitem(TRACKS, "both", replace(TRACKS["both"], quick=size))
     crowded = TARGET.scenario.replace(stages=110, arrival_probability=0.8)
     row = run_suite("dual-descent", crowded, quick=True, tracks=["both", "decoys"]).policies["dual-descent"]
     scores = {name: case.score for track in row.values() for name, case in track.cases.items()}
     assert scores == pytest.approx(FROZEN["scores"], abs=1e-8)
+
+
+def test_further_episodes_give_the_frozen_score(monkeypatch):
+    size = AttackSize(Effort(1, 1), (48,), (40,), blocks=Blocks(1, Effort(10**6, 9), (100, 50)))
+    monkeypatch.setitem(TRACKS, "search", replace(TRACKS["search"], quick=size))
+    track = run_suite("dual-descent", "small", quick=True, tracks="search").policies["dual-descent"]["search"]
+    assert track.cases["worst-found"].episodes == 17 and track.mean == pytest.approx(FROZEN["blocks"], abs=1e-8)
 
 
 def test_the_search_draws_nothing_that_numpy_may_change(monkeypatch):

@@ -9,9 +9,17 @@ import numpy as np
 from ssmpsp_gym.benchmark.cells import Cell
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.benchmark.suite.tracks.definition import Effort, Job, Request, TrackDefinition, scored
+from ssmpsp_gym.benchmark.suite.tracks.definition import (
+    BATCHES,
+    NOTHING_TO_GAIN,
+    Effort,
+    Request,
+    TrackDefinition,
+    scored,
+)
 from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.envs.rollout import Policy, play_together
+from ssmpsp_gym.model.conditions.parsing import lack_of_room
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.storage.scorecard import Cases
 
@@ -41,7 +49,11 @@ _FULL, _QUICK = Effort(176_400, 2000), Effort(26_460, 300)
 
 
 def play_cases(
-    policy: Policy, samples: Mapping[str, Sample], skip_empty: bool = True, advance: Advance = lambda _: None
+    policy: Policy,
+    samples: Mapping[str, Sample],
+    skip_empty: bool = True,
+    advance: Advance = lambda _: None,
+    batches: int = BATCHES,
 ) -> Cases:
     """Play several samples of the same scenario in shared batches, and score each."""
     scenario = next(iter(samples.values())).scenario
@@ -51,7 +63,7 @@ def play_cases(
     ends = np.cumsum([len(sample.seeds) for sample in samples.values()])
     by_case = np.split(np.concatenate([rollout.gain for rollout in rollouts]), ends[:-1])
     for (name, sample), gains in zip(samples.items(), by_case, strict=True):
-        scores |= scored(name, gains, sample)
+        scores |= scored(name, gains, sample.totals.hindsight_gain, batches)
     return scores
 
 
@@ -75,11 +87,15 @@ class ConditionsTrack(TrackDefinition[Effort]):
         """Return the conditions."""
         return list(self.conditions)
 
-    def jobs(self, request: Request) -> dict[str, Job]:
-        """Play all cases in one cell."""
+    def why_left_out(self, case: str, scenario: Scenario) -> str:
+        """Return the reason why a case has no score."""
+        return lack_of_room(case, scenario) or NOTHING_TO_GAIN
+
+    def cells(self, request: Request) -> dict[str, Cell]:
+        """Play all cases in shared batches."""
         samples = self.samples(request.scenario, request.quick)
         work, episodes = partial(_play, samples, request.skip_empty), sum(len(each.seeds) for each in samples.values())
-        return {name: Job([Cell(factory, episodes, work)]) for name, factory in request.factories.items()}
+        return {name: Cell(factory, episodes, work) for name, factory in request.factories.items()}
 
 
 NOMINAL = ConditionsTrack(name="nominal", number=0, conditions=("random",))

@@ -4,10 +4,11 @@ from functools import partial
 from typing import ClassVar, NamedTuple
 
 from ssmpsp_gym.benchmark.cells import Cell
-from ssmpsp_gym.benchmark.decoys import Attacker, attacks_with
+from ssmpsp_gym.benchmark.decoys import Attacker, attacks_with, target_score
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.benchmark.suite.tracks.definition import Effort, Job, Request, TrackDefinition
+from ssmpsp_gym.benchmark.statistics import batch_residuals
+from ssmpsp_gym.benchmark.suite.tracks.definition import BATCHES, Effort, Request, TrackDefinition
 from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.storage.scorecard import Case, Cases
@@ -26,6 +27,7 @@ class DecoyTrack(TrackDefinition[DecoySize]):
     """A case for each number of decoys."""
 
     in_worst_case: ClassVar[bool] = False
+    is_judged_by_lowest: ClassVar[bool] = True
 
     def case_names(self, quick: bool) -> list[str]:
         """Return a name for each number of decoys."""
@@ -37,13 +39,13 @@ class DecoyTrack(TrackDefinition[DecoySize]):
             return super().why_left_out(case, scenario)
         return f"{scenario.stages} stages cannot hold the decoys and the target"
 
-    def jobs(self, request: Request) -> dict[str, Job]:
-        """Play all cases in one cell."""
+    def cells(self, request: Request) -> dict[str, Cell]:
+        """Rehearse each case's attacks, and score the most harmful."""
         size, scenario = self.size(request.quick), request.scenario
         choices = [len(attacks) for decoys in BUDGETS if (attacks := attacks_with(decoys, scenario))]
         episodes = sum(choices) * size.rehearsal.episodes(scenario) + len(choices) * size.targets.episodes(scenario)
         work = partial(self._play, scenario, size, request.skip_empty)
-        return {name: Job([Cell(factory, episodes, work)]) for name, factory in request.factories.items()}
+        return {name: Cell(factory, episodes, work) for name, factory in request.factories.items()}
 
     def _play(
         self, scenario: Scenario, size: DecoySize, skip_empty: bool, factory: PolicyFactory, advance: Advance
@@ -54,8 +56,10 @@ class DecoyTrack(TrackDefinition[DecoySize]):
                 continue
             rehearsed = Sample(scenario, self.first_seed(2 * index), size.rehearsal.episodes(scenario))
             sample = Sample(scenario, self.first_seed(2 * index + 1), size.targets.episodes(scenario))
-            if score := attacker.score(policy, attacker.most_harmful(attacks, rehearsed), sample):
-                scores[name] = Case(score.value, score.half_width or 0.0, len(sample.seeds))
+            gains = attacker.target_gains(policy, attacker.most_harmful(attacks, rehearsed), sample)
+            if score := target_score(gains, sample):
+                residuals = batch_residuals(gains, sample.totals.hindsight_gain, BATCHES)
+                scores[name] = Case(score.value, score.half_width or 0.0, len(gains), residuals)
         return scores
 
 

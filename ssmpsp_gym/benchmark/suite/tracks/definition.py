@@ -1,10 +1,9 @@
 """What every track consists of."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from operator import itemgetter
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from ssmpsp_gym.benchmark.cells import Cell
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.policies.loading import PolicyLike
 from ssmpsp_gym.benchmark.sample import Sample
-from ssmpsp_gym.benchmark.statistics import ratio
+from ssmpsp_gym.benchmark.statistics import batch_residuals, ratio
+from ssmpsp_gym.model.conditions.parsing import lack_of_room
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.seeds import FIRST_SUITE_SEED, FIRST_SUITE_VALIDATION_SEED
 from ssmpsp_gym.storage.scorecard import Case, Cases
@@ -20,13 +20,18 @@ from ssmpsp_gym.storage.scorecard import Case, Cases
 # Each case has seeds of its own, so no two share a passenger.
 _SEEDS_PER_CASE, _CASES_PER_TRACK = 10**4, 10**3
 _FEWEST_EPISODES = 8
+BATCHES = 16
+"""A case keeps a sum for each of so many batches of its episodes, by which two policies can be paired."""
+NOTHING_TO_GAIN = "nobody in its episodes can gain anything"
 Size = TypeVar("Size")
 
 
-def scored(name: str, gains: np.ndarray, sample: Sample) -> Cases:
+def scored(name: str, gains: np.ndarray, hindsight: np.ndarray, batches: int = BATCHES) -> Cases:
     """Return a case with its score, or no case if there was nothing to gain."""
-    score = ratio(gains, sample.totals.hindsight_gain)
-    return {name: Case(score.value, score.half_width or 0.0, len(sample.seeds))} if score else {}
+    if not (score := ratio(gains, hindsight)):
+        return {}
+    residuals = batch_residuals(gains, hindsight, batches) if len(gains) > 1 else ()
+    return {name: Case(score.value, score.half_width or 0.0, len(gains), residuals)}
 
 
 class Effort(NamedTuple):
@@ -51,16 +56,6 @@ class Request(NamedTuple):
     skip_empty: bool
 
 
-class Job(NamedTuple):
-    """One policy's work on one track."""
-
-    cells: list[Cell]
-    finish: Callable[[list[Any]], "Cases | str | Job"] = itemgetter(0)
-    """Takes the cells' outcomes. Returns the cases, the reason why there are none, or a job that goes on from them."""
-    later_episodes: int = 0
-    """The episodes that such a later job will play."""
-
-
 @dataclass(frozen=True, kw_only=True)
 class TrackDefinition(ABC, Generic[Size]):
     """A track. It has a size for the full suite and one for the quick, in a record that suits its kind."""
@@ -75,6 +70,8 @@ class TrackDefinition(ABC, Generic[Size]):
     is_validation: bool = False
     """Whether it is played on other seeds and airports than those whose scores are published."""
     in_worst_case: ClassVar[bool] = True
+    is_judged_by_lowest: ClassVar[bool] = False
+    """Whether its figure is its lowest case, and not its mean."""
 
     def size(self, quick: bool) -> Size:
         """Return its size in the quick suite or in the full one."""
@@ -88,10 +85,11 @@ class TrackDefinition(ABC, Generic[Size]):
     def samples_under(
         self, conditions: Sequence[str], scenario: Scenario, episodes: int, first_case: int = 0
     ) -> dict[str, Sample]:
-        """Return each condition's own episodes."""
+        """Return each condition's own episodes, but for a condition whose passengers the scenario cannot hold."""
         return {
             condition: Sample(scenario, self.first_seed(case), episodes, None, condition)
             for case, condition in enumerate(conditions, first_case)
+            if not lack_of_room(condition, scenario)
         }
 
     def ceiling(self, scenario: Scenario) -> float | None:
@@ -100,12 +98,12 @@ class TrackDefinition(ABC, Generic[Size]):
 
     def why_left_out(self, case: str, scenario: Scenario) -> str:
         """Return the reason why a case has no score."""
-        return "nobody in its episodes can gain anything"
+        return NOTHING_TO_GAIN
 
     @abstractmethod
     def case_names(self, quick: bool) -> list[str]:
         """Return the names of all its cases."""
 
     @abstractmethod
-    def jobs(self, request: Request) -> dict[str, Job]:
-        """Return a job for each policy, by its name."""
+    def cells(self, request: Request) -> Mapping[str, Cell | str]:
+        """Return by name each policy's work, whose outcome is its cases, or the reason why it cannot enter."""

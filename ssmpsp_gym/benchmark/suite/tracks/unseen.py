@@ -19,7 +19,7 @@ from ssmpsp_gym.benchmark.suite.tracks.conditions import (
     WRONG_MODELS,
     play_cases,
 )
-from ssmpsp_gym.benchmark.suite.tracks.definition import Effort, Job, Request, TrackDefinition
+from ssmpsp_gym.benchmark.suite.tracks.definition import Effort, Request, TrackDefinition
 from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.scenarios.loading import load_scenario
@@ -28,6 +28,8 @@ from ssmpsp_gym.storage.scorecard import Cases
 _NOT_BUILT = "that track needs a function or class that takes the scenario, or a network of SSMPSPAirports-v0"
 # Validation plays generated-1001 in place of generated-1, and so on.
 _VALIDATION_OFFSET = 1000
+# Only the mean of its many cases is compared, so each needs few.
+_BATCHES = 2
 
 
 def unseen_conditions(number: int) -> list[str]:
@@ -43,7 +45,7 @@ def _play(
     for samples in airports:
         scenario = samples["random"].scenario
         try:
-            played = play_cases(factory.built_anew(source, scenario), samples, skip_empty, advance)
+            played = play_cases(factory.built_anew(source, scenario), samples, skip_empty, advance, _BATCHES)
         except InputError as error:
             return f"on {scenario.name}, {error}"
         scores |= {f"{scenario.name} {condition}": case for condition, case in played.items()}
@@ -67,20 +69,19 @@ class UnseenTrack(TrackDefinition[UnseenSize]):
         numbers = self.size(quick).unseen_scenarios
         return [f"{self._airport(number)} {condition}" for number in numbers for condition in unseen_conditions(number)]
 
-    def jobs(self, request: Request) -> dict[str, Job]:
-        """Play all cases in one cell, if the policy can be built for any airport, or sees which one it plays."""
+    def cells(self, request: Request) -> dict[str, Cell | str]:
+        """Play all cases, if the policy can be built for any airport, or sees which one it plays."""
         size = self.size(request.quick)
         airports = [self._samples(number, size.unseen) for number in size.unseen_scenarios]
-        episodes, jobs = sum(len(sample.seeds) for samples in airports for sample in samples.values()), {}
+        episodes = sum(len(sample.seeds) for samples in airports for sample in samples.values())
+        cells: dict[str, Cell | str] = dict.fromkeys(request.sources, _NOT_BUILT)
         for name, source in request.sources.items():
             if is_built_for_scenario(source) or request.factories[name].sees_the_airport:
                 builder = builder_of(source)
                 work = partial(_play, builder or source, airports, request.skip_empty)
                 is_local = not (builder or is_built_in(source))
-                jobs[name] = Job([Cell(request.factories[name], episodes, work, needs_local_files=is_local)])
-            else:
-                jobs[name] = Job([], lambda _: _NOT_BUILT)
-        return jobs
+                cells[name] = Cell(request.factories[name], episodes, work, needs_local_files=is_local)
+        return cells
 
     def _airport(self, number: int) -> str:
         return f"generated-{number + _VALIDATION_OFFSET if self.is_validation else number}"
