@@ -3,28 +3,23 @@
 import sys
 from functools import partial
 
-from ssmpsp_gym.agents.runs.record import shipped_folders
 from ssmpsp_gym.agents.runs.settings import LEARNERS
 from ssmpsp_gym.benchmark import run_suite
-from ssmpsp_gym.benchmark.policies.loading import BASELINES
+from ssmpsp_gym.benchmark.policies.loading import BASELINES, shipped_seeds
 from ssmpsp_gym.benchmark.suite.stored import SCENARIO, read_stored, write_stored
 from ssmpsp_gym.benchmark.suite.version import TRACKS
 from ssmpsp_gym.scenarios.loading import load_scenario
 from ssmpsp_gym.workers import open_workers
 
-_TRAINED_OR_PLANNED = [
-    *BASELINES,
-    *(
-        f"{learner}@{seed}" if seed else learner
-        for learner in LEARNERS
-        for seed in sorted(shipped_folders(learner, load_scenario(SCENARIO)))
-    ),
-]
-SHIELDED = [f"shielded:{name}" for name in _TRAINED_OR_PLANNED if name.startswith("maskable-ppo-wary")] + [
-    "shielded:forecaster",
-    "shielded:ssah",
-]
-BUILT_IN = _TRAINED_OR_PLANNED + SHIELDED
+
+def with_seeds(name: str) -> list[str]:
+    seeds = shipped_seeds(name, load_scenario(SCENARIO))
+    return [f"{name}@{seed}" for seed in seeds] if seeds[1:] else [name] if seeds else []
+
+
+# The slowest come first, so that two workers end together.
+NETWORKS = ["shielded:maskable-ppo-wary", "shielded:forecaster", *LEARNERS]
+BUILT_IN = [*(each for name in NETWORKS for each in with_seeds(name)), "shielded:ssah", *BASELINES]
 
 
 def store(names: list[str], tracks: list[str]) -> None:

@@ -1,13 +1,15 @@
 """Estimates with 95% confidence intervals. Every interval that the package reports is computed here."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 # An event that n samples never show may still have a chance of 3 / n, at 95% confidence.
 _RULE_OF_THREE = 3
+_TAIL = 0.025
+_RESIDUAL_DIGITS = 7
 
 
 class Estimate(NamedTuple):
@@ -17,12 +19,17 @@ class Estimate(NamedTuple):
     half_width: float | None
 
 
+def student(freedom: Any, rivals: float = 1) -> Any:
+    """Return the standard errors in a half-width, with Bonferroni's correction for the best or worst of some rivals."""
+    return stdtrit(freedom, 1 - _TAIL / rivals)
+
+
 def mean(samples: np.ndarray) -> Estimate | None:
     """Return the mean with Student's interval, or None without samples."""
     count = len(samples)
     if count < 2:
         return Estimate(float(samples[0]), None) if count else None
-    return Estimate(float(samples.mean()), float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / count**0.5))
+    return Estimate(float(samples.mean()), float(student(count - 1) * samples.std(ddof=1) / count**0.5))
 
 
 def ratio(numerators: np.ndarray, denominators: np.ndarray) -> Estimate | None:
@@ -72,7 +79,7 @@ def stratified_ratio(numerators: np.ndarray, denominators: np.ndarray, largest: 
     if plain is None or count < 2:
         return plain
     variance = (np.diff(numerators - plain.value * denominators) ** 2).mean() / 2
-    half_width = max(stdtrit(count - 1, 0.975) * (count * variance) ** 0.5, _RULE_OF_THREE * largest)
+    half_width = max(student(count - 1) * (count * variance) ** 0.5, _RULE_OF_THREE * largest)
     return Estimate(plain.value, float(half_width / denominators.sum()))
 
 
@@ -84,18 +91,50 @@ def mean_over_runs(estimates: Sequence[Estimate]) -> Estimate:
     return Estimate(over_runs.value, float(np.hypot(over_runs.half_width or 0, over_episodes)))
 
 
-def mean_of(estimates: Sequence[tuple[float, float, int]]) -> tuple[float, float]:
-    """Return the mean of independent estimates, and its half-width. Each is (value, half-width, samples)."""
-    values, half_widths, _ = np.array(estimates).T
+def batch_residuals(numerators: np.ndarray, denominators: np.ndarray, batches: int) -> tuple[float, ...]:
+    """Deal the samples into batches in turn, and return what each batch adds to the error of their ratio.
+
+    Their squares add up to the ratio's variance. For two ratios on the same samples, the squares of their differences
+    add up to the variance of the ratios' difference, even if one ratio has further samples.
+    """
+    count, total = min(batches, len(numerators)), denominators.sum()
+    sums = np.bincount(np.arange(len(numerators)) % count, numerators - numerators.sum() / total * denominators)
+    return tuple((sums / total * (count / (count - 1)) ** 0.5).round(_RESIDUAL_DIGITS).tolist())
+
+
+def mean_of(estimates: Sequence[Sequence[Any]]) -> tuple[float, float]:
+    """Return the mean of independent estimates, and its half-width. Each begins with value, half-width and samples."""
+    values, half_widths = np.array([each[:2] for each in estimates]).T
     return float(values.mean()), float(np.linalg.norm(half_widths) / len(values))
 
 
-def lowest_of(estimates: Sequence[tuple[float, float, int]]) -> tuple[float, float]:
-    """Return the lowest of independent estimates, and its half-width.
+def lowest_of(estimates: Sequence[Sequence[Any]]) -> tuple[float, float]:
+    """Return the lowest of such estimates, and its half-width."""
+    values, half_widths, counts = np.array([each[:3] for each in estimates]).T[:, :, None]
+    errors, rivals = half_widths / student(counts - 1), rivals_for_lowest(estimates)
+    return difference_of_lowest(values, errors, counts - 1, (rivals, 1))
 
-    The lowest is likely to be an unlucky one, so the interval's upper side has Bonferroni's correction.
+
+def rivals_for_lowest(estimates: Sequence[Sequence[Any]]) -> float:
+    """Count the estimates that could be the lowest. Each counts less as its interval moves away from the lowest's.
+
+    So the count, and an interval that rests on it, changes gradually with the estimates.
     """
-    values, half_widths, counts = np.array(estimates).T
-    widening = stdtrit(counts - 1, 1 - 0.025 / len(values)) / stdtrit(counts - 1, 0.975)
-    below, above = values.min() - (values - half_widths).min(), (values + widening * half_widths).min() - values.min()
-    return float(values.min()), float(max(below, above))
+    values, half_widths = np.array([each[:2] for each in estimates]).T
+    reach = half_widths + half_widths[values.argmin()] + np.finfo(float).eps
+    return float(np.exp(-(((values - values.min()) / reach) ** 2)).sum())
+
+
+def difference_of_lowest(
+    differences: np.ndarray, errors: np.ndarray, freedom: np.ndarray, rivals: tuple[float, float]
+) -> tuple[float, float]:
+    """Return the lowest of some estimates less the lowest of some others, and the half-width.
+
+    The arrays have a row for each of the first and a column for each of the others: the difference, its standard error
+    and its degrees of freedom. The lowest of several rivals is likely to be an unlucky one, so the interval is widened
+    on the side that this bias calls for.
+    """
+    value = differences.min(axis=0).max()
+    highest = (differences + student(freedom, rivals[0]) * errors).min(axis=0).max()
+    lowest = (differences - student(freedom, rivals[1]) * errors).max(axis=1).min()
+    return float(value), float(max(highest - value, value - lowest))

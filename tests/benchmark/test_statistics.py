@@ -87,7 +87,9 @@ def test_a_share_is_hardly_wider_than_the_binomial_interval_in_long_runs():
 
 @pytest.mark.parametrize("truths", [[0.9] * 40, [0.9, 0.91, 0.99], [0.5, 0.9]])
 def test_the_intervals_of_a_tracks_mean_and_lowest_case_cover(truths):
-    samples = np.random.default_rng(0).normal(np.array(truths)[:, None], 0.05, (500, len(truths), 10))
+    samples = np.random.default_rng(0).normal(
+        np.array(truths)[:, None], 0.05, (max(500, 4000 // len(truths)), len(truths), 10)
+    )
     tracks = [[(*mean(case), len(case)) for case in run] for run in samples]
     for summary, truth in ((mean_of, np.mean(truths)), (lowest_of, min(truths))):
         assert np.mean([abs(value - truth) <= width for value, width in map(summary, tracks)]) > 0.93

@@ -128,7 +128,10 @@ def test_results_open_whole(stored):
 @every_stored("suite*.json")
 def test_a_scorecard_opens_whole_and_prints(stored, tmp_path):
     record, card = json.loads(stored.read_text()), Scorecard.load(stored)
-    assert all(card.to_dict()[key] == record[key] for key in record.keys() - {"version"})
+    opened = card.to_dict()
+    for track in (track for row in opened["policies"].values() for track in row.values()):
+        assert all(case.pop("residuals") == [] for case in track["cases"].values())
+    assert all(opened[key] == record[key] for key in record.keys() - {"version"})
     assert "best_if_risky" in str(card) and f"Suite {record['suite_version']} " in card.to_text(all=True)
     card.save(tmp_path / "again")
     assert Scorecard.load(tmp_path / "again") == card

@@ -234,6 +234,12 @@ def is_built_for_scenario(policy: PolicyLike) -> bool:
     return builder is not None and slot_for_scenario(builder) is not None
 
 
+def shipped_seeds(policy: PolicyLike, scenario: Scenario) -> list[int]:
+    """Return the training seeds that are shipped for a learner's plain name. Any other policy has none."""
+    name = unshielded(policy)
+    return sorted(shipped_folders(name, scenario)) if isinstance(name, str) and name in LEARNERS else []
+
+
 def _shipped(name: str, scenario: Scenario) -> Path:
     learner, _, seed = name.partition("@")
     folders = {str(each): folder for each, folder in shipped_folders(learner, scenario).items()}

@@ -6,10 +6,10 @@ from pathlib import Path
 from ssmpsp_gym.baselines.solvers.ceiling import increasing_order_ceiling
 from ssmpsp_gym.benchmark.cells import workers_if_asked
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
-from ssmpsp_gym.benchmark.policies.loading import PolicyLike, kind_of_built_in, policy_name
+from ssmpsp_gym.benchmark.policies.loading import PolicyLike, kind_of_built_in, policy_name, shipped_seeds
 from ssmpsp_gym.benchmark.policies.naming import Policies, named
 from ssmpsp_gym.benchmark.suite import stored, unfinished
-from ssmpsp_gym.benchmark.suite.playing import jobs_of, play_suite
+from ssmpsp_gym.benchmark.suite.playing import cells_of, play_suite
 from ssmpsp_gym.benchmark.suite.scorecard import Scorecard
 from ssmpsp_gym.benchmark.suite.tracks.definition import Request
 from ssmpsp_gym.benchmark.suite.version import VERSION, tracks_to_play
@@ -19,7 +19,7 @@ from ssmpsp_gym.files import PathLike, user_path
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
-from ssmpsp_gym.storage.scorecard import Rows, TrackRole
+from ssmpsp_gym.storage.scorecard import Rows, TrackRole, learner_of, with_first_seeds
 from ssmpsp_gym.version import SCORING_LIBRARIES, library_versions
 
 _QUICK_NOTE = "Not for publication: the quick suite's attacker is weak, so its hostile tracks are too kind."
@@ -51,7 +51,8 @@ def run_suite(
     """Score policies on the tracks of the suite. On paper-6, the built-in policies' stored rows join them.
 
     Args:
-        policies: One or several of anything that `make_policy` takes. A mapping gives them names.
+        policies: One or several of anything that `make_policy` takes. A mapping gives them names. NAME@0, NAME@1 and so
+            on are the training seeds of one learner, NAME. A shipped learner's plain name plays all of its seeds.
         scenario: The scenario of all tracks but `unseen`.
         quick: Play fewer episodes, a weaker search and fewer unseen scenarios. Not for publication.
         skip_empty: Whether to ask the policies only when somebody arrives.
@@ -73,7 +74,8 @@ def run_suite(
         >>> run_suite().worst_case("ssah").track
         'both'
     """
-    loaded, sources = load_scenario(scenario), named("policy", policies, policy_name)
+    loaded = load_scenario(scenario)
+    sources = _with_all_seeds(named("policy", policies, policy_name), loaded)
     quick, skip_empty, validation = bool(quick), bool(skip_empty), bool(validation)
     folder = None if output is None else user_path(output)
     definitions = tracks_to_play(version, validation)
@@ -88,9 +90,9 @@ def run_suite(
         factories = {name: PolicyFactory(source, loaded, deterministic) for name, source in sources.items()}
         request = Request(sources, factories, loaded, quick, skip_empty)
         to_play = [definitions[name] for name in chosen]
-        jobs = jobs_of(to_play, request)
+        cells = cells_of(to_play, request)
         work = unfinished.Unfinished(folder, overwrite, request, validation, deterministic) if folder else None
-        played, notes = play_suite(to_play, jobs, request, pool, progress, work)
+        played, notes = play_suite(to_play, cells, request, pool, progress, work)
 
     if not_asked := [name for name in definitions if name not in chosen]:
         notes.append(f"Left out, as they were not asked for: {', '.join(not_asked)}.")
@@ -101,13 +103,18 @@ def run_suite(
     if quick:
         notes.append(_QUICK_NOTE)
     kept = {
-        name: {each: row[each] for each in chosen if each in row} for name, row in kept.items() if name not in played
+        name: {each: row[each] for each in chosen if each in row}
+        for name, row in kept.items()
+        if learner_of(name) not in map(learner_of, played)  # a mean is never of played and stored seeds together
     }
     kinds = {name: factory.kind for name, factory in factories.items() if factory.kind}
     ceilings = [track.ceiling(loaded) for track in definitions.values()]
     card = Scorecard(
         suite_version=VERSION,
-        tracks={name: TrackRole(track.in_worst_case, track.measure) for name, track in definitions.items()},
+        tracks={
+            name: TrackRole(each.in_worst_case, each.measure, each.is_judged_by_lowest)
+            for name, each in definitions.items()
+        },
         scenario=loaded.name,
         quick=quick,
         skip_empty=skip_empty,
@@ -119,15 +126,25 @@ def run_suite(
         worst_case_ceiling=min(filter(None, ceilings), default=None),
         validation=validation,
         kinds=kinds | {name: kind_of_built_in(name) for name in kept},
-    )
+    )._completed()
     if folder:
         _save(card, folder, overwrite)
     return card
 
 
+def _with_all_seeds(sources: Mapping[str, PolicyLike], scenario: Scenario) -> dict[str, PolicyLike]:
+    """Play every seed of a shipped learner that is given by its plain name, and give each seed its number."""
+    played: dict[str, PolicyLike] = {}
+    for name, source in sources.items():
+        is_first_seed = learner_of(name) != name or any(learner_of(each) == name != each for each in sources)
+        seeds = [] if is_first_seed else shipped_seeds(source, scenario)
+        played |= {f"{name}@{seed}": f"{source}@{seed}" for seed in seeds} if seeds[1:] else {name: source}
+    return {new: played[name] for name, new in with_first_seeds(played).items()}
+
+
 def _check_playable(sources: Mapping[str, PolicyLike], scenario: Scenario, kept: Rows) -> None:
-    for name in kept.keys() & sources.keys():
-        if sources[name] != name:
+    for name, source in sources.items():
+        if source not in (name, name.removesuffix("@0")) and learner_of(name) in map(learner_of, kept):
             raise InputError(f"the name {name!r} is kept for a built-in policy's stored row; choose another")
     if not sources and not kept:
         raise InputError(f"give a policy: rows are stored for {stored.SCENARIO} alone, and not for validation")

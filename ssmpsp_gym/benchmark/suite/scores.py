@@ -1,18 +1,16 @@
 """What the suite measured, for each policy and for each learner over its training seeds."""
 
-import re
-import warnings
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from ssmpsp_gym.benchmark.statistics import Estimate, lowest_of, mean_of, mean_over_runs
 from ssmpsp_gym.display.plain import to_plain
 from ssmpsp_gym.errors import check_name
-from ssmpsp_gym.storage.scorecard import SCORECARD, Case, Cases, Row, Rows, ScorecardFile, Track
+from ssmpsp_gym.storage.scorecard import SCORECARD, Case, Cases, Row, Rows, ScorecardFile, Track, WorstCase, learner_of
 
-_SEED = re.compile(r"@\d+$")
+WORST_CASE = "worst case"
 
 
 def _mean_over_seeds(figures: Sequence[Sequence[Any]]) -> tuple[float, float]:
@@ -42,13 +40,8 @@ def _mean_row(seeds: Rows) -> Row:
     return {name: _mean_track([row[name] for row in rows]) for name in first if all(name in row for row in others)}
 
 
-class WorstCase(NamedTuple):
-    """A policy's lowest score, the half-width of its 95% interval, and where it occurs."""
-
-    score: float
-    half_width: float
-    track: str
-    case: str
+class QuickLowest(WorstCase):
+    """What the quick suite has in place of a worst case. Its weak search can miss much of the harm."""
 
 
 class SuiteScores(ScorecardFile):
@@ -59,11 +52,40 @@ class SuiteScores(ScorecardFile):
         """The tracks whose lowest case is the worst case."""
         return [name for name, role in self.tracks.items() if role.in_worst_case]
 
+    @property
+    def _learners(self) -> list[str]:
+        """The names under which `policies` has several training seeds."""
+        seeds = Counter(learner_of(name) for name in self.policies if learner_of(name) != name)
+        return [learner for learner, count in seeds.items() if count > 1]
+
+    def _completed(self) -> Self:
+        """Add each learner's mean over its training seeds, and the worst cases, where they are missing."""
+        policies, stored, kinds = dict(self.policies), list(self.stored), dict(self.kinds)
+        for learner in (each for each in self._learners if each not in policies):
+            first, *_ = seeds = self.seeds_of(learner)
+            policies[learner] = _mean_row(seeds)
+            stored += [learner] if seeds.keys() <= set(stored) else []
+            kinds |= {learner: kinds[first]} if first in kinds else {}
+        card = replace(self, policies=policies, stored=stored, kinds=kinds)
+        return replace(card, worst_cases={name: card._worst_case(name) for name in policies} | self.worst_cases)
+
+    def _worst_case(self, policy: str) -> WorstCase | None:
+        counted = self.worst_case_tracks
+        if not counted or not self.policies[policy].keys() >= set(counted):
+            return None
+
+        def cases(row: Row) -> dict[tuple[str, str], Case]:
+            return {(track, name): case for track in counted for name, case in row[track].cases.items()}
+
+        lowest = [lowest_of(list(cases(row).values())) for row in self.seeds_of(policy).values()]
+        own = cases(self.policies[policy])
+        return WorstCase(*_mean_over_seeds(lowest), *min(own, key=own.__getitem__))
+
     def worst_case(self, policy: str) -> WorstCase | None:
         """Return a policy's lowest case in the tracks nominal, wrong-model, orders, search and both.
 
-        A learner's plain name stands for its training seed 0 alone, and gives a warning if the card has other seeds.
-        `over_seeds().worst_case(name)` is their mean, which the tables show.
+        For a learner it is the mean of its training seeds' worst cases. The quick suite's figure is no worst case, as
+        its search is weak, and is printed as `QuickLowest`.
 
         Args:
             policy: Its name in `policies`.
@@ -71,49 +93,11 @@ class SuiteScores(ScorecardFile):
         Returns:
             The `score`, its `half_width`, the `track` and the `case`. None if one of those tracks was not played.
         """
-        check_name("policy", policy, self.policies)
-        if others := self._seed_groups().get(policy, [])[1:]:
-            warnings.warn(
-                f"this is the worst case of {policy}'s training seed 0 alone, and the card has {len(others)} more; "
-                f"card.over_seeds().worst_case({policy!r}) gives their mean, as the tables do",
-                stacklevel=2,
-            )
-        return self._worst_case(policy)
-
-    def _worst_case(self, policy: str) -> WorstCase | None:
-        counted = self.worst_case_tracks
-        if not counted or not self.policies[policy].keys() >= set(counted):
-            return None
-
-        def of_row(row: Row) -> WorstCase:
-            cases = {(track, name): case for track in counted for name, case in row[track].cases.items()}
-            return WorstCase(*lowest_of(list(cases.values())), *min(cases, key=cases.__getitem__))
-
-        worst = of_row(self.policies[policy])
-        if seeds := self.training_seeds.get(policy):
-            return WorstCase(*_mean_over_seeds([of_row(row) for row in seeds.values()]), worst.track, worst.case)
-        return worst
-
-    def _seed_groups(self) -> dict[str, list[str]]:
-        """Return the policies behind each row of a table, by the row's name. Played and stored rows never mix."""
-        groups = defaultdict[tuple[str, bool], list[str]](list)
-        for name in self.policies:
-            groups[_SEED.sub("", name), name in self.stored].append(name)
-        sides, named = Counter(learner for learner, _ in groups), {}
-        for (learner, _), names in groups.items():
-            if len(names) == 1:
-                named[names[0]] = names
-            elif sides[learner] == 1:
-                named[learner] = names
-            else:
-                seeds = (name.removeprefix(learner).removeprefix("@") or "0" for name in names)
-                named[f"{learner}@{','.join(seeds)}"] = names
-        return named
+        worst = self.worst_cases[check_name("policy", policy, self.policies)]
+        return QuickLowest(*worst) if worst and self.quick else worst
 
     def over_seeds(self) -> Self:
-        """Merge the training seeds NAME, NAME@1, NAME@2 and so on into one policy NAME, as the tables do.
-
-        Each figure, the worst case too, is the mean of the seeds' own figures. Its interval includes their spread.
+        """Keep one policy for each learner, as the tables do. Its single training seeds move to `training_seeds`.
 
         Returns:
             A new scorecard.
@@ -121,23 +105,16 @@ class SuiteScores(ScorecardFile):
         Example:
             >>> from ssmpsp_gym.benchmark import run_suite
             >>> list(run_suite().over_seeds().training_seeds["generalist"])
-            ['generalist', 'generalist@1', 'generalist@2']
+            ['generalist@0', 'generalist@1', 'generalist@2']
         """
-        groups = self._seed_groups()
-        merged = {row: {name: self.policies[name] for name in names} for row, names in groups.items() if names[1:]}
-        return replace(
-            self,
-            policies={row: _mean_row(merged[row]) if row in merged else self.policies[row] for row in groups},
-            stored=[row for row, names in groups.items() if names[0] in self.stored],
-            kinds={row: self.kinds[names[0]] for row, names in groups.items() if names[0] in self.kinds},
-            training_seeds=self.training_seeds | merged,
-        )
+        seeds = {learner: self.seeds_of(learner) for learner in self._learners}
+        kept = {name: row for name, row in self.policies.items() if name in seeds or learner_of(name) not in seeds}
+        stored = [name for name in self.stored if name in kept]
+        return replace(self, policies=kept, stored=stored, training_seeds=self.training_seeds | seeds)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of suite.json."""
-        merged = self.over_seeds()
-        derived = {
-            "worst_case": {name: self._worst_case(name) for name in self.policies},
-            "worst_case_over_seeds": {name: merged._worst_case(name) for name in merged.training_seeds},
-        }
-        return {"version": SCORECARD.version} | to_plain(vars(self) | derived)
+        content = to_plain(vars(self))
+        worst = content["worst_case"] = content.pop("worst_cases")
+        content["worst_case_over_seeds"] = {name: worst[name] for name in self.over_seeds().training_seeds}
+        return {"version": SCORECARD.version} | content

@@ -21,13 +21,17 @@ PROBES = {
 }
 
 
+def flat(case):
+    return [*case[:3], *case.residuals]
+
+
 @pytest.mark.parametrize(("name", "tracks"), [("ssah", tuple(TRACKS)), ("random", ("orders",))])
 def test_a_stored_row_replays(name, tracks):
     played = run_suite(name, quick=True, tracks=tracks).policies[name]
     assert tuple(played) == tracks
     for track in tracks:
         for case, stored in read_stored(True)[name][track].cases.items():
-            assert played[track].cases[case] == pytest.approx(stored, abs=1e-5)
+            assert flat(played[track].cases[case]) == pytest.approx(flat(stored), abs=1e-5)
 
 
 @cache
@@ -47,13 +51,13 @@ def test_each_built_in_policy_still_plays_as_stored_under_attack(name):
     stored = {size: read_stored(size == "quick")[name] for size in PROBES}
     assert len(played) == sum(map(len, PROBES.values()))
     for (size, track, case), figures in played.items():
-        assert figures == pytest.approx(stored[size][track].cases[case], abs=2e-4), case
+        assert flat(figures) == pytest.approx(flat(stored[size][track].cases[case]), abs=2e-4), case
 
 
 def test_every_built_in_policy_has_every_track_at_both_sizes():
     """`unseen` needs a policy that can be built for any airport, which the exact optimum cannot."""
     shipped = [(learner, seed) for learner in LEARNERS for seed in shipped_folders(learner, PAPER)]
-    names = {*BASELINES, *(f"{learner}@{seed}" if seed else learner for learner, seed in shipped)}
+    names = {*BASELINES, *(learner if learner == "maskable-ppo" else f"{learner}@{seed}" for learner, seed in shipped)}
     for rows in (read_stored(quick=True), read_stored(quick=False)):
         assert {name.removeprefix("shielded:") for name in rows} == names
         for name, row in rows.items():
