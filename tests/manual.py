@@ -22,6 +22,7 @@ LESS_WORK = {
     "search_budget=1200": "search_budget=5",
     "SCENARIO, budget=1000": "SCENARIO, budget=100",
     'run_suite("ssah", quick=True)': 'run_suite("ssah", quick=True, tracks="orders")',
+    '"robust"}, quick=True)': '"robust"}, quick=True, tracks="orders")',
     "safe}, quick=True": "safe}, quick=True, tracks='nominal'",
 }
 

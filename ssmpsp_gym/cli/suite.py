@@ -20,7 +20,7 @@ from ssmpsp_gym.display.progress import progress_bar
 from ssmpsp_gym.scenarios.loading import load_scenario
 
 _TRACKS_HELP = "Play only some tracks, named as the table's columns are, such as orders,search."
-_OUTPUT_HELP = "Write JSON, tables and a picture to this folder. After an interruption, the same command goes on."
+_OUTPUT_HELP = "Write JSON, tables and pictures to this folder. After an interruption, the same command goes on."
 
 
 def command(

@@ -17,6 +17,8 @@ _LATEX = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "±": r"$\pm$",
     "×": r"$\times$", "α": r"$\alpha$",
 }  # fmt: skip
+# The characters of a table's cells that fit across a page.
+_LATEX_LINE = 65
 
 
 @dataclass(frozen=True)
@@ -122,10 +124,12 @@ def as_html(table: Table) -> str:
 
 
 def as_latex(table: Table) -> str:
-    """Return a table that needs the booktabs package."""
+    """Return a table that needs the booktabs package. A wide one shrinks to fit the page, if graphicx is loaded."""
     grid = _grid(table, "latex_raw", _for_latex, r"\textbf{{{}}}")  # tabulate's booktabs style would escape the bold
     for rule in (r"\toprule", r"\midrule", r"\bottomrule"):
         grid = grid.replace(r"\hline", rule, 1)
+    if sum(max(map(len, column)) for column in zip(table.header, *table.rows, strict=True)) > _LATEX_LINE:
+        grid = f"\\providecommand{{\\resizebox}}[3]{{#3}}\n\\resizebox{{\\linewidth}}{{!}}{{%\n{grid}}}"
     caption = _for_latex(f"{table.title}. {table.note}".strip())
     return f"\\begin{{table}}\n\\centering\n\\caption{{{caption}}}\n{grid}\n\\end{{table}}\n"
 

@@ -23,6 +23,7 @@ _STYLE: dict = PLAIN_TEXT | {
     "axes.spines.right": False,
     "axes.titlesize": 10,
     "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
 }
 
 

@@ -1,8 +1,11 @@
 """`Scorecard`: the suite's scores as users get them, to print, to save and to load."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ssmpsp_gym.benchmark.suite import report, unfinished
+from ssmpsp_gym.benchmark.suite.comparing import differences
 from ssmpsp_gym.benchmark.suite.scores import SuiteScores
 from ssmpsp_gym.display.formats import as_html, as_latex, as_markdown, as_text
 from ssmpsp_gym.files import PathLike, record_file, staged_folder, user_path, write_atomically, write_json
@@ -12,12 +15,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RECORD, _BRIEF_WIDTH = "suite.json", 100
+_CASE_COLUMNS = ("case", "score", "half_width", "episodes")
 
 
 class Scorecard(SuiteScores):
     """Print it for a brief table. `policies[name][track]` has a `mean`, a `lowest` and the `cases`.
 
-    There, a learner's plain name is its training seed 0. `over_seeds()` gives the means that the tables show.
+    A learner's plain name is the mean of its training seeds, which are NAME@0, NAME@1 and so on.
     """
 
     def __str__(self) -> str:
@@ -30,7 +34,7 @@ class Scorecard(SuiteScores):
         return as_html(report.brief_table(self))
 
     def to_text(self, all: bool = False) -> str:
-        """Return the scorecard as plain text. The training seeds NAME, NAME@1, NAME@2 and so on share a row.
+        """Return the scorecard as plain text. A learner's training seeds share a row.
 
         Args:
             all: Whether to give every policy, interval and lowest case. Otherwise the table has the policies that were
@@ -42,7 +46,7 @@ class Scorecard(SuiteScores):
         return as_text(report.whole_tables(self)) if all else as_text([report.brief_table(self)], _BRIEF_WIDTH)
 
     def to_frame(self, cases: bool = False) -> "pd.DataFrame":
-        """Return the scorecard as a pandas frame. Each training seed has rows of its own, unless after `over_seeds()`.
+        """Return the scorecard as a pandas frame. It has learners and their seeds, unless after `over_seeds()`.
 
         Args:
             cases: Whether to give a row to each case, and not to each track.
@@ -55,7 +59,7 @@ class Scorecard(SuiteScores):
 
         def records(track: Track) -> list[dict[str, object]]:
             if cases:
-                return [{"case": label, **case._asdict()} for label, case in track.cases.items()]
+                return [dict(zip(_CASE_COLUMNS, (label, *case), strict=False)) for label, case in track.cases.items()]
             return [{key: value for key, value in vars(track).items() if key != "cases"}]
 
         return pd.DataFrame(
@@ -65,19 +69,53 @@ class Scorecard(SuiteScores):
             for record in records(played)
         )
 
-    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
-        """Write every figure to suite.json, the brief table to suite.md and suite.tex, and a picture to suite.png.
+    def compare(self, policy: str, other: str) -> "pd.DataFrame":
+        """Return one policy's figures less another's. The first is better where the difference exceeds the half-width.
+
+        The 95% intervals are paired, as both met the same passengers, and include the spread of any training seeds.
+
+        Args:
+            policy: A name in `policies`.
+            other: Another, such as that of a stored row.
+
+        Returns:
+            The columns `difference` and `half_width`, for "worst case" and for each track that both have played.
+
+        Example:
+            >>> from ssmpsp_gym.benchmark import run_suite
+            >>> worst = run_suite().compare("booking-limits", "shielded:ssah").loc["worst case"]
+            >>> bool(worst.difference > worst.half_width)
+            True
+        """
+        import pandas as pd
+
+        found = differences(self, policy, other)
+        rows = pd.Index(list(found), name="quick suite: not for publication" if self.quick else None)
+        return pd.DataFrame(list(found.values()), rows, ["difference", "half_width"])
+
+    def save(self, folder: PathLike, rows: Sequence[str] | None = None, *, overwrite: bool = False) -> None:
+        """Write every figure to suite.json, and some rows as a table and as pictures for a paper.
+
+        The table is in suite.md and suite.tex. The picture `suite` has each track, and `trade-off` the worst case
+        against the nominal score. Both are written as PNG and as PDF.
 
         Args:
             folder: A folder that is new or empty.
+            rows: The names of the policies to show, in their order. By default, those of the printed table.
             overwrite: Whether to replace an earlier scorecard in it.
         """
-        table = report.brief_table(self, with_advice=False)
-        with staged_folder(user_path(folder), overwrite, outdated=[unfinished.FILE]) as scratch:
+        from ssmpsp_gym.benchmark.suite.pictures import draw_tracks, draw_trade_off
+
+        table = report.paper_table(self, shown := report.chosen_rows(self, rows))
+        with staged_folder(user_path(folder), overwrite, [unfinished.FILE, "trade-off.p[nd][gf]"]) as scratch:
             write_json(scratch / _RECORD, self.to_dict())
-            write_atomically(scratch / "suite.md", as_markdown(table))
+            write_atomically(
+                scratch / "suite.md", as_markdown(replace(table, note=" ".join([table.note, *self.notes])))
+            )
             write_atomically(scratch / "suite.tex", as_latex(table))
-            report.draw(self, scratch / "suite.png")
+            for suffix in ("png", "pdf"):
+                draw_tracks(self, shown, scratch / f"suite.{suffix}")
+                draw_trade_off(self, shown, scratch / f"trade-off.{suffix}")
 
     @classmethod
     def load(cls, path: PathLike) -> "Scorecard":
@@ -89,4 +127,4 @@ class Scorecard(SuiteScores):
         Returns:
             The scorecard.
         """
-        return cls(**vars(read_scorecard(record_file(path, _RECORD))))
+        return cls(**vars(read_scorecard(record_file(path, _RECORD))))._completed()

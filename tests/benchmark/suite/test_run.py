@@ -1,3 +1,4 @@
+import time
 from pathlib import Path
 
 import gymnasium as gym
@@ -86,7 +87,6 @@ def test_a_track_with_nothing_to_gain_gets_a_note(brief_suite):
     ]
 
 
-@pytest.mark.filterwarnings("ignore:under 'demand")
 @pytest.mark.parametrize("size", [(100, 1, 50), (100, 0.95, 50), (40, 0.8, 10), (60, 0.25, 4), (12, 0.5, 2)], ids=str)
 def test_no_planner_passes_a_printed_ceiling(size):
     scenario, policies = one_device(*size, high=0.7), ["robust", "bands", "bid-price"]
@@ -116,7 +116,9 @@ def test_the_command_writes_a_scorecard_that_loads(ssmpsp, brief_suite):
     assert printed == Scorecard.load("out").to_dict() and "ssah" in printed["stored"]
     orders = printed["policies"]["$my_|policy$"]["orders"]
     assert 0 < orders["lowest"] < orders["mean"]
-    assert sorted(path.name for path in Path("out").iterdir()) == ["suite.json", "suite.md", "suite.png", "suite.tex"]
+    assert sorted(path.name for path in Path("out").iterdir()) == [
+        f"suite.{each}" for each in ("json", "md", "pdf", "png", "tex")
+    ]
     assert r"\$my\_\|policy\$" in Path("out/suite.md").read_text()
     assert "already exists" in ssmpsp.refuses("suite", "--output", "out")
     assert "increasing order" in ssmpsp("suite", "--all")
@@ -125,22 +127,23 @@ def test_the_command_writes_a_scorecard_that_loads(ssmpsp, brief_suite):
 def test_the_brief_card_fits_on_a_screen_and_the_whole_one_has_every_row(brief_suite):
     card = run_suite({"mine": Always(0)}, quick=True)
     lines, whole = str(card).splitlines(), card.to_text(all=True)
-    assert len(lines) <= 18 and max(map(len, lines)) <= 100 and "0.926" in str(card)
+    assert len(lines) <= 18 and max(map(len, lines)) <= 100 and "0.926" in str(run_suite())
     shown = {line.split()[0] for line in lines[4:] if line}
     for track in TRACKS:
-        means = {name: row[track].mean for name, row in card.policies.items() if track in row}
+        figure = "lowest" if track == "decoys" else "mean"
+        means = {name: getattr(row[track], figure) for name, row in card.over_seeds().policies.items() if track in row}
         assert max(means[name] for name in shown & means.keys()) > max(means.values()) - 0.02
     assert {"mine", "ssah"} <= shown and "greedy" not in shown
     assert all(name.partition("@")[0] in whole for name in card.policies) and "@" not in whole
 
 
-@pytest.mark.filterwarnings("ignore:this is the worst case of")
 def test_the_worst_case_is_the_lowest_case_of_its_tracks():
     card = run_suite(quick=True)
     record = card.to_dict()["worst_case"]
-    for name, row in card.policies.items():
-        lowest = min(row[track].lowest for track in ("nominal", "wrong-model", "orders", "search", "both"))
-        assert card.worst_case(name).score == record[name]["score"] == lowest
+    for name in card.policies:
+        tracks = ("nominal", "wrong-model", "orders", "search", "both")
+        lowest = [min(row[track].lowest for track in tracks) for row in card.seeds_of(name).values()]
+        assert card.worst_case(name).score == record[name]["score"] == np.mean(lowest)
     assert card.worst_case("robust")[2:] == ("wrong-model", "risk:0.5")
     assert card.worst_case_ceiling == pytest.approx(0.926, abs=5e-4)
     assert run_suite(quick=True, tracks="search").worst_case("ssah") is None
@@ -149,6 +152,36 @@ def test_the_worst_case_is_the_lowest_case_of_its_tracks():
 def test_a_quick_card_says_that_it_is_too_kind_and_a_partial_one_what_it_lacks():
     assert "hostile tracks are too kind" in " ".join(str(run_suite(quick=True)).split()) and not run_suite().notes
     assert run_suite(tracks=[*TRACKS][:-2]).notes == ["Left out, as they were not asked for: decoys, unseen."]
+
+
+def test_a_quick_card_has_no_worst_case_to_print_and_no_rank(brief_suite, tmp_path):
+    card = run_suite({"mine": "robust"}, quick=True, output=tmp_path)
+    saved = [(tmp_path / name).read_text() for name in ("suite.md", "suite.tex")]
+    for text in (str(card), card.to_text(all=True), card._repr_html_(), *saved):
+        assert "quick lowest" in text and "worst case" not in " ".join(text.split()) and "leader" not in text
+    assert repr(card.worst_case("mine")).startswith("QuickLowest(")
+    names = [line.split()[0] for line in str(card).split("\n\n")[1].splitlines()[3:]]
+    assert names == sorted(names) and len(names) > 2
+
+
+def test_a_case_whose_passengers_the_stages_cannot_hold_is_left_out_with_a_note(brief_suite, tmp_path):
+    card = run_suite("greedy", one_device(100, 0.94, 20), quick=True, tracks=["wrong-model", "both"], output=tmp_path)
+    played = {case for track in card.policies["greedy"].values() for case in track.cases}
+    assert {"demand:0.5", "demand:0.8", "risk:2"} <= played and not played & {"demand:1.25", "demand:1.5", "waves"}
+    assert any("case demand:1.25 is left out: 15% of the passengers" in note for note in card.notes)
+    assert Scorecard.load(tmp_path) == card
+
+
+@pytest.mark.processes
+def test_progress_moves_while_a_worker_is_still_in_its_track(brief_suite):
+    class Slow(Always):
+        def predict(self, *arguments, **options):
+            time.sleep(0.002)
+            return super().predict(*arguments, **options)
+
+    reports, policy = [], as_policy(Slow(0), batched=True)
+    run_suite(policy, quick=True, tracks="orders", workers=2, progress=lambda done, total: reports.append(done / total))
+    assert reports == sorted(reports) and 0 < reports[0] < reports[-1] == 1
 
 
 def test_validation_shares_no_passenger_and_no_airport_with_the_published_suite(brief_suite, ssmpsp):
@@ -165,7 +198,7 @@ def test_validation_shares_no_passenger_and_no_airport_with_the_published_suite(
 
 
 def test_each_policy_has_its_kind(brief_suite):
-    policies = {"a": "greedy", "b": "shielded:greedy", "c": "forecaster", "d": Always(0)}
+    policies = {"a": "greedy", "b": "shielded:greedy", "c": "forecaster@0", "d": Always(0)}
     kinds = run_suite(policies, quick=True, tracks="nominal").kinds
     assert [kinds.get(name) for name in policies] == ["planner", "shielded", "learner", None]
     assert [kinds[name] for name in ("ssah", "shielded:ssah", "generalist@1")] == ["planner", "shielded", "learner"]
@@ -182,17 +215,18 @@ def test_a_score_depends_on_neither_the_other_tracks_nor_the_workers(brief_suite
 
 
 def test_the_command_takes_tracks_and_a_version(ssmpsp):
-    card = ssmpsp.json("suite", "--tracks", "search,nominal", "--suite-version", 3)
-    assert card["suite_version"] == 3 and list(card["policies"]["ssah"]) == ["nominal", "search"]
+    card = ssmpsp.json("suite", "--tracks", "search,nominal", "--suite-version", 4)
+    assert card["suite_version"] == 4 and list(card["policies"]["ssah"]) == ["nominal", "search"]
     assert "did you mean 'search'" in ssmpsp.refuses("suite", "--tracks", "serch").lower()
-    assert "version 2 needs release 0.3.0" in ssmpsp.refuses("suite", "--suite-version", 2)
-    assert "a later release" in ssmpsp.refuses("suite", "--suite-version", 4)
+    assert "version 3 needs release 0.3.0" in ssmpsp.refuses("suite", "--suite-version", 3)
+    assert "a later release" in ssmpsp.refuses("suite", "--suite-version", 5)
 
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         (({"ssah": "greedy"},), "kept for"),
+        (({"generalist": "greedy"},), "kept for"),
         (([], "small"), "give a policy"),
         (("greedy", tiny(arrival_probability=0)), "nothing to score"),
     ],
