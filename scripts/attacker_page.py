@@ -15,8 +15,8 @@ from ssmpsp_gym.display.formats import Table
 
 PAGE, STEPS = "docs/adversaries.md", 40_000
 SEEDS = {
-    "shielded:maskable-ppo-wary": [1000],
-    "maskable-ppo-wary": [1000],
+    "shielded:maskable-ppo-wary@0": [1000],
+    "maskable-ppo-wary@0": [1000],
     "robust": [1000],
     "ssah": [1000, 1001, 1002],
 }

@@ -18,7 +18,7 @@ from ssmpsp_gym.experiments.learning_figures import learning_curves
 from ssmpsp_gym.storage.scorecard import Case
 
 PAGE, PAPER = "docs/forecaster.md", load_scenario("paper-6")
-POLICIES = ["forecaster", "forecaster@1", "forecaster@2", "empirical"]
+POLICIES = ["forecaster@0", "forecaster@1", "forecaster@2", "empirical"]
 GENERATED = [load_scenario(f"generated-{number}") for number in UNSEEN.full.unseen_scenarios]
 
 

@@ -27,7 +27,7 @@ def training() -> None:
 
 def figures() -> None:
     jobs = train_sweep("generalist")[0] + train_sweep("generalist-without-fluid")[0]
-    learnt = dict(zip(["generalist", "generalist@1", "generalist@2", ABLATION], jobs, strict=True))
+    learnt = dict(zip(["generalist@0", "generalist@1", "generalist@2", ABLATION], jobs, strict=True))
     policies = {name: name for name in [*learnt, "adaptive", "ssah"]} | {ABLATION: learnt[ABLATION].folder}
     card = run_suite({ABLATION: policies[ABLATION]}, tracks="unseen")
     results = [evaluate(policies, scenario, episodes=episodes, workers=2) for scenario, episodes in EPISODES.items()]

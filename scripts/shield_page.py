@@ -9,9 +9,10 @@ from pages import PICTURES, put, run_sections, shown, side_by_side
 from ssmpsp_gym import Scenario, load_scenario
 from ssmpsp_gym.attacks.plan_search import PLAYS_PER_START
 from ssmpsp_gym.baselines import Shielded
-from ssmpsp_gym.benchmark import evaluate, run_suite
+from ssmpsp_gym.benchmark import evaluate
 from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
-from ssmpsp_gym.benchmark.suite.tracks.both import BOTH, BothSize
+from ssmpsp_gym.benchmark.suite.tracks.attack import AttackSize
+from ssmpsp_gym.benchmark.suite.tracks.both import BOTH
 from ssmpsp_gym.display.formats import Table
 from ssmpsp_gym.display.plotting import COLOURS, saved_figure
 from ssmpsp_gym.storage.scorecard import Cases
@@ -19,7 +20,7 @@ from ssmpsp_gym.storage.scorecard import Cases
 PAGE, PAPER, WARY = "docs/defending.md", load_scenario("paper-6"), "maskable-ppo-wary"
 FACTORS = (0.5, 0.67, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2)
 # The search of the track `both`, with the same plays for every condition.
-SEARCH = BothSize(BOTH.full.searched, PLAYS_PER_START, shared_rounds=(200, 60), further_rounds=())
+SEARCH = AttackSize(BOTH.full.searched, (PLAYS_PER_START,), rounds=(200, 60))
 GAPPED = {"distribution": "empirical", "values": [*np.linspace(0.001, 0.01, 950), *np.linspace(0.5, 0.9, 50)]}
 OTHER_AIRPORTS = {
     "few places": PAPER.replace(capacities={"D2": 60, "D3": 20, "D5": 50}),
@@ -34,33 +35,9 @@ class DoesNothing:
         return np.full(len(observations), PAPER.base_class), None
 
 
-class PrefersTheSafest:
-    """Takes the best class allowed for a passenger below the mean risk, and the worst allowed for any other."""
-
-    def predict(self, observations: np.ndarray, *_: object, action_masks: np.ndarray, **__: object) -> tuple:
-        liking = np.where(observations[:, :1] < PAPER.risk.expected, PAPER.gains, -PAPER.gains)
-        return np.where(action_masks, liking, -np.inf).argmax(axis=1), None
-
-
-def _searched(policy: Any, scenario: Scenario, conditions: list[str], size: BothSize) -> Cases:
+def _searched(policy: Any, scenario: Scenario, conditions: list[str], size: AttackSize) -> Cases:
     samples = BOTH.samples_under(conditions, scenario, size.searched.episodes(scenario))
-    return BOTH.search(scenario, samples, size, True, PolicyFactory(policy, scenario), lambda _: None)
-
-
-def hostile() -> None:
-    inner = {"does nothing": DoesNothing(), "greedy": "greedy", "prefers the safest": PrefersTheSafest()}
-    shielded = {f"it {name}": Shielded(policy, PAPER) for name, policy in inner.items()}
-    played = run_suite(shielded, tracks=["nominal", "search", "both"], workers=2).policies
-    slight = [f"{kind}:{factor}" for kind in ("risk", "demand") for factor in (0.9, 1.1)]
-    mixed = [f"risk:{risk}+demand:{demand}" for risk in (0.85, 1.15) for demand in (0.85, 1.15)]
-    searched = side_by_side([partial(_searched, each, PAPER, slight + mixed, SEARCH) for each in shielded.values()])
-    rows = []
-    for name, cases in zip(inner, searched, strict=True):
-        nominal, search, both = ((track.lowest, track.lowest_half_width) for track in played[f"it {name}"].values())
-        lowest_slight, lowest_mixed = (min(cases[each] for each in listed)[:2] for listed in (slight, mixed))
-        rows.append([name, *map(shown, [nominal, search, lowest_slight, both, lowest_mixed])])
-    header = ["inner policy", "random order", "true forecast", "off by 10%", "off by 25%", "both off by 15%"]
-    put(PAGE, "hostile", Table("", header, rows))
+    return BOTH.play(scenario, samples, size, True, PolicyFactory(policy, scenario), lambda _: None)
 
 
 def errors() -> None:
@@ -71,7 +48,7 @@ def errors() -> None:
         for axes, kind in zip(figure.subplots(1, 2, sharey=True), ("risk", "demand"), strict=True):
             axes.axvspan(0.8, 1.25, color="0.92", label="the default tolerance")
             for position, (name, cases) in enumerate(zip(names, searched, strict=True)):
-                scores, half_widths, _ = zip(*(cases[conditions[kind, factor]] for factor in FACTORS), strict=True)
+                scores, half_widths = zip(*(cases[conditions[kind, factor]][:2] for factor in FACTORS), strict=True)
                 style = "o-" if name.startswith("shielded:") else ".--"
                 axes.errorbar(FACTORS, scores, half_widths, fmt=style, color=COLOURS[position // 2], label=name, lw=1.2)
             axes.set(xscale="log", ylim=(0, 1), xlabel=f"True {kind} over the forecast's")
@@ -104,4 +81,4 @@ def places() -> None:
 
 
 if __name__ == "__main__":
-    run_sections([hostile, errors, other_airports, places])
+    run_sections([errors, other_airports, places])

@@ -48,7 +48,7 @@ def budgets() -> None:
 def misses() -> None:
     size, sample = SEARCH.full, Sample(ENUMERABLE, 0, ENUMERATED_EPISODES)
     # The suite's tries, and as many plays to tune plans as it has in all.
-    budget = size.search_budget + size.search_cells * size.plan_plays // ENUMERATED_EPISODES
+    budget = sum(size.rounds) + sum(size.plan_plays) // ENUMERATED_EPISODES
     results = evaluate(
         COMPARED, ENUMERABLE, episodes=ENUMERATED_EPISODES, search_budget=budget, search_references=False
     )
