@@ -7,7 +7,6 @@ import re
 import shutil
 import tomllib
 import uuid
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -56,8 +55,6 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
         readings = from_bytes(content, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
         ranked = [reading.encoding for reading in readings]
         encoding = "utf_8" if not ranked or ("utf_8" in ranked and 0 not in content) else ranked[0]
-        if encoding == "cp1252":  # numbers read the same in every code page, so a wrong guess can only garble names
-            warnings.warn(f"{path} is not UTF-8, so it was read as Windows-1252; names may look wrong", stacklevel=2)
     try:
         text = content.decode(encoding)
     except (LookupError, UnicodeDecodeError):

@@ -48,9 +48,7 @@ class FlightDemand(Demand):
     latest: float
 
     @classmethod
-    def of(
-        cls, flights: Flights, load_factor: float, earliest: float, latest: float, fill_seats: float = 0
-    ) -> "FlightDemand":
+    def of(cls, flights: Flights, load_factor: float, earliest: float, latest: float) -> "FlightDemand":
         """Fill a share of each flight's seats."""
         if not 0 < load_factor <= 1:
             raise InputError(f"the load factor is a share above 0 and up to 1, such as 0.8, not {load_factor}")
@@ -60,7 +58,7 @@ class FlightDemand(Demand):
                 f"and both between 0 and {MINUTES_PER_DAY}"
             )
         departures, position = np.unique(_timeline(flights.days, flights.minutes), return_inverse=True)
-        seats = np.bincount(position, np.nan_to_num(flights.seats, nan=fill_seats))
+        seats = np.bincount(position, flights.seats)
         return cls(departures, load_factor * seats, earliest, latest)
 
     def between(self, edges: np.ndarray) -> np.ndarray:

@@ -1,12 +1,13 @@
 """One hour of a file's days as a scenario. Schedules and counts share this."""
 
+import bisect
 import calendar
 import datetime
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,9 +41,20 @@ class Hour:
 class Calendar:
     """The days that a file has rows for. Here they count from its first."""
 
-    def __init__(self, days: np.ndarray) -> None:
-        self._first = int(days.min())
+    def __init__(self, days: np.ndarray, reading: Reading) -> None:
+        self._first, self._changes = int(days.min()), reading.clock_changes or {0: 0}
         self.days: list[int] = (np.unique(days) - self._first).tolist()
+
+    def on_the_clock(self, moment: int) -> int:
+        """Return the local time, in minutes after the first midnight. It differs once the clocks have changed."""
+        latest = bisect.bisect(list(self._changes), self._first * MINUTES_PER_DAY + moment) - 1
+        return moment + int(list(self._changes.values())[max(latest, 0)])
+
+    def moment(self, day: int, minutes: int = 0) -> int:
+        """Return when the local clock shows a time."""
+        local = day * MINUTES_PER_DAY + minutes
+        nearly = 2 * local - self.on_the_clock(local)
+        return local - (self.on_the_clock(nearly) - nearly)
 
     def date(self, day: int) -> datetime.date | None:
         """Return a day's date, if the file has dates."""
@@ -71,6 +83,37 @@ class Calendar:
         return day
 
 
+class Found(NamedTuple):
+    """One reading of a file, and the minute at which its hour begins."""
+
+    reading: Reading
+    days: Calendar
+    demand: Demand
+    opening: int
+
+    def passengers(self, opening: int) -> float:
+        """Return those expected in an hour."""
+        return float(self.demand.per_stage(opening, WINDOW_MINUTES, 1)[0])
+
+
+def settled(source: Path, find: Callable[[Mapping[str, str]], Found], columns: Mapping[str, str] | None) -> Found:
+    """Read a file with the user's columns, and settle each doubt by reading it in the other ways."""
+    found = find(columns or {})
+
+    def read_with(answer: dict[str, str]) -> list[float]:
+        other = find({**(columns or {}), **answer})
+        is_comparable = other.days.name(0) == found.days.name(0)
+        return [other.passengers(other.opening), other.passengers((found if is_comparable else other).opening)]
+
+    try:
+        found.reading.notes += [
+            each.settle(found.passengers(found.opening), read_with) for each in found.reading.doubts
+        ]
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return found
+
+
 def parse_start(start: str) -> int:
     """Return the minutes after midnight."""
     try:
@@ -91,10 +134,9 @@ def stage_probabilities(per_stage: Callable[[int], np.ndarray], stages: int | No
     return probabilities
 
 
-def describe_hour(
-    source: Path, template: Scenario, days: Calendar, demand: Demand, opening: int, probabilities: np.ndarray
-) -> dict[str, Any]:
-    """Return the fields of `Hour`, but for the reading. Risk, classes and capacities come from `template`."""
+def describe_hour(source: Path, template: Scenario, found: Found, probabilities: np.ndarray) -> dict[str, Any]:
+    """Return the fields of `Hour`. Risk, classes and capacities come from `template`."""
+    days, opening = found.days, found.days.on_the_clock(found.opening)
     if not probabilities.any():
         raise InputError(f"nobody arrives in the hour from {format_clock(opening)}")
     day, span = opening // MINUTES_PER_DAY, MINUTES_PER_DAY + WINDOW_MINUTES
@@ -115,5 +157,6 @@ def describe_hour(
         "start": format_clock(opening),
         "date": days.date(day),
         "expected_passengers": float(probabilities.sum()),
-        "arrivals_per_minute": demand.per_stage(day * MINUTES_PER_DAY, span, span),
+        "reading": found.reading,
+        "arrivals_per_minute": found.demand.per_stage(days.moment(day), span, span),
     }

@@ -1,24 +1,29 @@
 """From a flight schedule to the scenario of one hour."""
 
 import datetime
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.files import PathLike, user_path
 from ssmpsp_gym.readers.flights.schedule import Flights, read_flights
+from ssmpsp_gym.readers.flights.seats import MOST_SEATS
 from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY
 from ssmpsp_gym.scenarios.demand import Demand, FlightDemand
-from ssmpsp_gym.scenarios.hours import WINDOW_MINUTES, Calendar, Hour, describe_hour, parse_start, stage_probabilities
+from ssmpsp_gym.scenarios.hours import (
+    WINDOW_MINUTES,
+    Calendar,
+    Found,
+    Hour,
+    describe_hour,
+    parse_start,
+    settled,
+    stage_probabilities,
+)
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
-
-# Rival airlines do leave for one city in the same minute, so a small effect on the hour gets no warning.
-_NEGLIGIBLE_SHARE = 0.03
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ def scenario_from_schedule(
     columns: Mapping[str, str] | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
-    skip_cancelled: bool = False,
+    skip_cancelled: bool = True,
 ) -> ScheduledHour:
     """Build the scenario of one hour of a flight schedule, by the method of the paper's Section 4.
 
@@ -59,12 +64,13 @@ def scenario_from_schedule(
         load_factor: The share of seats that are taken.
         earliest: The minutes before a departure at which its passengers begin to arrive.
         latest: The minutes before it at which the last has come.
-        fill_seats: The seats of flights that list none. Without it they are left out, with a warning.
+        fill_seats: The seats of flights that list none. By default, the median of their type of aircraft, or
+            else of their carrier or of the file.
         stages: By default a stage lasts a second, or less to leave room for the suite's higher demands.
         columns: The names of unusual columns, by kind, such as `{"time": "Abflug"}`.
         day_first: Whether 07/10/2013 is in October, where the file does not show it.
         encoding: The file's code page, if it is neither Unicode nor Windows-1252.
-        skip_cancelled: Whether to leave out cancelled flights. Without it they count, with a warning.
+        skip_cancelled: Whether to leave out cancelled flights.
 
     Returns:
         The hour: its `scenario`, `start`, `date`, `expected_passengers`, `flights`, `missing_seats` and `reading`.
@@ -75,66 +81,39 @@ def scenario_from_schedule(
         (5, 142)
     """
     source, template = user_path(path), load_scenario(base)
-    flights = read_flights(
-        source, carrier=carrier, origin=origin, columns=columns, day_first=day_first, encoding=encoding,
-        skip_cancelled=skip_cancelled,
-    )  # fmt: skip
-    missing = _check_seats(flights, fill_seats, source)
-    options = (load_factor, earliest, latest, fill_seats or 0)
-    demand, days = FlightDemand.of(flights, *options), Calendar(flights.days)
-    opening = _choose_start(days, demand, days.choose(date, "flight"), start)
-    if flights.may_be_codeshare.any():
-        once = FlightDemand.of(replace(flights, seats=np.where(flights.may_be_codeshare, 0, flights.seats)), *options)
-        _warn_of_codeshares(
-            source, flights, *(each.per_stage(opening, WINDOW_MINUTES, 1).sum() for each in (demand, once))
-        )
-    per_stage = partial(demand.per_stage, opening, WINDOW_MINUTES)
-    probabilities = stage_probabilities(per_stage, stages, max(template.demand_factors))
-    hour = describe_hour(source, template, days, demand, opening, probabilities)
-    return ScheduledHour(**hour, reading=flights.reading, flights=len(flights.seats), missing_seats=missing)
+    if fill_seats is not None and not 0 <= fill_seats <= MOST_SEATS:
+        raise InputError(f"the fill value must be a number of seats, not {fill_seats}")
+    read: list[Flights] = []
 
+    def find(columns: Mapping[str, str]) -> Found:
+        flights = read_flights(
+            source, carrier=carrier, origin=origin, columns=columns, day_first=day_first, encoding=encoding,
+            skip_cancelled=skip_cancelled, fill_seats=fill_seats,
+        )  # fmt: skip
+        if np.isnan(flights.seats).any():
+            raise InputError(
+                f"{source} gives no seats; use --fill-seats N or --column seats=NAME, or for passenger counts "
+                f"ssmpsp counts; {flights.columns_found}"
+            )
+        read.append(flights)
+        demand, days = FlightDemand.of(flights, load_factor, earliest, latest), Calendar(flights.days, flights.reading)
+        return Found(flights.reading, days, demand, _choose_start(days, demand, days.choose(date, "flight"), start))
 
-def _check_seats(flights: Flights, fill_seats: float | None, source: Path) -> int:
-    missing, total = int(np.isnan(flights.seats).sum()), len(flights.seats)
-    if fill_seats is not None:
-        if not 0 <= fill_seats <= 1e6:
-            raise InputError(f"the fill value must be a number of seats, not {fill_seats}")
-    elif missing == total:
-        raise InputError(
-            f"{source} gives no seats; use --fill-seats N or --column seats=NAME, or for passenger counts "
-            f"ssmpsp counts; {flights.columns_found}"
-        )
-    elif missing:
-        flights.reading.leave_out("no seats", len(np.unique(flights.lines[np.isnan(flights.seats)])))
-        warnings.warn(
-            f"{missing:,} of {total:,} flights have no seat count and are left out; "
-            f"--fill-seats {np.nanmedian(flights.seats):g} would count them at the median",
-            stacklevel=3,
-        )
-    return missing
-
-
-def _warn_of_codeshares(source: Path, flights: Flights, passengers: float, counted_once: float) -> None:
-    """If the hour hardly changes, no other can become clearly busier, as counting once never adds a passenger."""
-    if counted_once < (1 - _NEGLIGIBLE_SHARE) * passengers:
-        warnings.warn(
-            f"{source}: {flights.may_be_codeshare.sum():,} of {len(flights.seats):,} flights share their time and "
-            f"destination with another, as codeshares do, but nothing marks them, so all count. Counted once, the hour "
-            f"would have {counted_once:,.0f} passengers and not {passengers:,.0f}. Use --column codeshare=NAME or "
-            "main_flight=NAME, or codeshare=none if they are separate flights",
-            stacklevel=3,
-        )
+    found = settled(source, find, columns)
+    per_stage = partial(found.demand.per_stage, found.opening, WINDOW_MINUTES)
+    hour = describe_hour(source, template, found, stage_probabilities(per_stage, stages, max(template.demand_factors)))
+    return ScheduledHour(**hour, flights=len(read[0].seats), missing_seats=read[0].missing_seats)
 
 
 def _choose_start(days: Calendar, demand: Demand, day: int | None, start: str | None) -> int:
     # The first day takes in its evening before, which belongs to no other day of the file.
-    first = day * MINUTES_PER_DAY if day else -MINUTES_PER_DAY
-    last = ((days.days[-1] if day is None else day) + 1) * MINUTES_PER_DAY - 1
+    first = days.moment(day) if day else -MINUTES_PER_DAY
+    last = days.moment((days.days[-1] if day is None else day) + 1) - 1
     if start is None:
         return demand.busiest_start(first, last, WINDOW_MINUTES)
     if day is None:
         raise InputError(f"the schedule has {len(days.days)} days, so --start needs --date")
-    opening = day * MINUTES_PER_DAY + parse_start(start)
+    opening = days.moment(day, parse_start(start))
     if day == 0 and not demand.per_stage(opening, WINDOW_MINUTES, 1).any():
         return opening - MINUTES_PER_DAY
     return opening

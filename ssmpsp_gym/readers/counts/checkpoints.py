@@ -15,14 +15,16 @@ from ssmpsp_gym.readers.counts.rows import counted_rows
 from ssmpsp_gym.readers.tables import airports, clock
 from ssmpsp_gym.readers.tables.cells import Column, is_missing
 from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY, TIME_RANGE, looks_like_time, split_date
-from ssmpsp_gym.readers.tables.days import holds_dates, read_days, read_minutes
+from ssmpsp_gym.readers.tables.days import holds_dates, in_one_zone, read_days, read_minutes
 from ssmpsp_gym.readers.tables.footers import without_footers
-from ssmpsp_gym.readers.tables.guesses import warn_of_guesses
 from ssmpsp_gym.readers.tables.reading import Reading
 from ssmpsp_gym.readers.tables.sheets import HeaderScore, Sheet, header_naming, read_sheet
 
-COLUMN_KINDS = ("time", "date", "origin", "checkpoint", "lane", "count")
+COLUMN_KINDS = ("time", "date", "origin", "checkpoint", "lane", "count", "repeat")
+_CLOCK_OR_HOURS = re.compile(r":|^[012]?\d\s*[-_]\s*[012]?\d$")
 _WEAKEST_HEADER = 0.01
+# Counts that are further apart are one hour of each day.
+_HALF_A_DAY = MINUTES_PER_DAY / 2 + 1
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,9 @@ def read_counts(
     time = sheet.columns[at].rewritten(_range_start)
     minutes = read_minutes(sheet, time)
     days, values = _read_cells(sheet, time, checkpoints, day_first)
-    times = days * MINUTES_PER_DAY + minutes[:, None]
+    if not minutes.any() and np.ptp(days):
+        raise sheet.error("has one count a day; a scenario needs counts by the hour, or finer")
+    times = days * MINUTES_PER_DAY + in_one_zone(sheet, time, days[:, 0], minutes)[:, None]
     is_counted = counted_rows(sheet, times[:, 0], values)[:, None] & ~np.isnan(values)
     totals = pd.Series(values[is_counted]).groupby(times[is_counted]).sum()
     if totals.empty:
@@ -106,7 +110,7 @@ def read_counts(
     length = _interval_length(sheet, np.unique(times))
     starts = totals.index.to_numpy() - length * _labels_the_end(sheet, time, minutes)
     days, minutes = np.divmod(starts, MINUTES_PER_DAY)
-    warn_of_guesses(sheet, ["checkpoint"])
+    sheet.close()
     return Counts(days.astype(np.int64), minutes, length, totals.to_numpy(), sheet.reading)
 
 
@@ -154,11 +158,20 @@ def _is_to_the_second(column: Column) -> bool:
     return column.means("-aside") and len(set(re.findall(r"\d:\d\d:(\d\d)", " ".join(column.sample)))) > 3
 
 
+def _marks_intervals(column: Column) -> bool:
+    """Whether the times of day vary, and are round. Those of a download are not, and small numbers may be waits."""
+    times = {split_date(text)[1] for text in column.sample}
+    is_round = not any(re.search(r"^\d+:\d[^0459]|^\d+:\d\d:(?!00|59)", text) for text in times)
+    return len(times) > 1 and is_round and (column.means("hour") or not column.holds(clock.is_hour))
+
+
 def _find_time(sheet: Sheet) -> Column:
-    clocks = [column for column in sheet.columns if _holds_starts(column) and column.holds(lambda text: ":" in text)]
+    clocks = [each for each in sheet.columns if _holds_starts(each) and each.holds(_CLOCK_OR_HOURS.search)]
     # Unix times cannot be used, but trying to read them gives the message that says so.
     unix_times = (column for column in sheet.columns if column.holds(clock.UNIX_TIME.fullmatch))
-    if time := sheet.take("time", chain(sheet.candidates("interval", _holds_starts), clocks, unix_times)):
+    found = [*sheet.candidates("interval", _holds_starts), *clocks]
+    likely = (each for each in found if _holds_starts(each) and _marks_intervals(each) and each.means("-aside"))
+    if time := sheet.take("time", chain(likely, found, unix_times)):
         return time
     raise sheet.error(f"has no column of times; name it with --column time=NAME; {sheet.listed()}")
 
@@ -195,12 +208,8 @@ def _labels_the_end(sheet: Sheet, time: Column, minutes: np.ndarray) -> bool:
 
 def _interval_length(sheet: Sheet, times: np.ndarray) -> float:
     gaps = np.unique(np.diff(times))
-    length = float(gaps[0]) if gaps.size and gaps[0] < MINUTES_PER_DAY else 60.0
-    if gaps.size and (gaps[gaps < MINUTES_PER_DAY] % length > 1e-6).any():
+    length = float(gaps[0]) if gaps.size and gaps[0] < _HALF_A_DAY else 60.0
+    if gaps.size and (gaps[gaps < _HALF_A_DAY] % length > 1e-6).any():
         raise sheet.error(": the times are not evenly spaced, so the length of an interval is unknown")
-    if np.ptp(times % MINUTES_PER_DAY) == 0 and times[0] % MINUTES_PER_DAY == 0 and gaps.size:
-        raise sheet.error("has one count a day; a scenario needs counts by the hour, or finer")
-    if length > 60:
-        sheet.warn(f"each count was spread evenly over {length:g} minutes")
     sheet.reading.notes.append(f"Each count covers {length:g} minutes.")
     return length

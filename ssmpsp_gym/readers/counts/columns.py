@@ -71,11 +71,11 @@ def _to_add_up(sheet: Sheet, found: list[Column]) -> list[Column]:
         return plain
     found = plain if len(plain) > 1 else found
     values = without_sums(without_running_totals({column: read_passengers(column) for column in found}))
-    _warn_of_doubts(sheet, values)
+    _record_doubts(sheet, values)
     return list(values)
 
 
-def _warn_of_doubts(sheet: Sheet, values: dict[Column, np.ndarray]) -> None:
+def _record_doubts(sheet: Sheet, values: dict[Column, np.ndarray]) -> None:
     def is_known(column: Column) -> bool:
         return column.means("site") or column.means("checkpoint_name") or column.means("passengers")
 
@@ -88,22 +88,29 @@ def _warn_of_doubts(sheet: Sheet, values: dict[Column, np.ndarray]) -> None:
     doubted = [column for column in values if not is_known(column) and (is_outlier or is_odd(column))]
     doubted += totals if len(totals) < len(values) else []
     doubted += [column for column in values if column.means("only passengers ?total ?numeral")]
-    if len(values) > 1 and (names := [repr(column.name) for column in doubted]):
-        sheet.warn(f"{listing(names)} counted as checkpoints; if that is wrong, choose with --checkpoint")
+    added = [column.name for column in values]
+    if len(values) > 1 and (names := list(dict.fromkeys(column.name for column in doubted))):
+        others = filter(None, ["+".join(name for name in added if name not in names), *(each.name for each in totals)])
+        cause = f"{listing(list(map(repr, names)))} may be a checkpoint to add to the others, or something else"
+        sheet.doubt("count", cause, "+".join(added), *(list(others) or names))
     for column in sheet.unused():
         is_plain = any(vocabulary.fits(word, "only other_number") for word in vocabulary.words_of(column.name))
         if column not in values and column.means("other_number") and holds_numbers(column) and not is_plain:
-            sheet.warn(f"{column.name!r} was not added; if it counts passengers, choose with --checkpoint")
-    prefixes = {match[1] for column in values if (match := re.match(r"([A-Z]{3})\b", column.name))}
-    if len(codes := sorted(filter(is_code, prefixes))) > 1:
-        sheet.warn(f"columns of {listing(codes)} were added up; if those are airports, choose with --checkpoint")
+            sheet.doubt(
+                "count", f"{column.name!r} may count passengers", "+".join(added), "+".join([*added, column.name])
+            )
+    if len(codes := sorted(filter(is_code, {name[:3] for name in added if re.match(r"[A-Z]{3}\b", name)}))) > 1:
+        apart = ("+".join(name for name in added if name.startswith(code)) for code in codes[:3])
+        sheet.doubt(
+            "count", f"the columns of {listing(codes)} may be those of several airports", "+".join(added), *apart
+        )
 
 
 def choose_counts(sheet: Sheet, checkpoints: Sequence[str]) -> list[Column]:
     """Return the columns to add up, and note them in the reading."""
     found = count_columns(sheet, [])
     if "count" in sheet.given:
-        chosen = [sheet.required(sheet.given["count"])]
+        chosen = sheet.summed("count")
     elif checkpoints:
         if unknown := [name for name in checkpoints if not sheet.named(name)]:
             raise sheet.error(f": {unknown_name('checkpoint', unknown[0], [each.name for each in found])}")

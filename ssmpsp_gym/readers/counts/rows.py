@@ -12,6 +12,7 @@ from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet, listing
 
 # A few times come twice when the clocks go back. More than this share means rows of a kind that we did not see.
 _MOST_CONFLICTS = 0.02
+_REPEATS = ("last", "first", "all")
 _NAME_IT = "name full dates with --column date=NAME, or what to add up with checkpoint=NAME or lane=NAME"
 
 
@@ -27,17 +28,19 @@ def _labels(sheet: Sheet) -> list[Column]:
 
 
 def _repeats(sheet: Sheet, keys: Any, passengers: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Reports that overlap repeat rows. Of two that differ, the later is taken for a correction."""
-    is_repeat = keys.duplicated(keep="last").to_numpy()
+    """Reports that overlap repeat rows. Of two that differ, the later may be a correction."""
+    if (keep := sheet.answer("repeat", _REPEATS)) == "all":
+        return np.zeros(len(keys), bool)
+    is_repeat = keys.duplicated(keep=keep).to_numpy()
     conflicts = is_repeat.sum() - keys.assign(passengers=passengers).duplicated().sum()
     unused = [each for each in sheet.unused() if each.means("-aside")] if is_repeat.any() else []
     telling = [each for each in unused if keys.assign(by=each.texts(str)[rows]).duplicated().sum() < is_repeat.sum()]
     worded = [each for each in telling if not holds_numbers(each)]
-    if worded or conflicts > max(_MOST_CONFLICTS * len(keys), 1):
+    if "repeat" not in sheet.given and (worded or conflicts > max(_MOST_CONFLICTS * len(keys), 1)):
         names = f"only the unused {listing([repr(each.name) for each in worded or telling])}" if telling else "nothing"
         raise sheet.error(f": {is_repeat.sum():,} rows repeat a time, and {names} tells them apart; {_NAME_IT}")
     if conflicts:
-        sheet.warn(f"{conflicts:,} rows repeat a time with another count; the later one counts")
+        sheet.doubt("repeat", f"{conflicts:,} rows repeat a time with another count", *_REPEATS)
     return is_repeat
 
 

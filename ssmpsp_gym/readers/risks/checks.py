@@ -1,14 +1,13 @@
 """What would make a table of risks wrong as a plain list: a summary row, or a column of weights."""
 
 import re
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
-from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.readers.tables import vocabulary
 from ssmpsp_gym.readers.tables.cells import Column, is_number, parse_number
+from ssmpsp_gym.readers.tables.doubts import matters
 from ssmpsp_gym.readers.tables.sheets import Sheet
 
 # Labels that may as well be a name or a grade, and what each would have to equal.
@@ -88,19 +87,19 @@ def _holds_ids(column: Column, risks: Column) -> bool:
     return bool((steps == 1).all() or (is_serial and column.position < risks.position))
 
 
-def check_unweighted(sheet: Sheet, risks: Column, is_named: bool) -> None:
-    """Refuse a column that clearly weights the risks, and warn of one that might."""
+def check_unweighted(sheet: Sheet, risks: Column, values: np.ndarray) -> None:
+    """Refuse a column that clearly weights the risks, or one that might and would change their mean."""
     for other in sheet.columns:
         may_weigh = (_counts_people(other) or other.means("people -number")) and other.means("-baggage -trait")
         if other.position == risks.position or not may_weigh or len(other.distinct) < 2:
             continue
         if not other.holds(lambda text: is_number(text.rstrip("% "))) or _holds_ids(other, risks):
             continue
-        cause = (
-            f"{sheet.source}: the column {other.name!r} looks like a count or weight for each risk, which a plain "
-            f'list would lose; in a scenario\'s [risk] table, add weights = "{other.name}"'
-        )
         may_be_ids = not _counts_people(other) and other.position < risks.position and len(other.distinct) == len(sheet)
-        if other.means("only ?weight ?people ?numeral ?population ?risk") and not may_be_ids and not is_named:
-            raise InputError(f"{cause}, or name the column of risks to read it alone")
-        warnings.warn(cause, stacklevel=2)
+        is_clear = other.means("only ?weight ?people ?numeral ?population ?risk") and not may_be_ids
+        if is_clear or matters(values.mean() * (weights := np.nan_to_num(_numbers(other))).sum(), values @ weights):
+            raise sheet.error(
+                f": the column {other.name!r} looks like a count or weight for each risk, which a plain list would "
+                f'lose; in a scenario\'s [risk] table, add weights = "{other.name}", or name the column of risks, '
+                f'as column="{risks.name}", to read it alone'
+            )

@@ -58,10 +58,8 @@ def _without_pandas_marks(sheet: Sheet) -> Sheet:
         grid = sheet.grid.copy()
         grid[0] = texts.str.partition(",")[2].astype("category")
         return replace(sheet, grid=grid)
-    if len(texts) > 1 and texts.iloc[0] == "0" and texts.iloc[1:].str.contains(r"[.e]").all():
-        if (texts == "0.0").any():
-            return sheet.without(np.arange(len(texts)) == 0, "a header")
-        sheet.warn("it starts with a bare 0, which was read as a risk; if that is pandas' header, remove it")
+    if texts.iloc[:1].eq("0").all() and texts.iloc[1:].str.contains(r"[.e]").all() and (texts == "0.0").any():
+        return sheet.without(np.arange(len(texts)) == 0, "a header")
     return sheet
 
 
@@ -108,7 +106,8 @@ def read_risk_table(
     values = sheet.columns[risks.position].parse(parse, float)
     if weights is not None:
         return values, sheet.required(weights).parse(parse_number, float)
-    check_unweighted(sheet, risks, is_named=column is not None)
+    if column is None:
+        check_unweighted(sheet, risks, values)
     return values, None
 
 

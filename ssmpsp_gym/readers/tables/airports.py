@@ -10,10 +10,11 @@ from ssmpsp_gym.errors import unknown_name
 from ssmpsp_gym.readers.tables import vocabulary
 from ssmpsp_gym.readers.tables.cells import Column, is_missing
 from ssmpsp_gym.readers.tables.dates import looks_like_date
-from ssmpsp_gym.readers.tables.guesses import option
-from ssmpsp_gym.readers.tables.sheets import Sheet, listing
+from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet, listing
 
 EVERY_AIRPORT = "all"
+# A file of flights with so many airports, and no other end, lists those that one airport serves.
+_MOST_ORIGINS = 9
 _CODE = re.compile(r"[A-Z]{3,4}")
 _AIRPORT_NAME = re.compile(r".*\w.*\b(Airport|International|Intl)\b.*")
 _ROUTE = re.compile(r"(.+?)\s*(?:->|[-\u2013/>\u2192]|\sto\s)\s*(.+)|([A-Z]{3}) ?([A-Z]{3})")
@@ -94,8 +95,8 @@ def _find_origin(sheet: Sheet, is_only_end: bool) -> Iterator[Column]:
         is_lone_code = not stated and len(unnamed) == 1 and not destination and not is_only_end
         if len(column.sample) < 2 or not (is_lone_code or _respells(column, destination)):
             yield column
-        elif not column.means("only number") or not destination:
-            sheet.warn(f"{column.name!r} was taken for destinations; for origins, use {option('origin', column.name)}")
+        elif is_lone_code and len(column.sample) <= _MOST_ORIGINS:
+            sheet.doubt("origin", f"{column.name!r} may hold destinations or origins", NO_COLUMN, column.name)
     if is_only_end:
         yield from (column for column in sheet.columns if column.means("only city ?number") and _holds_places(column))
 

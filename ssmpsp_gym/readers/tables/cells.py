@@ -82,6 +82,11 @@ class Column:
         picked = map(trim, texts[:: len(texts) // _SAMPLE + 1].tolist())
         return [text for text in dict.fromkeys(picked) if not is_missing(text)]
 
+    @property
+    def forms(self) -> set[str]:
+        """What the cells look like, whatever their numbers."""
+        return {re.sub(r"\d+", "0", text) for text in self.sample}
+
     def holds(self, test: Callable[[str], Any]) -> bool:
         """Whether most of what the column says passes the test. The rest gets its message when it is parsed."""
         allowed = len(self.sample) - math.ceil(_MOST * len(self.sample))

@@ -8,7 +8,7 @@ from ssmpsp_gym.readers.tables.cells import Column, is_number, parse_number, par
 
 MINUTES_PER_DAY = 1440
 WHOLE_HOURS = "whole hours"
-_TO = r"\s*(?:[-~\u2010-\u2015\u2212\u223c\u301c\uff5e]|to)\s*"  # dashes and tildes of every width
+_TO = r"\s*(?:[-_~\u2010-\u2015\u2212\u223c\u301c\uff5e]|to)\s*"  # also dashes and tildes of every width
 TIME_RANGE = re.compile(rf"(?i)(.*?\d(?::\d\d)?\s*(?:[ap]m)?){_TO}\d\d?(?::?\d\d){{0,2}}\s*(?:[ap]m)?")
 
 _CLOCK = re.compile(
@@ -26,6 +26,7 @@ _DATE_AND_CLOCK = [
 _SERIAL = re.compile(r"(?P<date>[2-7]\d{4})(?P<fraction>[.,]\d+)?")
 UNIX_TIME = re.compile(r"1\d{9}(\d{3})?(\.\d+)?")
 IS_UNIX_TIME = "looks like a Unix time, which hides the time zone; write local times such as 2013-07-10T05:45"
+_OFFSET = re.compile(r"(?i):\d\d(?:\.\d+)?\s*(?:[ap]m\s*)?(?:z|utc|([+-])(\d\d):?(\d\d)?)$")
 _SECOND = 1 / 60
 
 
@@ -41,7 +42,7 @@ def split_date(text: str) -> tuple[str, str]:
 
 
 def parse_clock(text: str) -> float:
-    """Return the minutes after midnight, as written: a time zone is ignored, and 2400 ends the day."""
+    """Return the minutes after midnight, as written, without its offset from UTC. 2400 ends the day."""
     text = text.strip().casefold()
     if text in ("1 day, 0:00:00", "1 days 00:00:00"):  # a spreadsheet's 24:00
         return MINUTES_PER_DAY
@@ -60,18 +61,25 @@ def parse_clock(text: str) -> float:
     return minutes
 
 
+def utc_offset(text: str) -> float:
+    """Return the minutes by which a time says that it is ahead of UTC, or NaN."""
+    match = _OFFSET.search(text)
+    return int(f"{match[1] or '+'}{60 * int(match[2] or 0) + int(match[3] or 0)}") if match else np.nan
+
+
 def format_clock(minutes: int) -> str:
     """Write minutes after any midnight as HH:MM."""
     return "{:02}:{:02}".format(*divmod(minutes % MINUTES_PER_DAY, 60))
 
 
-def _is_up_to_24(text: str) -> bool:
+def is_hour(text: str) -> bool:
+    """Whether this is a number from 0 to 24."""
     return is_number(text) and 0 <= parse_number(text) <= 24
 
 
 def looks_like_time(text: str) -> bool:
     """Whether this could be a time in some form that `read_times` knows."""
-    return parses(parse_clock, split_date(text)[1]) or _is_up_to_24(text)
+    return parses(parse_clock, split_date(text)[1]) or is_hour(text)
 
 
 def _fraction_of_day(text: str) -> float:
@@ -89,9 +97,9 @@ def _dotted(text: str) -> float:
 def read_times(column: Column) -> tuple[np.ndarray, str | None]:
     """Return each row's minutes after midnight, and the form if the column as a whole had to settle it."""
     texts = column.distinct
-    if not all(map(_is_up_to_24, texts)):
+    if not all(map(is_hour, texts)):
         # Among 8:45 and 9:20, 9 is an hour. Among 845 and 920, it is 00:09.
-        hours = {text: f"{parse_whole(text)}:00" for text in texts if _is_up_to_24(text) and _HOUR.fullmatch(text)}
+        hours = {text: f"{parse_whole(text)}:00" for text in texts if is_hour(text) and _HOUR.fullmatch(text)}
         hours = {} if any(_HHMM.fullmatch(text) for text in texts if text not in hours) else hours
         form = next((f"clock times, and {text!r} as {clock}" for text, clock in hours.items()), None)
         return column.parse(lambda text: parse_clock(hours.get(text) or split_date(text)[1]), float), form

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssmpsp_gym.readers.tables import vocabulary
 from ssmpsp_gym.readers.tables.cells import Column, is_number, parse_number, parse_whole, parses
-from ssmpsp_gym.readers.tables.clock import WHOLE_HOURS, read_times, split_date
+from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY, WHOLE_HOURS, read_times, split_date, utc_offset
 from ssmpsp_gym.readers.tables.dates import is_day_first, looks_like_date, read_dates
 from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet
 
@@ -21,6 +21,8 @@ _PERIODS = ("date", "weekday", "week", "month")
 _LONGEST_MONTH = 31
 # The dates of a file follow each other within this many days, and amounts do not.
 _LONGEST_USUAL_GAP = 31
+# Clocks change by an hour, and not twice within this many days.
+_SUMMER_TIME, _SHORTEST_SEASON = 60, 120
 
 
 def date_of(day: int) -> datetime.date | None:
@@ -67,7 +69,7 @@ def _reconciled(sheet: Sheet, time: Column, stamped: np.ndarray, listed: np.ndar
             if "date" not in sheet.given:
                 raise sheet.error(f": {both}; choose one with --column date=NAME")
             return listed
-        sheet.warn(f"{both}; the date in {time.name!r} counts")
+        sheet.reading.notes.append(f"{both}; the date in {time.name!r} counts.")
     if listed is None or (stamped != listed).any():
         sheet.note("date", [time])
     return stamped
@@ -152,5 +154,27 @@ def read_minutes(sheet: Sheet, time: Column) -> np.ndarray:
         sheet.note("time", [time, minute], f"{time.name}, {minute.name}")
         return minutes + minute.parse(parse_whole, float)
     if form and not (form == WHOLE_HOURS and time.means("hour")):
-        sheet.warn(f"the times in {time.name!r} were read as {form}")
+        sheet.reading.notes.append(f"The times in {time.name!r} were read as {form}.")
     return minutes
+
+
+def in_one_zone(sheet: Sheet, time: Column, days: np.ndarray, minutes: np.ndarray) -> np.ndarray:
+    """Return each row's minutes at the file's usual offset from UTC, and note when the local clock differs from it."""
+    offsets = time.parse(utc_offset, float)
+    stated, is_stated = offsets[~np.isnan(offsets)], ~np.isnan(offsets)
+    lengths = (-stated - minutes[is_stated]) % MINUTES_PER_DAY  # 05:00-06:00 may be an interval
+    if (
+        not stated.size
+        or not np.ptp(stated)
+        or np.median(abs(lengths - np.median(lengths))) == 0 < len(set(stated)) - 2
+    ):
+        return minutes
+    values, counts = np.unique(stated[stated != 0], return_counts=True)
+    shifts = np.nan_to_num(offsets - values[counts.argmax()])
+    sheet.reading.notes.append(f"The times in {time.name!r} have several offsets from UTC, and were put on one clock.")
+    is_local = is_stated & (abs(shifts) <= _SUMMER_TIME)
+    moments, local = np.unique((days * MINUTES_PER_DAY + minutes - shifts)[is_local], return_index=True)
+    is_change = np.diff(shifts[is_local][local], prepend=np.nan) != 0
+    if is_change.sum() <= 2 + np.ptp(days) / _SHORTEST_SEASON:
+        sheet.reading.clock_changes = dict(zip(moments[is_change], shifts[is_local][local][is_change], strict=True))
+    return minutes - shifts

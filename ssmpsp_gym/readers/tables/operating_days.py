@@ -8,7 +8,7 @@ import numpy as np
 
 from ssmpsp_gym.readers.tables import vocabulary
 from ssmpsp_gym.readers.tables.cells import Column, is_missing, parses
-from ssmpsp_gym.readers.tables.sheets import Sheet
+from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet
 
 _WEEK = range(7)
 _SUNDAY = 6
@@ -157,7 +157,7 @@ def read_week(sheet: Sheet, has_period: bool) -> np.ndarray | None:
         each for each in sheet.unused() if each.means("only days -tally") and each.holds(lambda t: t[0].isalpha())
     ]
     column = sheet.take("days", sorted(found, key=lambda each: each.means("arrival")))
-    for each in [] if column or "days" in sheet.given else sheet.candidates("days", _holds_patterns):
+    for each in [] if column else sheet.candidates("days", _holds_patterns):
         if each.means("only rate") and each.holds(_is_in_order) and max(map(len, each.sample)) > 1:
-            sheet.warn(f"{each.name!r} was taken for a count of flights; if it lists days, use --column days=NAME")
+            sheet.doubt("days", f"{each.name!r} may be a count of flights, or list their days", NO_COLUMN, each.name)
     return _read_pattern_column(column) if column else None

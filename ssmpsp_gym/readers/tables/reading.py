@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ssmpsp_gym.readers.tables.doubts import Doubt
+
 
 @dataclass
 class Reading:
@@ -16,6 +18,9 @@ class Reading:
     unused: list[str] = field(default_factory=list)
     positions: dict[str, list[int]] = field(default_factory=dict, repr=False)
     """Where the columns of each kind stand in the file."""
+    doubts: list[Doubt] = field(default_factory=list, repr=False)
+    clock_changes: dict[float, float] = field(default_factory=dict, repr=False)
+    """From each of these moments on, the local clock is so many minutes ahead of the times that were read."""
 
     @property
     def kept(self) -> int:

@@ -1,7 +1,6 @@
 """A table as people save it: found under any title, in any common dialect, archive or workbook."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.errors import InputError, unknown_name
+from ssmpsp_gym.errors import InputError, check_name, unknown_name
 from ssmpsp_gym.files import decode
 from ssmpsp_gym.readers.tables import grids, vocabulary
 from ssmpsp_gym.readers.tables.cells import Column
 from ssmpsp_gym.readers.tables.containers import ZIP, contents
+from ssmpsp_gym.readers.tables.doubts import Doubt
 from ssmpsp_gym.readers.tables.reading import Reading
 
 # A score for a row as the header, given the rows below it. The best wins, and the first of equals; 0 is none.
@@ -22,6 +22,7 @@ HeaderScore = Callable[[list[str], list[list[str]]], float]
 # What a user writes to say that a file has no column of some kind.
 NO_COLUMN = "none"
 _MOST_COLUMNS_LISTED = 40
+_WHEN = ("time", "date", "days", "effective", "end")
 _DATA = re.compile(r"\d:\d\d|(?<![^,;\t|])\d{3,4}(?![^,;\t|])")  # a time, or seats
 _BLANKS = " \t\xa0\u200b\ufeff:"
 
@@ -54,9 +55,14 @@ class Sheet:
         """One for each name in the header."""
         return [Column(self.source, name, at, self.grid[at], self.is_workbook) for at, name in enumerate(self.header)]
 
-    def warn(self, doubt: str) -> None:
-        """Tell the user of something that may have been misread."""
-        warnings.warn(f"{self.source}: {doubt}", stacklevel=2)
+    def doubt(self, kind: str, cause: str, taken: str, *others: str) -> None:
+        """Record a question that the file leaves open, unless the user has answered it."""
+        if kind not in self.given:
+            self.reading.doubts.append(Doubt(cause, kind, taken, others))
+
+    def answer(self, kind: str, answers: Sequence[str]) -> str:
+        """Return the user's choice for a kind that names no column, or else the first."""
+        return check_name(f"value of {kind}", self.given.get(kind, answers[0]), answers)
 
     def error(self, cause: str) -> InputError:
         """Word a fault of the whole table, as what follows its name."""
@@ -82,6 +88,11 @@ class Sheet:
         advice = str(unknown_name("column", name, self.header)).partition("; ")[2]
         nearest = f"; {advice}" if advice.startswith("did") else ""
         raise self.error(f"has no column {name!r}; {self.listed()}{nearest}")
+
+    def summed(self, kind: str) -> list[Column]:
+        """Return the column that the user named for a kind, or those of a sum such as North+South."""
+        name = self.given[kind]
+        return list(dict.fromkeys(map(self.required, [name] if self.named(name) else name.split("+"))))
 
     def candidates(self, kind: str, test: Callable[[Column], bool] = lambda _: True) -> Iterator[Column]:
         """Yield a kind's columns, best first: by a usual name, by a pattern and the test, and last the empty ones."""
@@ -118,6 +129,18 @@ class Sheet:
         """Return the columns that the reading has not yet taken for anything."""
         taken = set().union(*self.reading.positions.values())
         return [column for column in self.columns if column.position not in taken]
+
+    def close(self) -> None:
+        """Complete the reading. A column of times or days under an unknown header is in doubt if it has a rival."""
+        self.reading.unused = [column.name for column in self.unused() if column.name]
+        for kind in (kind for kind in _WHEN if len(self.reading.positions.get(kind, [])) == 1):
+            column = self.columns[self.reading.positions[kind][0]]
+            is_time_too = kind != "time" and self.reading.positions[kind] == self.reading.positions["time"]
+            if column.name and not is_time_too and not vocabulary.is_known(column.name, kind):
+                free = (each for each in self.unused() if each.name and each.means("-arrival -actual -aside -last"))
+                rivals = [each.name for each in free if each.forms & column.forms]
+                if rivals := rivals + [NO_COLUMN] * (kind != "time" and column.means("topic")):
+                    self.doubt(kind, f"{column.name!r} may be the wrong column for the {kind}", column.name, *rivals)
 
     def without(self, rows: np.ndarray, reason: str) -> "Sheet":
         """Leave out some rows, and count them."""
