@@ -17,12 +17,16 @@ def command(
     date: shared.DateOption = None,
     carrier: Annotated[str | None, typer.Option(help="Keep this carrier's flights.")] = None,
     origin: shared.OriginOption = None,
-    skip_cancelled: Annotated[bool, typer.Option("--skip-cancelled", help="Leave out cancelled flights.")] = False,
+    skip_cancelled: Annotated[
+        bool, typer.Option("--skip-cancelled/--keep-cancelled", help="Whether cancelled flights count.")
+    ] = True,
     base: shared.BaseOption = "paper-6",
     load_factor: Annotated[float, typer.Option(help="The share of seats taken.")] = 0.8,
     earliest: Annotated[float, typer.Option(help="Minutes before departure when arrivals begin.")] = 120,
     latest: Annotated[float, typer.Option(help="Minutes before departure when they end.")] = 40,
-    fill_seats: Annotated[float | None, typer.Option(help="Seats for flights that list none.")] = None,
+    fill_seats: Annotated[
+        float | None, typer.Option(help="Seats for flights that list none. Default: a median.")
+    ] = None,
     stages: shared.StagesOption = None,
     column: Annotated[list[str] | None, typer.Option(help=shared.column_help(COLUMN_KINDS))] = None,
     day_first: shared.DayFirstFlag = None,

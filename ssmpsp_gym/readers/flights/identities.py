@@ -13,6 +13,8 @@ from ssmpsp_gym.readers.tables.airports import find_destination
 from ssmpsp_gym.readers.tables.cells import Column
 from ssmpsp_gym.readers.tables.sheets import Sheet
 
+ALIKE = "alike"
+"""What a user gives for the column of codeshares, to say that rows with one time and destination are one flight."""
 _DESIGNATOR = re.compile(r"[A-Z]{2}|[A-Z]\d|\d[A-Z]")
 _FLIGHT_NAME = re.compile(r"\b([A-Z]{2,3}|[A-Z]\d|\d[A-Z])[ -]?0*(\d{1,4}[A-Z]?)\b")
 _UNKNOWN_HEADER = "-topic -location -region -kind -date -weekday -days -codeshare -main -arrival -direction"
@@ -79,7 +81,8 @@ class Identities:
                 "cabin": self._labels(next(sheet.candidates("cabin"), None)),
                 "seller": sellers,
                 "operator": operators,
-                "aircraft": self._labels(registration, lambda text: text.upper() if re.search(r"[\d-]", text) else ""),
+                "model": self._labels(self._find("aircraft", lambda column: not is_yes_or_no(column))),
+                "tail": self._labels(registration, lambda text: text.upper() if re.search(r"[\d-]", text) else ""),
             },
             dtype=object,
         )
@@ -113,6 +116,8 @@ class Identities:
         return self._labels(column, lambda text: _seller_in(text) or _spelled_as(text.upper(), known))
 
     def _flagged(self) -> np.ndarray:
+        if self._sheet.given.get("codeshare") == ALIKE:
+            return np.zeros(len(self._sheet), bool)
         roles = vocabulary.values("codeshare") | vocabulary.values("operator")
 
         def holds_roles(column: Column) -> bool:

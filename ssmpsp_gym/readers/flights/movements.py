@@ -9,12 +9,16 @@ from ssmpsp_gym.errors import InputError
 from ssmpsp_gym.readers.tables import vocabulary
 from ssmpsp_gym.readers.tables.airports import find_destination, stated_origins
 from ssmpsp_gym.readers.tables.cells import Column, is_missing
-from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet
+from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet, listing
 
 Marker = Callable[[Column, bool], np.ndarray | None]
 _MOST_SPELLINGS = 10
 _NEARLY_ALL = 0.8
 _LONGEST_CODE = 2
+# Arrivals are about half of an airport's flights, and a few rows split evenly by chance.
+_EVEN_SHARE, _FEWEST_FOR_EVEN = 0.4, 10
+_MARKED = {"direction": "arrivals", "cargo": "cargo flights", "cancelled": "cancelled flights"}
+_STATUS_WORDS = 4
 _EVERYDAY_WORDS = frozenset(["in", "out"])
 
 
@@ -28,13 +32,18 @@ def is_yes_or_no(column: Column) -> bool:
     return column.holds(lambda text: text.casefold() in vocabulary.values("yes") | vocabulary.values("no"))
 
 
-def _marked(sheet: Sheet, kind: str, marker: Marker, columns: list[Column]) -> np.ndarray:
-    """Return the rows that the named column marks, or else the first column that `marker` can read."""
+def _marked(
+    sheet: Sheet, kind: str, marker: Marker, columns: list[Column], may_mark: Callable[[Column], bool] = lambda _: False
+) -> np.ndarray:
+    """Return the rows that the named column marks, or else the first column that `marker` is sure of."""
     is_named = kind in sheet.given
     for column in filter(None, [sheet.choose(kind)] if is_named else columns):
         if (rows := marker(column, is_named)) is not None:
             sheet.note(kind, [column])
             return rows
+    for column in filter(may_mark, dict.fromkeys(columns)):
+        cause = f"{column.name!r} ({listing(column.sample, 3)}) may mark {_MARKED[kind]}"
+        sheet.doubt(kind, cause, NO_COLUMN, column.name)
     return np.zeros(len(sheet), bool)
 
 
@@ -64,17 +73,21 @@ def _by_words(column: Column, is_direction: bool) -> np.ndarray | None:
     return column.where(lambda text: _side(text) == "arrivals") if is_clear else None
 
 
-def _by_letters(sheet: Sheet, column: Column, is_direction: bool) -> np.ndarray | None:
-    said, usual = _usual_values(column), sorted(vocabulary.values("direction_letters"))
-    pairs = [pair for pair in [*usual, *sorted(vocabulary.values("rare_direction_letters"))] if said <= set(pair)]
+def _direction_letters(column: Column) -> str:
+    """Return a departure's letter and an arrival's, if the column holds no others."""
+    said, known = _usual_values(column), ("direction_letters", "rare_direction_letters")
+    pairs = [pair for kind in known for pair in sorted(vocabulary.values(kind)) if said <= set(pair)]
     # P alone may be Partenza or Pouso, and a schedule is rather one of departures.
-    letters = min(pairs, key=lambda pair: pair[0] not in said, default="")
-    if not letters or not (is_direction or (len(said) == 2 and column.means("-topic"))):
+    return min(pairs, key=lambda pair: pair[0] not in said, default="")
+
+
+def _by_letters(sheet: Sheet, column: Column, is_direction: bool) -> np.ndarray | None:
+    letters = _direction_letters(column)
+    if not letters or not (is_direction or (len(_usual_values(column)) == 2 and column.means("-topic"))):
         return None
     rows = column.where(lambda text: vocabulary.folded(text) == letters[1])
-    if is_direction or (letters in usual and vocabulary.is_known(column.name, "direction")):
-        return rows
-    return rows if _come_from_elsewhere(sheet, rows) or (letters in usual and not _lists_departures(sheet)) else None
+    is_usual = letters in vocabulary.values("direction_letters") and vocabulary.is_known(column.name, "direction")
+    return rows if is_direction or is_usual or _come_from_elsewhere(sheet, rows) else None
 
 
 def _come_from_elsewhere(sheet: Sheet, rows: np.ndarray) -> bool:
@@ -116,33 +129,64 @@ def _arrivals(sheet: Sheet, column: Column, is_named: bool) -> np.ndarray | None
     return None
 
 
+def _may_mark_arrivals(sheet: Sheet, column: Column) -> bool:
+    """The evidence is a known pair of letters. Or it is two even halves, where no header speaks of departures."""
+    if not 1 < len(column.sample) <= _MOST_SPELLINGS or len(said := _usual_values(column)) != 2:
+        return False
+    if column.means("topic") or vocabulary.could_name(column.name, "harmless"):
+        return False
+    fewer = column.tally(vocabulary.folded).most_common(2)[-1][1]
+    is_other = said <= vocabulary.values("other_directions") | vocabulary.values("parts_of_day")
+    is_even = fewer >= max(_EVEN_SHARE * len(sheet), _FEWEST_FOR_EVEN) and not is_other
+    return bool(_direction_letters(column)) or (is_even and not _lists_departures(sheet))
+
+
 def arrivals(sheet: Sheet) -> np.ndarray:
     """Return which rows are arrivals."""
     columns = [*sheet.candidates("direction"), *sorted(sheet.columns, key=lambda column: not column.means("kind"))]
-    return _marked(sheet, "direction", partial(_arrivals, sheet), columns)
+    return _marked(sheet, "direction", partial(_arrivals, sheet), columns, partial(_may_mark_arrivals, sheet))
+
+
+def _service_codes(column: Column) -> set[str]:
+    is_service = (column.means("kind") or column.means("service")) and column.means("-aircraft -cabin -place")
+    return set(map(str.casefold, column.sample)) if is_service and not is_yes_or_no(column) else set()
 
 
 def _cargo(column: Column, is_named: bool) -> np.ndarray | None:
-    """Unasked, only the bare word counts: a flag or a longer text may be about the hold of a passenger flight."""
-    if not is_named:
+    """Unasked, only the bare word or IATA's code counts: a flag or a longer text may be about a passenger flight."""
+    if is_named or "j" in _service_codes(column):
+        rows = column.where(lambda text: vocabulary.mention_of("cargo").search(text.casefold()))
+        rows |= says(column, "yes" if is_yes_or_no(column) else "cargo_codes")
+        rows |= column.where(lambda text: text.casefold() == "c") & (_usual_values(column) == {"p", "c"})
+    else:
         rows = column.where(lambda text: text.casefold() in vocabulary.words_for("cargo"))
-        return rows if rows.any() else None
-    rows = column.where(lambda text: vocabulary.mention_of("cargo").search(text.casefold()))
-    return rows | says(column, "yes" if is_yes_or_no(column) else "cargo_codes")
+    return rows if is_named or rows.any() else None
 
 
 def cargo(sheet: Sheet) -> np.ndarray:
     """Return which flights carry no passengers."""
-    return _marked(sheet, "cargo", _cargo, sheet.columns_mentioning(vocabulary.mention_of("cargo")))
+    words = vocabulary.mention_of("cargo")
+    worded = sheet.columns_mentioning(words)
+
+    def may_mark(column: Column) -> bool:
+        is_flag, codes = column.means("cargo") and is_yes_or_no(column), _service_codes(column)
+        is_worded = column in worded and words.search("\n".join(column.distinct).casefold())
+        return bool(is_flag or is_worded or "f" in codes or codes == {"p", "c"})
+
+    columns = [each for each in sheet.columns if each in worded or each.means("cargo") or _service_codes(each)]
+    return _marked(sheet, "cargo", _cargo, columns, may_mark)
 
 
-def _cancelled(column: Column, is_named: bool) -> np.ndarray | None:
+def _cancelled(column: Column, is_named: bool, is_lax: bool = False) -> np.ndarray | None:
+    """Unless it `is_lax`, C alone is not enough, as it may be "confirmed", and neither is a word in a long remark."""
     is_status = is_named or column.means("status -region") or column.means("status flight")
     codes, stems = vocabulary.values("cancelled_codes") if is_status else (), tuple(vocabulary.values("cancelled"))
 
     def is_cancelled(text: str) -> bool:
         words = text.casefold().replace(",", " ").split()
-        return "not" not in words and any(word in codes or word.startswith(stems) for word in words)
+        is_clear = is_named or is_lax or text.casefold().startswith(stems) or (text[1:] and len(words) <= _STATUS_WORDS)
+        is_code = bool(words) and (words[0] in codes or any(len(word) > 1 and word in codes for word in words))
+        return bool(is_clear) and "not" not in words and (is_code or any(word.startswith(stems) for word in words))
 
     if is_yes_or_no(column) and (is_named or column.means("cancelled")):
         return says(column, "yes")
@@ -156,4 +200,5 @@ def _cancelled(column: Column, is_named: bool) -> np.ndarray | None:
 
 def cancellations(sheet: Sheet) -> np.ndarray:
     """Return which flights were cancelled, by a flag or by a word in any column."""
-    return _marked(sheet, "cancelled", _cancelled, [*sheet.candidates("cancelled"), *sheet.columns])
+    columns = [*sheet.candidates("cancelled"), *sheet.columns]
+    return _marked(sheet, "cancelled", _cancelled, columns, lambda each: _cancelled(each, False, True) is not None)

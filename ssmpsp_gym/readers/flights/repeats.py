@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.readers.flights.identities import Identities
-from ssmpsp_gym.readers.tables.sheets import Sheet
+from ssmpsp_gym.readers.flights.identities import ALIKE, Identities
+from ssmpsp_gym.readers.tables.sheets import NO_COLUMN, Sheet
 
 CODESHARE, LISTED_TWICE = "a codeshare", "listed twice"
+# Rivals do leave for one city in the same minute. A file that lists codeshares has far more such rows than this share.
+_ALIKE_BY_CHANCE = 0.01
 
 
 def _linked_groups(departures: np.ndarray, names: list[np.ndarray]) -> np.ndarray:
@@ -52,13 +54,13 @@ def _listed_again(flights: Any) -> Any:
 def _linked(flights: Any, linked_flights: list[np.ndarray]) -> Any:
     """Of rows that name each other, or one tail number, the operator's stays."""
     links = [names[flights["row"]] for names in linked_flights]
-    if not links and (flights["aircraft"] == "").all():
+    if not links and (flights["tail"] == "").all():
         return flights.index[:0]
     names = flights["name"].where(~flights["is_vague"] | bool(links), "")
     is_copy = flights["is_flagged"] | flights["is_sold_on"]
     if links:
         is_copy |= (links[0] != "") & (links[0] != flights["name"])
-    groups = _linked_groups(flights["departure"].to_numpy(), [names.to_numpy(), *links, flights["aircraft"].to_numpy()])
+    groups = _linked_groups(flights["departure"].to_numpy(), [names.to_numpy(), *links, flights["tail"].to_numpy()])
     ordered = flights.assign(group=groups, is_copy=is_copy).sort_values("is_copy", kind="stable")
     return ordered.index[ordered.duplicated(["group", "cabin"])]
 
@@ -85,36 +87,57 @@ def _sold_by_several(sheet: Sheet, flights: Any) -> Any:
     is_twin = rows.duplicated([*same, "seats", "turn"]) & is_confirmed
     # A partner may list no seats, or only the block of them that it sells.
     own_seats = rows.groupby(same, sort=False)["own_seats"].transform("max")
-    is_sold_on = ~is_own & own_seats.notna() & (rows["aircraft"] == "")
+    is_sold_on = ~is_own & own_seats.notna() & (rows["tail"] == "")
     is_block = is_sold_on & has_destination & rows["seats"].between(0, own_seats, inclusive="neither") & ~is_twin
     if is_block.any():
-        sheet.warn(
-            f"{is_block.sum():,} flights with the operator, time and destination of a larger one were taken for its "
-            "codeshares; if they are not, use --column operator=none"
-        )
-    return rows.index[(is_twin & (rows["aircraft"] == "")) | is_block | (is_sold_on & ~(rows["seats"] > 0))]
+        cause = f"{is_block.sum():,} flights may be blocks of seats on a larger one with their operator and destination"
+        sheet.doubt("operator", cause, sheet.reading.columns.get("operator", NO_COLUMN), NO_COLUMN)
+    return rows.index[(is_twin & (rows["tail"] == "")) | is_block | (is_sold_on & ~(rows["seats"] > 0))]
 
 
-def repeats(sheet: Sheet, flights: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return why each flight repeats another, or "", and which of the rest look like unmarked codeshares.
+def _unmarked(sheet: Sheet, flights: Any) -> Any:
+    """Where nothing marks codeshares, rows with one time, destination and type of aircraft are one, but for tails."""
+    if sheet.given.get("codeshare") == NO_COLUMN or {"codeshare", "main_flight"} & set(sheet.reading.columns):
+        return flights.index[:0]
+    rows = flights[flights["destination"] != ""].sort_values(["tail", "model", "seats"], ascending=False, kind="stable")
+    same, has_no_tail = ["departure", "destination", "cabin", "operator"], rows["tail"] == ""
+    if sheet.given.get("codeshare") == ALIKE:
+        has_no_type = rows["model"] == ""
+        return rows.index[has_no_tail & (rows.duplicated([*same, "model"]) | (rows.duplicated(same) & has_no_type))]
+    is_bare = has_no_tail & (rows["model"] == "") & (rows["operator"] == "")
+    is_bare &= (rows["seller"] == "") | ~rows.duplicated([*same, "seller"])  # no airline sells its own flight twice
+    if (alike := (rows.duplicated([*same, "seats"]) & is_bare).sum()) > _ALIKE_BY_CHANCE * len(rows):
+        cause = f"{alike:,} flights with the time, destination and seats of another may be its codeshares"
+        sheet.doubt("codeshare", cause, NO_COLUMN, ALIKE)
+    return rows.index[has_no_tail & (rows["model"] != "") & rows.duplicated([*same, "model"])]
 
-    `flights` has the sheet's `row`, the `day`, the `departure` in minutes, the `seats`, and the day from which the
-    row is `valid`. Each rule returns the index of the flights that it finds among those still kept.
+
+def _moved(sheet: Sheet, flights: Any) -> Any:
+    """A flight that stands at two times of its day may fly twice, or may have been moved."""
+    named = flights[(flights["destination"] != "") & (flights["name"] != "") & ~flights["is_vague"]]
+    earlier = named.index[named.duplicated(["name", "day", "destination", "cabin"], keep="last")]
+    if len(earlier):
+        sheet.doubt("repeat", f"{len(earlier):,} flights are listed again on their day at another time", "all", "last")
+    return earlier if sheet.answer("repeat", ["all", "last"]) == "last" else earlier[:0]
+
+
+def repeats(sheet: Sheet, flights: Any, identities: Identities) -> np.ndarray:
+    """Return why each flight repeats another, or "".
+
+    `flights` has the sheet's `row`, the `day`, the `departure` in minutes, the `seats`, the day from which the row is
+    `valid`, and the identities. Each rule returns the index of the flights that it finds among those still kept.
     """
-    identities = Identities(sheet)
-    kept, reasons = flights.join(identities.frame, on="row"), np.full(len(flights), "", object)
+    reasons = np.full(len(flights), "", object)
     rules: list[tuple[Callable[[Any], Any], str]] = [
         (_superseded, LISTED_TWICE),
         (_listed_again, LISTED_TWICE),
         (partial(_linked, linked_flights=list(identities.linked_flights())), CODESHARE),
         (_flagged, CODESHARE),
         (partial(_sold_by_several, sheet), CODESHARE),
+        (partial(_unmarked, sheet), CODESHARE),
+        (partial(_moved, sheet), LISTED_TWICE),
     ]
     for rule, reason in rules:
-        if len(found := rule(kept)):
-            reasons[found], kept = reason, kept.drop(found)
-    routed, is_alike = kept[kept["destination"] != ""], np.zeros(len(flights), bool)
-    if twice := routed[routed["name"] != ""].duplicated(["name", "day", "destination"]).sum():
-        sheet.warn(f"{twice:,} flights are listed again on their day at another time; both count")
-    is_alike[routed.index] = routed.duplicated(["departure", "destination"]) & ("codeshare" not in sheet.given)
-    return reasons, is_alike
+        if len(found := rule(flights)):
+            reasons[found], flights = reason, flights.drop(found)
+    return reasons

@@ -9,37 +9,37 @@ import numpy as np
 from ssmpsp_gym.errors import InputError, check_name
 from ssmpsp_gym.readers.counts.checkpoints import looks_like_counts
 from ssmpsp_gym.readers.flights import movements
-from ssmpsp_gym.readers.flights.departure_times import COUNTS_ADVICE, find_time, warn_if_actual
+from ssmpsp_gym.readers.flights.departure_times import COUNTS_ADVICE, as_scheduled, find_time
+from ssmpsp_gym.readers.flights.identities import Identities
 from ssmpsp_gym.readers.flights.repeats import repeats
-from ssmpsp_gym.readers.flights.seats import read_seats
+from ssmpsp_gym.readers.flights.seats import read_seats, with_usual_seats
 from ssmpsp_gym.readers.flights.weekly import read_periods
 from ssmpsp_gym.readers.tables import airports, vocabulary
 from ssmpsp_gym.readers.tables.clock import MINUTES_PER_DAY
-from ssmpsp_gym.readers.tables.days import read_days, read_minutes
+from ssmpsp_gym.readers.tables.days import in_one_zone, read_days, read_minutes
 from ssmpsp_gym.readers.tables.footers import without_footers
-from ssmpsp_gym.readers.tables.guesses import warn_of_guesses
 from ssmpsp_gym.readers.tables.reading import Reading
 from ssmpsp_gym.readers.tables.sheets import Sheet, header_naming, read_sheet
 
 COLUMN_KINDS = (
     "time", "seats", "date", "carrier", "origin", "flight", "direction", "cancelled", "codeshare", "main_flight",
-    "operator", "cargo", "days", "effective", "end",
+    "operator", "cargo", "days", "effective", "end", "aircraft", "delay", "flights", "repeat",
 )  # fmt: skip
+_MOST_WITHOUT_TIME = 2 / 3  # arrivals, which may have none, are about half
 _HEADER_KINDS = ["time", "any_time", "seats", "date", "carrier", "origin", "destination", "flight", "days", "interval"]
 
 
 @dataclass(frozen=True)
 class Flights:
-    """An entry for each departure. Missing seats are NaN."""
+    """An entry for each departure."""
 
     days: np.ndarray
     """As `readers.days` numbers them."""
     minutes: np.ndarray
     """After that day's midnight."""
     seats: np.ndarray
-    lines: np.ndarray
-    """Where in the file each stands. A row of a weekly schedule gives many flights."""
-    may_be_codeshare: np.ndarray  # an earlier flight has the same time and destination, but nothing marks either
+    """NaN only if no flight lists any."""
+    missing_seats: int
     reading: Reading
     columns_found: str
     """For a message about a column that is missing."""
@@ -53,7 +53,8 @@ def read_flights(
     columns: Mapping[str, str] | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
-    skip_cancelled: bool = False,
+    skip_cancelled: bool = True,
+    fill_seats: float | None = None,
 ) -> Flights:
     """Read a schedule. `columns` maps any of `COLUMN_KINDS` to a column's name."""
     import pandas as pd
@@ -74,21 +75,24 @@ def read_flights(
         rows, days = periods.expand()
     else:
         rows, days = np.arange(len(sheet)), read_days(sheet, time, day_first)
-        warn_if_actual(sheet, time)
+        minutes = in_one_zone(sheet, time, days, as_scheduled(sheet, time, minutes))
     seats = read_seats(sheet)
     departures, valid = days * MINUTES_PER_DAY + minutes[rows], periods.first[rows] if periods else 0
     listed = pd.DataFrame({"row": rows, "day": days, "departure": departures, "seats": seats[rows], "valid": valid})
-    reasons, is_alike = repeats(sheet, listed)
+    identities = Identities(sheet)
+    listed = listed.join(identities.frame, on="row")
+    reasons = repeats(sheet, listed, identities)
+    flown = listed[reasons == ""]
     # Last, so that a carrier's codeshares on others' aircraft are not taken for its own flights.
     reasons[(reasons == "") & _other_carriers(sheet, carrier)[rows]] = "another carrier"
     _count_rows(sheet, rows, reasons)
 
-    rows, days, is_alike = (each[reasons == ""] for each in (rows, days, is_alike))
-    if not rows.size:
+    if not (is_kept := reasons[flown.index] == "").any():
         raise _no_flights(sheet)
-    warn_of_guesses(sheet, [kind for kind in ("direction", "cargo") if kind not in sheet.reading.columns])
-    lines = sheet.grid.index.to_numpy()[rows]
-    return Flights(days, minutes[rows], seats[rows], lines, is_alike, sheet.reading, sheet.listed())
+    filled = with_usual_seats(sheet, flown, is_kept) if fill_seats is None else flown["seats"].fillna(fill_seats)
+    sheet.close()
+    kept, missing = reasons == "", int(flown["seats"][is_kept].isna().sum())
+    return Flights(days[kept], minutes[rows[kept]], np.array(filled)[is_kept], missing, sheet.reading, sheet.listed())
 
 
 def _no_flights(sheet: Sheet) -> InputError:
@@ -105,16 +109,13 @@ def _departures(sheet: Sheet, time: int, carrier: str | None, origin: str | None
     sheet = sheet.without(sheet.columns[time].where(lambda text: text.casefold() in without_time), "no time")
     if not len(sheet):
         raise _no_flights(sheet)
+    if sheet.reading.left_out.get("no time", 0) > _MOST_WITHOUT_TIME * sheet.reading.rows:
+        name = sheet.columns[time].name
+        sheet.doubt("time", f"most rows have no time in {name!r}; {sheet.listed()}", name)
     others = _other_carriers(sheet, carrier)
     sheet = sheet.without(airports.one_airport(sheet, origin, among=~others), "another airport")
-    cancelled = movements.cancellations(sheet)
     if skip_cancelled:
-        sheet = sheet.without(cancelled, "cancelled")
-    elif cancelled.any():
-        sheet.warn(
-            f"the column {sheet.reading.columns['cancelled']!r} marks {cancelled.sum():,} of {len(sheet):,} flights as "
-            "cancelled; they still count, unless you use --skip-cancelled"
-        )
+        sheet = sheet.without(movements.cancellations(sheet), "cancelled")
     if not len(sheet):
         raise _no_flights(sheet)
     return sheet

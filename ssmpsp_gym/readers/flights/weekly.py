@@ -113,5 +113,5 @@ def _read_span(
         raise end.error(int(is_backwards.argmax()), f"is before {effective.name}")
     horizon = min(max(last.max(), first.max() + 6), first.max() + _OPEN_DAYS)
     if not last.all():
-        sheet.warn(f"{(last == 0).sum():,} rows have no end date, and fly to the schedule's end")
+        sheet.reading.notes.append(f"{(last == 0).sum():,} rows have no end date, and fly to the schedule's end.")
     return first, np.where(last > 0, np.minimum(last, horizon), horizon)
