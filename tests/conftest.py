@@ -95,6 +95,11 @@ def write(tmp_path):
     return write_file
 
 
+@pytest.fixture
+def table(write):
+    return lambda text: write(text.replace("|", "\n"))
+
+
 def pytest_collection_finish():
     """The libraries and the tests themselves stay to the end, so spare the garbage collector their million objects."""
     gc.freeze()

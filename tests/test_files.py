@@ -114,7 +114,6 @@ def test_a_file_that_is_replaced_keeps_its_mode(tmp_path):
     assert [(file.read_text(), file.stat().st_mode & 0o777) for file in tmp_path.iterdir()] == [("second", 0o600)]
 
 
-@pytest.mark.filterwarnings("ignore:.*Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_tables_of_figures_and_odd_names_decode_unchanged(encoding):
     rng, names = random.Random(0), ["Zürich", "São Paulo", "Größe", "Tromsø", "JFK", "€", "°", "\xa0", "N/A"]

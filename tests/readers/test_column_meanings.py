@@ -14,7 +14,7 @@ def beside(header, first, second):
     "extra",
     [
         "Security Checkpoint|A|D", "Check-in Row|A|D", "Term|A|D", "Apron|D|A", "Aircraft Category|A|D",
-        "Gate Type|A|D", "Size|S|L", "Type|P|C", "Remarks|Late arrival|", "Desk|Check-in|Check-in",
+        "Gate Type|A|D", "Size|S|L", "Remarks|Late arrival|", "Desk|Check-in|Check-in",
         "Movement Type|Domestic|International", "Movement Type|Charter|Scheduled", "Movement|D|I",
         "Runway Direction|04|22", "Wind Direction|NE|SW", "Direction|North|South",
         "movement.terminal|1|2", "movement.terminal|A|D",
@@ -47,21 +47,6 @@ def test_arrivals_in_other_words(extra, write):
     header, first, arrival, second = extra.split("|")
     pairs, flights, said = read(write(beside(header, first, second) + f"{arrival},0710,90\n"))
     assert (pairs, flights.reading.left_out, said) == (BOTH, {"an arrival": 1}, "")
-
-
-@pytest.mark.parametrize(
-    ("extra", "warning"),
-    [
-        ("Destination,Airport|Boston,BOS|Chicago,ORD", "'Airport' was taken for destinations"),
-        ("Frequency|67|15", "taken for a count of flights"),
-        ("Status|CXLD|On time", "marks 1 of 2"),
-        ("Info|Cncl|", "marks 1 of 2"),
-        ("CXLD|Y|N", "marks 1 of 2"),
-    ],
-)
-def test_doubts_and_cancellations_are_told(extra, warning, write):
-    pairs, _, said = read(write(beside(*extra.split("|"))))
-    assert pairs == BOTH and warning in said
 
 
 @pytest.mark.parametrize(

@@ -51,23 +51,6 @@ def test_rows_that_are_no_departure_are_counted_and_left_out(text, left_out, wri
 
 
 @pytest.mark.parametrize(
-    ("text", "warning"),
-    [
-        ("Actual Dep,seats/0700,100/0730,200", "actual"),
-        ("Departure time,Delay,seats/0700,5,100/0730,0,200", "actual"),
-        ("time,seats,Status/0700,100,Cancelled/0730,200,Departed", "'Status' marks 1 of 2"),
-        ("time,seats,publicFlightState/0700,100,CNX/0730,200,DEP", "marks 1 of 2"),
-        ("time,seats/07.00,100/07.30,200", "hours.minutes"),
-        ("time,seats/0.291666667,100/0.3125,200", "fractions of a day"),
-        ("time,XYZ,seats/0700,BBB,100/0730,CCC,200", "'XYZ' was taken for destinations"),
-    ],
-)
-def test_a_matter_of_judgement_gets_a_warning(text, warning, write):
-    pairs, _, said = read(write(text.replace("/", "\n")))
-    assert pairs == BOTH and warning in said
-
-
-@pytest.mark.parametrize(
     ("header", "first", "second"),
     [
         ("Date (DD/MM/YYYY),time", "05/03/2024,0700", "06/03/2024,0730"),
@@ -91,7 +74,6 @@ def test_dates_are_read_in_every_layout(header, first, second, write):
 
 
 @pytest.mark.parametrize("days", [("Weekday", "2", "3"), ("x", "Tue", "Wed"), ("Day", "Tuesday", "Wednesday")])
-@pytest.mark.filterwarnings("ignore:.*is a guess")
 def test_weekdays_stay_apart(days, write):
     path = write("{},time,seats\n{},0700,100\n{},0700,200\n".format(*days))
     hour = scenario_from_schedule(path)

@@ -1,22 +1,10 @@
-"""A column that decides when or whether a row counts is known, named by the user, or warned of."""
-
-import re
-import shlex
+"""Which column decides when or whether a row counts, where the headers are not the usual ones."""
 
 import pytest
 from schedule_reading import BOTH, TUESDAY, read
 
 from ssmpsp_gym import InputError, scenario_from_counts
 from ssmpsp_gym.readers.counts.checkpoints import read_counts
-
-
-@pytest.fixture
-def table(write):
-    return lambda text: write(text.replace("|", "\n"))
-
-
-def offered(warning):
-    return [dict([shlex.split(text)[0].split("=")]) for text in re.findall(r"--column ('[^']+'|[^\s,]+)", warning)]
 
 
 @pytest.mark.parametrize(
@@ -26,32 +14,30 @@ def offered(warning):
         ("Flight time,Seats|07:00,100|07:30,200", {}),
         ("航班,起飞时刻,类型,Seats|ZZ1,07:00,D,100|ZZ2,07:30,D,200", {}),
         ("x,Time,Seats|Dep (Dom),0700,100|Arr (Int),0710,90|Dep (Int),0730,200", {}),
-        ("x,Time,Seats|D,0700,100|A,0710,90|D,0730,200", {}),
         ("x,Time,From,To,Seats|S,0700,MAD,BCN,100|L,0710,BCN,MAD,90|S,0730,MAD,LIS,200", {}),
         ("x,Time,From,To,Seats|D,0700,MAD,BCN,100|A,0710,BCN,MAD,90|D,0730,MAD,LIS,200", {}),
         ("Terminal,Time,Seats|1,0700,100|Cargo,0710,|2,0730,200", {}),
+        ("Service type,Time,Seats|J,0700,100|F,0710,90|C,0730,200", {}),
         ("Report date,Time,Seats|2024-03-05,0700,100|2024-03-06,0730,200", {}),
         ("x,Time,Seats|1......,0700,100|..3....,0730,200", {}),
         ("Sale from,Sale to,Days,Time,Seats|05MAR24,05MAR24,2,0700,100|05MAR24,05MAR24,2,0730,200", {}),
         ("x,Time,Seats|QX1,0700,100|QX1,0700,100|QX2,0730,200", {}),
         ("x,Time,Seats|LGA/ORD,0700,100|JFK/BOS,0710,90|LGA/DEN,0730,200", {"origin": "LGA"}),
-        ("Info,Time,Seats|,0700,100|Cancelled,0710,90|,0730,200", {"skip_cancelled": True}),
+        ("Info,Time,Seats|,0700,100|Cancelled,0710,90|,0730,200", {}),
+        ("Info,Time,Seats|,0700,100|Cncl,0710,90|,0730,200", {}),
+        ("Status,Time,Seats|On time,0700,100|CXLD,0710,90|Gate C,0730,200", {}),
+        ("publicFlightState,Time,Seats|DEP,0700,100|CNX,0710,90|DEP,0730,200", {}),
+        ("CXLD,Time,Seats|N,0700,100|Y,0710,90|N,0730,200", {}),
+        ("Destination,Airport,Time,Seats|Boston,BOS,0700,100|Chicago,ORD,0730,200", {}),
+        ("time,seats|07.00,100|07.30,200", {}),
+        ("time,seats|0.291666667,100|0.3125,200", {}),
+        ("Actual Dep,Delay,seats|0712,12,100|0728,-2,200", {}),
+        ("sch_dep,Leaves,Seats|22,07:00,100|37,07:30,200", {}),
+        ("departure,Leaves,Seats|2,07:00,100|11,07:30,200", {}),
     ],
 )
-def test_a_guess_is_told_and_its_first_option_confirms_it(text, options, table):
-    path, columns = table(text), {}
-    pairs, flights, said = read(path, **options)
-    assert pairs == BOTH and "which is a guess" in said
-    for confirmation in re.findall("confirm it with (--column (?:'[^']+'|[^\\s,]+))", said):
-        columns |= offered(confirmation)[0]
-    again = read(path, columns=columns, **options)
-    assert again[::2] == (BOTH, "") and (again[1].days == flights.days).all()
-
-
-def test_the_warning_offers_the_other_candidates(table):
-    path = table("Flight time,Leaves,Seats|9:40,07:00,100|11:15,07:30,200")
-    assert offered(read(path)[2]) == [{"time": "Flight time"}, {"time": "Leaves"}]
-    assert read(path, columns={"time": "Leaves"})[::2] == (BOTH, "")
+def test_cells_that_settle_a_question_leave_no_doubt(text, options, table):
+    assert read(table(text), **options)[::2] == (BOTH, "")
 
 
 @pytest.mark.parametrize("durations", [("1:10", "2:35"), ("01:10:00", "02:35:00"), ("70", "155")])
@@ -69,7 +55,7 @@ def test_lengths_of_time_are_no_departures(durations, table):
         "scheduleDate,scheduleTime", "flightdate,departuretime", "Fecha,Hora", "Op Date,STD LT", "Day,Dep Time Local",
     ],
 )  # fmt: skip
-def test_a_clean_file_gets_no_warning(header, table):
+def test_a_clean_file_leaves_no_doubt(header, table):
     harmless = "Airline,Flight,Destination,Terminal,Gate,Aircraft Type,Status,Dom/Int,Arr Flag,Remarks,Seats"
     rows = [
         f"2024-03-05,0{7 + n // 2}:{n % 2 * 3}0,{'QX' if n % 2 else 'ZW'},{n + 1},"
@@ -80,27 +66,6 @@ def test_a_clean_file_gets_no_warning(header, table):
     ]
     pairs, flights, said = read(table("|".join([f"{header},{harmless}", *rows])))
     assert (len(pairs), said) == (6, "") and {"Terminal", "Remarks"} <= set(flights.reading.unused)
-
-
-@pytest.mark.parametrize(
-    ("header", "kept", "other", "kind"),
-    [
-        ("L/S", "S", "L", "direction"), ("Cargo", "N", "Y", "cargo"), ("is_freighter", "0", "1", "cargo"),
-        ("Service type", "J", "F", "cargo"), ("Airline", "Example Air", "Example Air Cargo", "cargo"),
-        ("Flight nature", "PAX", "F", "cargo"), ("货机", "", "x", "cargo"),
-    ],
-)  # fmt: skip
-def test_an_unused_column_that_splits_the_rows_is_told(header, kept, other, kind, table):
-    path = table(f"{header},Time,Seats|{kept},0700,100|{other},0710,90|{kept},0730,200")
-    pairs, _, said = read(path)
-    assert len(pairs) == 3 and {kind: header} in offered(said)
-    assert read(path, columns={kind: header})[::2] == (BOTH, "")
-    assert read(path, columns={"direction": "none", "cargo": "none"})[::2] == (pairs, "")
-
-
-def test_letters_beside_destinations_are_told_and_not_taken_for_arrivals(table):
-    pairs, _, said = read(table("x,Dest,Time,Seats|D,BOS,0700,100|A,ORD,0710,90|D,DEN,0730,200"))
-    assert len(pairs) == 3 and {"direction": "x"} in offered(said)
 
 
 def test_cargo_is_left_out(table):
@@ -123,8 +88,8 @@ def test_dates_at_a_stand_are_no_period_for_flights_with_their_own_dates(table):
 
 
 def test_a_bare_number_is_an_hour_among_clock_times_only(table):
-    pairs, _, said = read(table("STD,Seats|7,100|7:30,200"))
-    assert pairs == BOTH and "'7' as 7:00" in said
+    pairs, flights, _ = read(table("STD,Seats|7,100|7:30,200"))
+    assert pairs == BOTH and "'7' as 7:00" in flights.reading.notes[0]
     assert read(table("STD,Seats|7,100|730,200"))[::2] == ([(7, 100), (450, 200)], "")
 
 
@@ -167,21 +132,6 @@ def test_a_word_inside_a_checkpoints_name_does_not_drop_it(header, total, table)
     assert read_counts(table(f"Time,North,{header}|05:00,5,7|06:00,1,2")).passengers[0] == total
 
 
-def test_numbers_that_are_left_out_for_a_part_of_a_word_are_told(table):
-    with pytest.warns(match="'Changeover' was not added"):
-        read_counts(table("Time,North,Changeover|05:00,5,7|06:00,1,2"))
-
-
-def test_a_time_column_that_is_mostly_empty_is_told(table):
-    assert "no time in 'STD'" in read(table("STD,Time,Seats|,0610,1|,0620,1|,0630,1|0700,0700,1"))[2]
-
-
-def test_counts_tell_of_guesses_and_splits_too(table):
-    with pytest.warns() as said:
-        read_counts(table("Wann,Flow,Pax|05:00,in,5|06:00,out,7|07:00,in,1|08:00,out,2"))
-    assert [offered(str(each.message)) for each in said] == [[{"time": "Wann"}], [{"checkpoint": "Flow"}]]
-
-
 @pytest.mark.parametrize("columns", [{"lane": "Flow"}, {"checkpoint": "Flow"}, {"checkpoint": "none"}])
 def test_rows_of_one_time_are_added_up_only_by_a_column_that_was_read(columns, table):
     path = table("Time,Flow,Pax|05:00,in,5|05:00,out,7|06:00,in,1|06:00,out,2")
@@ -193,6 +143,6 @@ def test_rows_of_one_time_are_added_up_only_by_a_column_that_was_read(columns, t
 def test_a_day_with_a_part_of_the_hour_gives_no_demand_factor(table):
     quarters = {4: [75] * 4, 5: [125] * 4, 6: [100]}
     rows = [f"2024-03-0{day},06:{15 * n:02},{pax}" for day, each in quarters.items() for n, pax in enumerate(each)]
-    with pytest.warns(match="1 of the days .* only a part"):
-        hour = scenario_from_counts(table("|".join(["date,time,pax", *rows])), demand_factors=True)
+    hour = scenario_from_counts(table("|".join(["date,time,pax", *rows])), demand_factors=True)
+    assert any("1 of the days have counts for only a part" in note for note in hour.reading.notes)
     assert (hour.expected_passengers, list(hour.scenario.demand_factors)) == (pytest.approx(400), [0.75, 1.25])

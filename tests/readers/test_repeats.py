@@ -27,6 +27,9 @@ def seats_kept(text, write):
         "Flight,Main Gate|QX1,B12,100|ZW2,B12,100",
         "Flight,Market Share|QX1,25,100|ZW2,25,100",
         "Flight,Cabin,Tail|QX1,J,N1QX,20|QX1,Y,N1QX,80",
+        "Flight,Dest,Aircraft|QX1,BOS,A320,150|ZW2,BOS,B738,150",
+        "Flight,Dest,Aircraft,Tail|QX1,BOS,A320,N1QX,150|ZW2,BOS,A320,N2ZW,150",
+        "Flight,Dest,Aircraft,Codeshare|QX1,BOS,A320,N,150|ZW2,BOS,A320,N,150",
         "x|CRJ900,76|CRJ900,76",
         "x|A320,150|A320,150",
     ],
@@ -40,6 +43,8 @@ def test_real_flights_all_count(text, write):
     [
         *(f"{header}|QX1,100|QX1,100" for header in ["ident", "number", "callsign", "Flugnummer", "FLT NBR", "x"]),
         "number|12,100|12,100",
+        "Flight,Dest,Equipment|ZW9,BOS,320,|QX1,BOS,320,100|KV8,BOS,320,40",
+        "Flight,Dest,Aircraft Type,Tail|ZW9,BOS,A320,,100|QX1,BOS,A320,N1QX,100",
         "Flight,Operating Carrier|ZW9,QX,100|QX1,QX,100",
         "Flight,Operating Carrier,Dest|QX1,,BOS,100|ZW9,QX,BOS,100|KV8,QX,BOS,",
         "Flight,Operating Carrier,Dest|1,QX,BOS,100|9001,QX,BOS,100",
@@ -50,8 +55,3 @@ def test_real_flights_all_count(text, write):
 )
 def test_one_aircraft_counts_once(text, write):
     assert seats_kept(text, write) == [100]
-
-
-def test_a_partners_block_of_seats_gets_a_warning(write):
-    pairs, _, said = read(write("Flight,Operator,Dest,Time,Seats\nZW9,QX,BOS,0700,40\nQX1,QX,BOS,0700,100\n"))
-    assert pairs == [(420, 100)] and "taken for its codeshares" in said

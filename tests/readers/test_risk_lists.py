@@ -65,9 +65,11 @@ def test_what_stands_beside_the_risks_does_no_harm(header, labels, write):
 
 
 @pytest.mark.parametrize("text", ["risk,cohort count|0.1,9|0.2,4", "pax,risk|90,0.1|4,0.2"])
-def test_a_column_that_might_be_weights_gets_a_warning(text, write):
-    with pytest.warns(match="count or weight"):
-        assert read_risks(write(text.replace("|", "\n"))).tolist() == [0.1, 0.2]
+def test_a_column_that_might_be_weights_is_refused_if_it_would_change_the_mean(text, table):
+    with pytest.raises(InputError, match=r'count or weight.*column="risk"'):
+        read_risks(table(text))
+    assert read_risks(table(text), "risk").tolist() == [0.1, 0.2]
+    assert read_risks(table("risk,cohort count|0.1,99|0.2,100")).tolist() == [0.1, 0.2]
 
 
 def test_a_scenario_reads_its_risks_from_beside_it(write, tmp_path):
@@ -79,8 +81,7 @@ def test_a_scenario_reads_its_risks_from_beside_it(write, tmp_path):
 
 def test_pandas_header_of_an_unnamed_series_is_no_risk(write):
     assert read_risks(write("0\n0.5\n0.0\n1.0\n")).tolist() == [0.5, 0, 1]
-    with pytest.warns(match="bare 0"):
-        assert read_risks(write("0\n0.5\n0.25\n")).tolist() == [0, 0.5, 0.25]
+    assert read_risks(write("0\n0.5\n0.25\n")).tolist() == [0, 0.5, 0.25]
 
 
 def test_a_scenario_reads_weights_from_a_column(write):

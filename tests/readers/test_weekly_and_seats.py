@@ -71,17 +71,5 @@ def test_the_seats_of_one_flight(extra, write):
     assert (pairs, len(set(flights.days)), said) == (BOTH, 1, "")
 
 
-@pytest.mark.parametrize(
-    ("text", "warning"),
-    [
-        ("Time,Frequency,Seats (Total)|0700,2,200|0730,3,600", "was divided by 'Frequency'"),
-        ("Time,Seats Main,Seats Suite|0700,100,4|0730,200,8", "only 'Seats Main' counts"),
-    ],
-)
-def test_seats_in_doubt_get_a_warning(text, warning, write):
-    pairs, _, said = read(write(text.replace("|", "\n")))
-    assert pairs == BOTH and warning in said
-
-
 def test_wednesday_and_friday_are_no_cabins(write):
     assert "seats" not in read(write("Time,M,T,W,T,F,S,S\n0700,1,0,1,0,1,0,0\n"))[1].reading.columns

@@ -27,7 +27,6 @@ EXAMPLE = ROOT / "examples" / "counts.csv"
         "date,hour ending,pax|2024-03-15,7,1100|2024-03-15,8,200",
     ],
 )  # fmt: skip
-@pytest.mark.filterwarnings("ignore:.*whole hours")
 def test_counts_are_read_in_every_layout(text, write):
     hour = scenario_from_counts(write(text.replace("|", "\n")))
     assert (hour.date, hour.start, hour.expected_passengers) == (
@@ -99,11 +98,6 @@ def test_every_checkpoint_is_added(header, write):
 @pytest.mark.filterwarnings("error")
 def test_each_passenger_counts_once(text, write):
     assert hours_of(text, write) == [300, 1100]
-
-
-def test_an_unknown_column_among_checkpoints_gets_a_warning(write):
-    with pytest.warns(match="'x' counted as"):
-        assert hours_of("Time,North,South,x|05:00,100,190,10|06:00,700,395,5", write) == [300, 1100]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,3 @@
-import contextlib
-
 import pytest
 from support import FIXTURES, classes, tiny
 
@@ -23,8 +21,7 @@ def test_files_in_windows_encodings(encoding, tmp_path):
     scenario = tiny(capacities={"Röntgen": 1}, classes=classes((0.5, ""), (0.9, ["Röntgen"])))
     save_scenario(scenario, tmp_path / "clean.toml")
     (tmp_path / "saved.toml").write_text((tmp_path / "clean.toml").read_text("utf-8"), encoding, newline="\r\n")
-    with pytest.warns(match="Windows-1252") if encoding == "cp1252" else contextlib.nullcontext():
-        assert load_scenario(tmp_path / "saved.toml") == scenario
+    assert load_scenario(tmp_path / "saved.toml") == scenario
 
 
 def test_bad_names_and_files(tmp_path):

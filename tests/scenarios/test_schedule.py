@@ -48,13 +48,13 @@ def test_times_are_read_in_every_layout(layout, write):
     [
         ("sched_dep_time,seats\r\n", "{},{}\r\n", "utf-8-sig"),
         ("SCHED_DEP_TIME\tSEATS\r\n", "{}\t{}\r\n", "utf-16"),
-        ("Flüge, Juli\n\nZiel;Sched Dep Time;Seats\n", "Zürich;{};{},0\n;;\n", "cp1252"),
+        ("Flüge, Juli\n\nStraße;Sched Dep Time;Seats\n", "Zürich;{};{},0\n;;\n", "cp1252"),
         ('sep=;\n"FL_DATE";"CRS_DEP_TIME";"seats";\n', '7/10/2013 12:00:00 AM;"{}"; {} ;\n\n', "utf-8"),
         ("date,time,seats,note\n", "41465,{},{},x\0\n", "utf-8"),
         ("dep_time,sched_dep_time,seats\r", "NA,{},{}\r", "utf-8"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.filterwarnings("error")
 def test_every_csv_dialect_gives_the_clean_result(head, row, encoding, write):
     text = head + "".join(row.format(100 * h + m, seats) for h, m, seats in DAY)
     assert_clean_result(scenario_from_schedule(write(text, encoding)))
@@ -102,8 +102,7 @@ def test_days_and_carriers_stay_apart(write):
 
 def test_missing_seats_are_counted_and_can_be_filled(write):
     path = write("time,seats\n1200,100\n1200,NA\n1200,\n")
-    with pytest.warns(UserWarning, match="2 of 3 flights.*--fill-seats 100"):
-        assert scenario_from_schedule(path).expected_passengers == pytest.approx(75)
+    assert scenario_from_schedule(path).expected_passengers == pytest.approx(225)
     filled = scenario_from_schedule(path, fill_seats=50)
     assert (filled.missing_seats, filled.expected_passengers) == (2, pytest.approx(150))
 
