@@ -34,6 +34,7 @@ class Design:
         units: The units bought of each device that has a cost.
         is_exact: Whether this is the best purchase for the optimal policy, and not just for SSAH.
         bound: No policy gets more with any purchase in the budget. It is `value` if that is exact.
+        keep_owned: Whether the units add to the scenario's own places, and do not replace them.
     """
 
     scenario: Scenario
@@ -42,6 +43,7 @@ class Design:
     units: dict[str, int]
     is_exact: bool
     bound: float
+    keep_owned: bool = False
 
     @property
     def gap(self) -> float:
@@ -92,11 +94,17 @@ class DesignSearch:
                 f"one steady arrival rate; the gap to the fluid bound over all purchases is {bound - value:.3g}",
                 stacklevel=3,
             )
-        return Design(self.price_list.equipped(units), value, cost, self.price_list.named(units), self.is_exact, bound)
+        prices = self.price_list
+        return Design(prices.equipped(units), value, cost, prices.named(units), self.is_exact, bound, prices.keep_owned)
 
 
 def best_design(
-    scenario: ScenarioLike, costs: Mapping[str, float], budget: float, sizes: Mapping[str, int] | None = None
+    scenario: ScenarioLike,
+    costs: Mapping[str, float],
+    budget: float,
+    sizes: Mapping[str, int] | None = None,
+    *,
+    keep_owned: bool = False,
 ) -> Design:
     """Choose how many units of each device to buy, for the most expected security. Of equal designs, the cheapest.
 
@@ -104,9 +112,11 @@ def best_design(
 
     Args:
         scenario: Anything that `load_scenario` takes.
-        costs: The cost of a unit, by device. These devices start with no places; the others keep their capacity.
+        costs: The cost of a unit, by device. The other devices keep their capacity.
         budget: The most to spend.
         sizes: The places that a unit adds, by device. By default 1.
+        keep_owned: True plans an upgrade, which adds to the scenario's places. By default the devices that have a cost
+            start with none.
 
     Returns:
         The `Design`, with its `scenario`, `value` and `cost`.
@@ -116,4 +126,4 @@ def best_design(
         >>> design.units, design.scenario.capacities, design.cost
         ({'A': 0, 'B': 6}, {'A': 0, 'B': 12, 'C': 5}, 12.0)
     """
-    return DesignSearch(PriceList.of(load_scenario(scenario), costs, sizes), budget).design()
+    return DesignSearch(PriceList.of(load_scenario(scenario), costs, sizes, keep_owned), budget).design()

@@ -54,9 +54,13 @@ class PriceList:
     scenario: Scenario
     costs: np.ndarray
     sizes: np.ndarray
+    keep_owned: bool = False
+    """Whether a purchase adds to the scenario's places, and does not replace them."""
 
     @classmethod
-    def of(cls, scenario: Scenario, costs: Mapping[str, float], sizes: Mapping[str, int] | None) -> "PriceList":
+    def of(
+        cls, scenario: Scenario, costs: Mapping[str, float], sizes: Mapping[str, int] | None, keep_owned: bool = False
+    ) -> "PriceList":
         """Validate the user's prices."""
         sizes = {} if sizes is None else sizes
         for name, given in (("costs", costs), ("sizes", sizes)):
@@ -70,12 +74,17 @@ class PriceList:
             check_whole(f"the size of {name}", sizes.get(name, 1), 1, _MOST_SIZE) * (name in costs)
             for name in scenario.devices
         ]
-        return cls(scenario, np.array(unit_costs), np.array(unit_sizes, np.int64))
+        return cls(scenario, np.array(unit_costs), np.array(unit_sizes, np.int64), bool(keep_owned))
 
     @cached_property
     def for_sale(self) -> np.ndarray:
         """Whether each device has a cost."""
         return self.sizes > 0
+
+    @cached_property
+    def owned(self) -> np.ndarray:
+        """Each device's places before any purchase."""
+        return self.scenario.capacity * (self.keep_owned | ~self.for_sale)
 
     def cost(self, units: np.ndarray) -> float:
         """Return the cost of a purchase, added up in decimal so that 3 × 0.1 is 0.3."""
@@ -84,12 +93,12 @@ class PriceList:
         )
 
     def units_for(self, places: Any) -> np.ndarray:
-        """Return the fewest units that give that many places."""
-        return -(-places // np.maximum(self.sizes, 1)) * self.for_sale
+        """Return the fewest units that bring the places up to that many."""
+        return -(-np.maximum(places - self.owned, 0) // np.maximum(self.sizes, 1)) * self.for_sale
 
     def capacity(self, units: np.ndarray) -> np.ndarray:
         """Return each device's places, for one purchase or a row of each."""
-        return np.where(self.for_sale, units * self.sizes, self.scenario.capacity)
+        return self.owned + units * self.sizes
 
     def equipped(self, units: np.ndarray) -> Scenario:
         """Return the scenario with a purchase's capacities."""
@@ -108,7 +117,7 @@ class PriceList:
         """Return a range for each affordable way to have a class that can take everyone. Free devices never run out."""
         scenario, unlimited = self.scenario, self.units_for(self.scenario.stages)
         possible = scenario.uses[scenario.uses @ (scenario.scarce & ~self.for_sale) == 0]
-        ways = np.unique(possible * (self.costs > 0), axis=0)
+        ways = np.unique(possible * (self.costs * unlimited > 0), axis=0)
         needs = [need for need in ways if (ways <= need).all(axis=1).sum() == 1]
         leasts = [unlimited * (need | (self.costs == 0)) for need in needs]
         if not is_affordable(cheapest := min(map(self.cost, leasts)), budget):

@@ -39,7 +39,7 @@ class PurchaseProgram:
             if most[device] > least[device]:
                 units = lp.add_variable(f"units_{device}", 0, int(most[device]), pulp.LpInteger)
                 size = min(int(price_list.sizes[device]), price_list.scenario.stages)
-                lp += pulp.lpDot(column.tolist(), program.counts) <= size * units
+                lp += pulp.lpDot(column.tolist(), program.counts) <= int(price_list.owned[device]) + size * units
                 spent.append(units * (_BUDGET * price_list.costs[device] / (budget or price_list.costs[device])))
         lp += pulp.lpSum(spent) <= _BUDGET * max(1 + ROUNDING - price_list.cost(least) / budget if budget else 0, 0)
         program.options = {"mip_feasibility_tolerance": 1e-9}

@@ -42,8 +42,11 @@ def command(
         list[str],
         typer.Option(metavar="DEVICE=COST[:PLACES]", help="A unit's cost, and its places (1). Repeat for each device."),
     ],
-    budget: Annotated[float, typer.Option(help="The most to spend. Devices with a cost start from no places.")],
+    budget: Annotated[float, typer.Option(help="The most to spend.")],
     scenario: ScenarioArgument = "paper-6",
+    keep_owned: Annotated[
+        bool, typer.Option("--keep-owned", help="Add to the scenario's places. Otherwise those with a cost start at 0.")
+    ] = False,
     output: ScenarioOutputOption = None,
     plot: Annotated[
         Path | None, typer.Option(help="Draw security against budget in this PNG, PDF or SVG file.")
@@ -57,7 +60,7 @@ def command(
     from ssmpsp_gym.experiments.appraisal import Appraisal
 
     check_targets(output, plot, overwrite)
-    price_list = PriceList.of(load_scenario(scenario), *_price_list(cost))
+    price_list = PriceList.of(load_scenario(scenario), *_price_list(cost), keep_owned)
     with progress_bar("Comparing purchases"):
         appraisal = Appraisal.of(DesignSearch(price_list, budget))
     try:

@@ -69,7 +69,10 @@ class Appraisal:
             "scenario": self.search.price_list.scenario.name,
             "budget": self.search.budget,
             "capacities": design.scenario.capacities,
-            **{key: getattr(design, key) for key in ("units", "cost", "value", "is_exact", "bound", "gap")},
+            **{
+                key: getattr(design, key)
+                for key in ("units", "cost", "value", "is_exact", "bound", "gap", "keep_owned")
+            },
             **{key: getattr(self, key) for key in ("own_cost", "own_value", "gain_over_own", "one_more_unit")},
         }
 
@@ -87,6 +90,9 @@ class Appraisal:
             ["own capacities", _money(self.own_cost), "-" if self.own_value is None else f"{self.own_value:.6f}"],
             ["difference", f"{design.cost - self.own_cost:+z,.12g}", _signed(self.gain_over_own)],
         ]
+        question = "This buys from nothing, in place of the own places. For an upgrade, use --keep-owned."
+        if design.keep_owned:
+            question = "This is an upgrade: the own places are kept, and the units add to them."
         note = "Exact, under the optimal policy."
         if not design.is_exact:
             note = (
@@ -95,7 +101,7 @@ class Appraisal:
         elif None in (self.own_value, *self.one_more_unit.values()):
             note += " A dash stands for capacities past the limits of exact DP."
         return [
-            Table(f"{own.name}: what to buy for {_money(self.search.budget)}", header, rows),
+            Table(f"{own.name}: what to buy for {_money(self.search.budget)}", header, rows, question),
             Table("Expected total security", ["", "cost", "security"], values, note),
         ]
 

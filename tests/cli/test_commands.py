@@ -7,6 +7,7 @@ import pytest
 from support import FLIGHTS
 
 from ssmpsp_gym import load_scenario, save_scenario
+from ssmpsp_gym.baselines.solvers.induction import InductionSolution
 
 POLICY = """
 import numpy as np
@@ -147,3 +148,12 @@ def test_an_error_message_into_a_closed_pipe_is_no_crash():
 def test_solve_does_not_say_which_way_a_changing_rate_moves_ssah(ssmpsp):
     save_scenario(load_scenario("coupled").replace(arrival_probability=[1, 0, 0, 0] * 15), "pulses.toml")
     assert "more or less" in ssmpsp.json("solve", "pulses.toml")["notes"][0]
+
+
+def test_solve_prints_what_is_ready_before_its_one_pass_of_the_dp(ssmpsp, monkeypatch, capsys):
+    printed, step = [], InductionSolution._earlier_stage
+    monkeypatch.setattr(
+        InductionSolution, "_earlier_stage", lambda *given: printed.append(capsys.readouterr().out) or step(*given)
+    )
+    assert "optimum" in ssmpsp("solve", "coupled")
+    assert len(printed) == 60 and "partition" in printed[0] and "bound: Lagrangian" in printed[0]

@@ -4,7 +4,7 @@ import pytest
 from support import ROOT
 
 from ssmpsp_gym import load_scenario
-from ssmpsp_gym.baselines import ExactDP
+from ssmpsp_gym.baselines import SSAH, ExactDP, best_design
 
 PRICES = ["--cost", "A=3", "--cost", "B=2.5:2", "--budget", "12"]
 
@@ -47,3 +47,23 @@ def test_a_budget_of_nothing_can_be_drawn(ssmpsp):
 )
 def test_mistakes_are_named(ssmpsp, arguments, message):
     assert message in ssmpsp.refuses("design", "coupled", "--budget", "5", *arguments)
+
+
+def test_an_upgrade_adds_to_the_places_owned_and_says_so(ssmpsp):
+    command = ["design", "coupled", "--cost", "A=1", "--cost", "B=1", "--budget", 3]
+    upgrade, anew = ssmpsp.json(*command, "--keep-owned"), ssmpsp.json(*command)
+    coupled = load_scenario("coupled")
+    tried = [coupled.replace(capacities={"A": 3 + bought, "B": 7 - bought, "C": 5}) for bought in range(4)]
+    best = max(tried, key=lambda scenario: ExactDP(scenario).value)
+    assert upgrade["capacities"] == best.capacities and upgrade["value"] == pytest.approx(ExactDP(best).value)
+    assert (upgrade["keep_owned"], upgrade["own_cost"], upgrade["cost"]) == (True, 0, 3) and not anew["keep_owned"]
+    assert "is an upgrade" in ssmpsp(*command, "--keep-owned") and "buys from nothing" in ssmpsp(*command)
+
+
+@pytest.mark.filterwarnings("ignore:.*hides its demand")
+def test_an_upgrade_by_the_integer_program_keeps_the_places_too():
+    hidden = load_scenario("coupled").replace(demand_factors=[0.5, 1.5])
+    design = best_design(hidden, {"A": 1, "B": 1}, 3, keep_owned=True)
+    tried = [hidden.replace(capacities={"A": 3 + bought, "B": 7 - bought, "C": 5}) for bought in range(4)]
+    assert design.value == pytest.approx(max(SSAH(each).value for each in tried))
+    assert best_design(hidden, {"A": 1}, 0, keep_owned=True).scenario.capacities == hidden.capacities
