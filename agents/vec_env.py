@@ -13,9 +13,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from ssmpsp_gym.envs.airports.batch import AirportBatch
 from ssmpsp_gym.envs.airports.source import GENERATED, Airports, ScenariosLike
 from ssmpsp_gym.envs.batch import Batch, Start
-from ssmpsp_gym.envs.options import Options, check_reset_options
-from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.envs.options import OTHER_AIRPORT, Options, check_reset_options
+from ssmpsp_gym.errors import InputError, set_once
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
+from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 _DEFAULT_SCENARIO = "paper-6"
@@ -39,6 +40,8 @@ class ScreeningVecEnv(VecEnv):
         >>> envs.reset().shape, envs.action_masks().shape
         ((8, 5), (8, 6))
     """
+
+    scenario: Scenario = set_once(OTHER_AIRPORT)
 
     def __init__(
         self,

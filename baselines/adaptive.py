@@ -13,7 +13,7 @@ import numpy as np
 
 from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
 from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
-from ssmpsp_gym.baselines.solvers.partition import plan_partition
+from ssmpsp_gym.baselines.solvers.partition import places_left
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
 from ssmpsp_gym.envs.rollout import PlayMode
 from ssmpsp_gym.jit import shared
@@ -105,8 +105,7 @@ class Adaptive(AllocatingPolicy):
         self._log_all_empty = np.cumsum(np.log1p(-likely), axis=0)
 
     def _partition(self) -> np.ndarray:
-        probabilities = self.scenario.probabilities * np.mean(self.scenario.demand_factors)
-        return plan_partition(self._problem, self.scenario.risk, probabilities)[0]
+        return places_left(self._problem, self.scenario, self.scenario.capacity, self.scenario.stages)
 
     def _start_memory(self, memory: Record) -> None:
         memory["evidence"][: len(self._log_prior)] = self._log_prior

@@ -14,10 +14,12 @@ import numpy as np
 
 from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy
 from ssmpsp_gym.baselines.curve import fluid_risks
+from ssmpsp_gym.baselines.solvers.partition import places_left
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model import exchange
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.solvers.program import best_partition
+from ssmpsp_gym.records import Record
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 _MOST_EXCHANGES = 4
@@ -93,6 +95,9 @@ class AllocatingPolicy(CompiledPolicy):
         """
         ranks = np.arange(min(int(self._problem.capacity.sum()), self.scenario.stages)) + 0.5
         return best_partition(self._problem, fluid_risks(self.scenario, ranks))
+
+    def _recount(self, capacity_left: np.ndarray, stages_left: int, memory: Record, partition: np.ndarray) -> None:
+        partition[1:] = places_left(self._problem, self.scenario, capacity_left, stages_left)
 
     @abstractmethod
     def _forecast(self, stages_left: int) -> tuple[Any, int]:

@@ -19,7 +19,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.policy import BatchPolicy, Situation, is_ours, recall
+from ssmpsp_gym.baselines.policy import CAPACITY_WAS_SET, BatchPolicy, Situation, is_ours, recall
 from ssmpsp_gym.envs.rollout import PlaysItself, Rollout, ShareDone
 from ssmpsp_gym.jit import kernel, shared
 from ssmpsp_gym.model.rules import consume, is_feasible
@@ -135,6 +135,9 @@ class CompiledPolicy(BatchPolicy, PlaysItself):
     def _start_memory(self, memory: Record) -> None:
         """Set the fields of the memory that do not start an episode at 0."""
 
+    def _recount(self, capacity_left: np.ndarray, stages_left: int, memory: Record, partition: np.ndarray) -> None:
+        """Make one episode's count of places agree with the capacity that is left."""
+
     def _first_memory(self) -> np.ndarray | None:
         """Return the first row of `state`: the memory's numbers, followed by the partition."""
         if self._memory_type is None:
@@ -159,6 +162,8 @@ class CompiledPolicy(BatchPolicy, PlaysItself):
         batch = Arrival(*(np.require(field, requirements=["C", "W"]) for field in fields))
         waiting = np.flatnonzero(situation.risk)
         with self._unpacked(memory, len(actions)) as (memories, partitions):
+            for row in range(len(actions)) if CAPACITY_WAS_SET.get() else ():
+                self._recount(situation.capacity_left[row], stages_left[row], memories[row], partitions[row])
             while waiting.size:
                 parameters, fewest = self._parameters(int(stages_left[waiting].max()))
                 is_covered = stages_left[waiting] >= fewest

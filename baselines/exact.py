@@ -209,7 +209,7 @@ class ExactDP(CompiledPolicy):
             is_open = (uses <= capacity_left).all(axis=1)
             costs = parameters.costs[layout.options[is_open]].sum(axis=1)
             thresholds[row, layout.classes[is_open]] = _lowest_risks(layout.gains[is_open], costs)
-        return thresholds.reshape(*given.shape[:-1], -1)
+        return thresholds.reshape(*given.shape[:-1], len(self.scenario.classes))
 
     def values(self, observation: Any) -> StateValues:
         """Give the value of a state, and of one more unit of each device. The first call solves a second DP.

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy, compile_rule
-from ssmpsp_gym.baselines.worlds.ladder import Ladder
-from ssmpsp_gym.errors import check_whole
+from ssmpsp_gym.baselines.worlds.ladder import Ladder, places_on_steps
+from ssmpsp_gym.errors import check_whole, set_once
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.forecast import passengers_to_come, population, scaled_to_demand
 from ssmpsp_gym.model.reduction import ReducedProblem
@@ -121,7 +121,7 @@ class Guarded(CompiledPolicy):
         0.965
     """
 
-    budget: int
+    budget: int = set_once()
     """The budget that the guarantee holds for. It is less than the one asked for if the top class is too small."""
     _kernels = compile_rule(_rule)
     _memory_type, _partition_type = record_type(for_flagged=(), seen=()), _STEP
@@ -159,6 +159,12 @@ class Guarded(CompiledPolicy):
 
     def _start_memory(self, memory: Record) -> None:
         memory["for_flagged"] = self.budget + 1
+
+    def _recount(self, capacity_left: np.ndarray, stages_left: int, memory: Record, partition: np.ndarray) -> None:
+        places = places_on_steps(self.scenario, capacity_left, stages_left)
+        if (places < partition["places_left"] - 1).any():  # an outage, after which the old limits would waste places
+            partition["older_share"] = partition["newer_share"] = 0
+        partition["places_left"] = places
 
     def _parameters(self, stages_left: int) -> tuple[Any, int]:
         return self._guard, 1

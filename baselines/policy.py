@@ -6,18 +6,24 @@ has to decide for a batch, given as a `Situation`.
 
 import warnings
 from abc import ABC, abstractmethod
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ssmpsp_gym.errors import InputError
+from ssmpsp_gym.errors import InputError, set_once
 from ssmpsp_gym.model.rules import masks_from_observations
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike, load_scenario
 
 WRONG_STATE = "state must be None, or what predict last returned for this batch"
+CAPACITY_WAS_SET = ContextVar("capacity_was_set", default=False)
+"""Whether capacity has changed since the last call other than by the policy's own choice, as in an outage or a repair.
+
+A policy that counts places must then count them again from the observation.
+"""
 
 
 @dataclass(frozen=True)
@@ -122,7 +128,7 @@ def episode_starts(policy: Any, situation: Situation, state: Any, episode_start:
     before = getattr(state, "left", left)  # a caller may have built the tuple anew
     if before.shape != left.shape:
         raise InputError(WRONG_STATE)
-    has_risen = left > before
+    has_risen = (left > before) & (not CAPACITY_WAS_SET.get())
     return starts | has_risen.any(axis=1) if has_risen.any() else starts
 
 
@@ -143,7 +149,7 @@ def recall(first: np.ndarray | None, kept: np.ndarray | None, starts: np.ndarray
 class MadeForScenario:
     """A policy that can play its `scenario`, and others that have the same devices and classes."""
 
-    scenario: Scenario
+    scenario: Scenario = set_once()
 
 
 class BatchPolicy(MadeForScenario, ABC):

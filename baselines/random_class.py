@@ -16,7 +16,7 @@ class Random(BatchPolicy):
 
     def __init__(self, scenario: ScenarioLike, seed: int | None = 0) -> None:
         super().__init__(scenario)
-        self._rng = np.random.default_rng(seed)
+        self.seed, self._rng = seed, np.random.default_rng(seed)
 
     def _decide(self, situation: Situation, memory: None, deterministic: bool) -> np.ndarray:
         return situation.best(self._rng.random(situation.masks.shape))

@@ -19,7 +19,7 @@ import numpy as np
 from ssmpsp_gym.baselines.allocator import AllocatingPolicy, Allocator, allocate
 from ssmpsp_gym.baselines.compiled import Arrival, compile_rule
 from ssmpsp_gym.baselines.curve import Curve, fluid_risks, keep_rising, risk_at_rank
-from ssmpsp_gym.baselines.solvers.partition import plan_partition
+from ssmpsp_gym.baselines.solvers.partition import places_left
 from ssmpsp_gym.jit import shared
 from ssmpsp_gym.model.forecast import count_above, quantile_cuts, shares_above, shares_to_come
 from ssmpsp_gym.model.scenario import Scenario
@@ -47,6 +47,10 @@ class Tuning(NamedTuple):
     """The passengers per episode at which the estimate gets half the weight, and the fixed thresholds the rest."""
 
 
+# An option's threshold is the risk that the fluid model expects in its last place.
+_OPTION = record_type(places=(), threshold=())
+
+
 class _Forecast(NamedTuple):
     curve: Curve
     totals: np.ndarray
@@ -57,10 +61,8 @@ class _Forecast(NamedTuple):
     atom_margins: np.ndarray
     shares_to_come: np.ndarray
     factors: np.ndarray
-    thresholds: np.ndarray
-    """(options,): the risk that the fluid model expects in each option's last place."""
     weight: float
-    """The curve's weight against those thresholds."""
+    """The curve's weight against the options' thresholds."""
     tuning: Tuning
 
 
@@ -113,19 +115,19 @@ def _observe(forecast: _Forecast, risk: float, stages_left: int, memory: Record)
 @shared
 def _expected_risk(observed: tuple[_Forecast, np.ndarray], rank: int) -> float:
     """Return the `rank`-th highest risk to come: the curve's, blended with the fixed threshold of that rank's class."""
-    (forecast, partition), places, threshold = observed, 0.0, 0.0
-    for option in range(len(partition) - 1, 0, -1):
-        places += partition[option]
+    (forecast, options), places, threshold = observed, 0.0, 0.0
+    for option in range(len(options) - 1, 0, -1):
+        places += options[option].places
         if rank <= places:
-            threshold = forecast.thresholds[option]
+            threshold = options[option].threshold
             break
     return threshold + forecast.weight * (risk_at_rank(forecast.curve, rank) - threshold)
 
 
-def _rule(parameters: tuple[Allocator, _Forecast], arrival: Arrival, memory: Record, partition: np.ndarray) -> int:
+def _rule(parameters: tuple[Allocator, _Forecast], arrival: Arrival, memory: Record, options: np.ndarray) -> int:
     allocator, forecast = parameters
     _observe(forecast, arrival.risk, arrival.stages_left, memory)
-    return allocate(allocator, _expected_risk, (forecast, partition), arrival, partition)
+    return allocate(allocator, _expected_risk, (forecast, options), arrival, options["places"])
 
 
 def _atom_margins(scenario: Scenario, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -152,6 +154,7 @@ class Robust(AllocatingPolicy):
     _tuning = Tuning()
     _kernels = compile_rule(_rule)
     _memory_type = _MEMORY
+    _partition_type = _OPTION
     _replans = False  # an attacker can steer exchanges
 
     def __init__(self, scenario: ScenarioLike) -> None:
@@ -160,13 +163,20 @@ class Robust(AllocatingPolicy):
         self._totals = self.scenario.probabilities.sum() * shares_above(self.scenario.risk, self._cuts)
         self._atom_margins = _atom_margins(self.scenario, self._cuts)
         self._shares_to_come = shares_to_come(self.scenario)
+        self._first_partition = self._options(self._first_partition, 1).view(float)
+
+    def _options(self, places: np.ndarray, share_to_come: float) -> np.ndarray:
+        options, last_places = np.zeros(len(places), _OPTION), np.cumsum(places[::-1])[::-1] / (share_to_come or 1)
         # Rounded as observations are, so that the curve alone decides on those at an atom, however small its weight.
-        last_places = np.cumsum(self._first_partition[::-1])[::-1]
-        self._thresholds = fluid_risks(self.scenario, last_places).astype(np.float32).astype(np.float64)
+        options["places"], options["threshold"] = places, fluid_risks(self.scenario, last_places).astype(np.float32)
+        return options
+
+    def _recount(self, capacity_left: np.ndarray, stages_left: int, memory: Record, partition: np.ndarray) -> None:
+        super()._recount(capacity_left, stages_left, memory, partition["places"])
+        partition[:] = self._options(partition["places"], self._shares_to_come[stages_left])
 
     def _partition(self) -> np.ndarray:
-        probabilities = self.scenario.probabilities * np.mean(self.scenario.demand_factors)
-        return plan_partition(self._problem, self.scenario.risk, probabilities)[0]
+        return places_left(self._problem, self.scenario, self.scenario.capacity, self.scenario.stages)
 
     def _forecast(self, stages_left: int) -> tuple[Any, int]:
         weight = 1 - 1 / (1 + (self.scenario.expected_passengers / self._tuning.crowd) ** 4)
@@ -179,7 +189,6 @@ class Robust(AllocatingPolicy):
             atom_margins=atom_margins,
             shares_to_come=self._shares_to_come,
             factors=np.sort(self.scenario.demand_factors),
-            thresholds=self._thresholds,
             weight=weight,
             tuning=self._tuning,
         ), 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from ssmpsp_gym.baselines.compiled import Arrival, CompiledPolicy, compile_rule
 from ssmpsp_gym.baselines.policy import Situation, episode_starts, recall
-from ssmpsp_gym.baselines.solvers.partition import plan_partition
+from ssmpsp_gym.baselines.solvers.partition import places_left, plan_partition
 from ssmpsp_gym.baselines.solvers.ranks import rank_values
 from ssmpsp_gym.envs.rollout import PlayMode
 from ssmpsp_gym.jit import shared
@@ -25,7 +25,7 @@ class _Parameters(NamedTuple):
     """(stages, ranks): the risk needed for one of the best k places. Row 0 is for `fewest` stages left."""
     fewest: int
     classes: np.ndarray
-    """The classes that have places, from the least secure, without the base class."""
+    """The classes that are worth choosing, from the least secure, without the base class."""
     base_class: int
     uses: np.ndarray
     security: np.ndarray
@@ -100,9 +100,9 @@ class SSAH(CompiledPolicy):
         self.partition = tuple(partition.tolist())
         self.value = self.scenario.base_value + gain
 
-        in_use = np.flatnonzero(counts)
-        self._classes = problem.classes[1:][in_use]
-        self._first_partition = np.cumsum(counts[in_use][::-1])[::-1].copy()
+        self._problem, self._in_use = problem, np.flatnonzero(counts)
+        self._classes = problem.classes[1:][self._in_use]
+        self._first_partition = np.cumsum(counts[::-1])[::-1].copy()
         self._thresholds = rank_values(risk, probabilities, int(counts.sum()))
         self._thresholds.prepare()
         self._play_mode = PlayMode(skip_empty=None if self._thresholds.is_whole else False)
@@ -125,19 +125,22 @@ class SSAH(CompiledPolicy):
         given = np.asarray(observation, dtype=np.float32)
         situation = Situation.of(self.scenario, given, None)
         starts = episode_starts(self, situation, state, None)
-        places = recall(self._first_memory(), None if state is None else state[0], starts)
+        places = recall(self._first_memory(), None if state is None else state[0], starts)[:, self._in_use]
         # A class has no more places than its devices allow, whatever the state says.
         room = np.where(self.scenario.uses[self._classes], situation.capacity_left[:, None], self.scenario.stages)
         own = np.minimum(-np.diff(places, append=0), room.min(axis=2, initial=self.scenario.stages))
         places = np.cumsum(own[:, ::-1], axis=1)[:, ::-1]
-        return self._thresholds.after(situation.stages_left, places).reshape(*given.shape[:-1], -1)
+        return self._thresholds.after(situation.stages_left, places).reshape(*given.shape[:-1], places.shape[1])
 
     def _first_memory(self) -> np.ndarray:
         return self._first_partition
+
+    def _recount(self, capacity_left: np.ndarray, stages_left: int, memory: Record, partition: np.ndarray) -> None:
+        partition[:] = np.cumsum(places_left(self._problem, self.scenario, capacity_left, stages_left)[::-1])[::-1]
 
     def _parameters(self, stages_left: int) -> tuple[Any, int]:
         thresholds, fewest = self._thresholds.window(stages_left)
         scenario = self.scenario
         return _Parameters(
-            thresholds, fewest, self._classes, scenario.base_class, scenario.uses, scenario.security
+            thresholds, fewest, self._problem.classes[1:], scenario.base_class, scenario.uses, scenario.security
         ), fewest

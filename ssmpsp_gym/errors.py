@@ -19,6 +19,29 @@ class TooLargeError(InputError):
     """The work is past a stated limit. Raised before anything large is allocated."""
 
 
+class _SetOnce:
+    def __init__(self, advice: str) -> None:
+        self._advice = advice
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        try:
+            return self if instance is None else instance.__dict__[self._name]
+        except KeyError:
+            raise AttributeError(f"this {owner.__name__} has no single {self._name}") from None
+
+    def __set__(self, instance: object, value: object) -> None:
+        if vars(instance).setdefault(self._name, value) is not value:
+            raise AttributeError(f"{self._name} is read-only, as this object was built from it; {self._advice}")
+
+
+def set_once(advice: str = "make a new one") -> Any:
+    """Return a class attribute that lets each instance be given its value once, and refuses another."""
+    return _SetOnce(advice)
+
+
 def unknown_name(kind: str, name: object, known: Collection[str]) -> InputError:
     """Word an unknown name, with the nearest known one where one fits."""
     by_folded = {option.casefold(): option for option in known}

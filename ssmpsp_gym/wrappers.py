@@ -98,8 +98,9 @@ class Decoys(gym.Wrapper, gym.utils.RecordConstructorArgs):
         if self._core.options.observation.fits_any_airport or any(isinstance(each, Decoys) for each in layers(env)):
             raise InputError('Decoys makes one attack at one airport; elsewhere use conditions="decoys:30"')
         self._attack = DecoyAttack.of(self._core.scenario, budget, decoy_risk, target_time)
-        self._risk = risk_of_target(self._core.scenario, None if target_risk == _MAIN_THREAT else target_risk)
-        self._threat = None if target_risk == _MAIN_THREAT else self._risk
+        is_main = isinstance(target_risk, str) and target_risk == _MAIN_THREAT
+        self._risk = risk_of_target(self._core.scenario, None if is_main else target_risk)
+        self._threat = None if is_main else self._risk
 
     def _plant(self, others: Episode, rng: np.random.Generator) -> Episode:
         episode, self._decoy_stages, self._target_stage = self._attack.plant(others, self._risk, self._threat)

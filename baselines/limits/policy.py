@@ -10,6 +10,7 @@ from ssmpsp_gym.baselines.policy import MadeForScenario, Situation, is_ours, rec
 from ssmpsp_gym.baselines.worlds.counts import check_tolerance
 from ssmpsp_gym.baselines.wrapping import PolicyWrapper
 from ssmpsp_gym.envs.rollout import PlaysItself, Policy, Rollout, ShareDone
+from ssmpsp_gym.errors import set_once
 from ssmpsp_gym.model.rules import check_actions
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.records import columns
@@ -28,6 +29,8 @@ class State(NamedTuple):
 
 class LimitsThen(PolicyWrapper, MadeForScenario, PlaysItself):
     """The second policy, `inner`, is shown every passenger. Until its turn, its masks allow only the class given."""
+
+    tolerance: float = set_once()
 
     def __init__(self, scenario: Scenario, tolerance: float, then: Policy | None) -> None:
         self.tolerance = check_tolerance(tolerance)
@@ -55,7 +58,9 @@ class LimitsThen(PolicyWrapper, MadeForScenario, PlaysItself):
         actions = self._limits._decide(situation, memories, True)
         has_stopped = memories[:, columns(MEMORY, "stopped_with")].any(axis=1)
         only_choice = np.arange(len(self.scenario.classes)) == actions[:, None]
-        masks = np.where(has_stopped[:, None], situation.masks, only_choice).reshape(*given.shape[:-1], -1)
+        masks = np.where(has_stopped[:, None], situation.masks, only_choice).reshape(
+            *given.shape[:-1], only_choice.shape[1]
+        )
         asked, own_state = self._ask(self.inner.predict, given, kept.inner, starts, deterministic, masks)
         actions = np.where(has_stopped, check_actions(np.ravel(asked), len(starts)), actions)
         return actions.reshape(given.shape[:-1]), State(memories, own_state, situation.left)

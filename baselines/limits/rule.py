@@ -15,7 +15,7 @@ from ssmpsp_gym.baselines.limits.forecasts import MOST_WORLDS, Forecasts
 from ssmpsp_gym.baselines.limits.program import Scratch, open_places
 from ssmpsp_gym.baselines.worlds.bands import BANDS
 from ssmpsp_gym.baselines.worlds.counts import is_refuted
-from ssmpsp_gym.baselines.worlds.ladder import Ladder
+from ssmpsp_gym.baselines.worlds.ladder import Ladder, places_on_steps
 from ssmpsp_gym.jit import kernel, shared
 from ssmpsp_gym.model.forecast import count_above, first_level_below
 from ssmpsp_gym.model.scenario import Scenario
@@ -121,8 +121,16 @@ def _rule(plan: _Plan, arrival: Arrival, memory: Record, steps: np.ndarray) -> i
 
 
 @kernel(_nrt=False)
-def _set_first_limits(plan: _Plan, memories: np.ndarray, steps: np.ndarray) -> None:
+def _set_limits_of_one(plan: _Plan, memories: np.ndarray, steps: np.ndarray) -> None:
     _set_limits(plan, memories[0], steps)
+
+
+def _give_places(plan: _Plan, places: np.ndarray, memories: np.ndarray, steps: np.ndarray) -> None:
+    """Set one episode's limits for these places on each step. Places that come back are no longer held by anyone."""
+    steps["left"] = places - np.roll(places, -1) * plan.ladder.has_step_above
+    held = np.minimum((plan.ladder.places - places) / np.maximum(steps["served"].sum(axis=1), 1), 1)
+    steps["served"] = np.diff(np.floor(steps["served"].cumsum(axis=1) * held[:, None]), prepend=0)
+    _set_limits_of_one(plan, memories, steps)
 
 
 @lru_cache(maxsize=4)
@@ -136,8 +144,7 @@ def _plan(scenario: Scenario, tolerance: float) -> tuple[_Plan, np.ndarray]:
         ladder, forecasts, ladder.ends_on, classes, scenario.expected_passengers / _TESTS, Scratch.of(forecasts)
     )
     steps = np.zeros(len(ladder.places), _STEP)
-    steps["left"] = ladder.places - np.roll(ladder.places, -1) * ladder.has_step_above
-    _set_first_limits(plan, np.zeros(1, MEMORY), steps)
+    _give_places(plan, ladder.places, np.zeros(1, MEMORY), steps)
     return plan, steps
 
 
@@ -154,6 +161,10 @@ class Limits(CompiledPolicy):
 
     def _start_memory(self, memory: Record) -> None:
         memory["next_review"] = np.inf if self._is_fixed else 0
+
+    def _recount(self, capacity_left: np.ndarray, stages_left: int, memory: Record, partition: np.ndarray) -> None:
+        places = places_on_steps(self.scenario, capacity_left, stages_left)
+        _give_places(self._parameters(stages_left)[0], places, np.array([memory], MEMORY), partition)
 
     def _parameters(self, stages_left: int) -> tuple[Any, int]:
         return self._plan._replace(scratch=Scratch.of(self._plan.forecasts)), 1

@@ -4,9 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmpsp_gym.baselines.solvers.partition import plan_partition
+from ssmpsp_gym.baselines.solvers.partition import places_left
 from ssmpsp_gym.model.reduction import ReducedProblem
 from ssmpsp_gym.model.scenario import Scenario
+
+
+def places_on_steps(scenario: Scenario, capacity_left: np.ndarray, stages_left: int) -> np.ndarray:
+    """Return each step's places. Devices that several options share are divided among them in advance, as by SSAH."""
+    places: list[int] = []
+    for part in ReducedProblem.of(scenario).split():
+        if part.is_ranked:
+            places += list(part.places_from_top(capacity_left[part.devices]))
+        else:
+            places += list(np.cumsum(places_left(part, scenario, capacity_left, stages_left)[::-1])[::-1])
+    return np.array(places, float)
 
 
 class Ladder(NamedTuple):
@@ -28,19 +39,17 @@ class Ladder(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Ladder":
-        """Describe a scenario. Devices that several options share are divided among them in advance, as by SSAH."""
-        whole, probabilities = ReducedProblem.of(scenario), scenario.probabilities * np.mean(scenario.demand_factors)
-        rises, places, has_step_above, climbs = [], [], [], []
+        """Describe a scenario."""
+        whole, places = ReducedProblem.of(scenario), places_on_steps(scenario, scenario.capacity, scenario.stages)
+        rises, has_step_above, climbs = [], [], []
         for part in whole.split():
-            counts = None if part.is_ranked else plan_partition(part, scenario.risk, probabilities)[0]
-            places += list(part.places_from_top(part.capacity) if counts is None else np.cumsum(counts[::-1])[::-1])
             rises += list(part.steps)
             has_step_above += [True] * (len(part.steps) - 1) + [False]
             climbs += [part.options_within(whole) > step for step in range(len(part.steps))]
         by_class = np.zeros((len(scenario.classes), len(rises)))
         by_class[whole.classes] = np.reshape(climbs, (len(rises), len(whole.classes))).T
         is_option = np.isin(np.arange(len(scenario.classes)), whole.classes)
-        return cls(np.array(rises, float), np.array(places, float), np.array(has_step_above, bool), is_option, by_class)
+        return cls(np.array(rises, float), places, np.array(has_step_above, bool), is_option, by_class)
 
     @property
     def ends_on(self) -> np.ndarray:

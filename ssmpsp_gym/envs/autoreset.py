@@ -10,8 +10,10 @@ from gymnasium.vector.utils import batch_space
 
 from ssmpsp_gym.envs import options as shared
 from ssmpsp_gym.envs.batch import Start
-from ssmpsp_gym.errors import InputError, check_name, check_whole
+from ssmpsp_gym.envs.options import OTHER_AIRPORT
+from ssmpsp_gym.errors import InputError, check_name, check_whole, set_once
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
+from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 
@@ -19,6 +21,8 @@ class BatchVectorEnv(VectorEnv):
     """Seeds, reset options, time limits and Gymnasium's three autoreset modes. A subclass makes the batch."""
 
     metadata: dict[str, Any] = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    scenario: Scenario = set_once(OTHER_AIRPORT)
 
     def __init__(
         self,

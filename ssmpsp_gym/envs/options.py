@@ -39,6 +39,9 @@ def refuse_unknown(arguments: Collection[str], known: Collection[str]) -> None:
         raise UnknownArgumentError(f"{unknown_name('argument', name, known)} (unexpected keyword argument {name!r})")
 
 
+OTHER_AIRPORT = 'make a new env with scenario=..., or use SSMPSPAirports-v0 and reset(options={"scenario": ...})'
+
+
 @dataclass(frozen=True)
 class Options:
     """Validated env arguments."""

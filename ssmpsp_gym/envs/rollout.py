@@ -175,6 +175,8 @@ class PolicyRunner:
         self._policy, self._size, self._wants_masks = policy, size, takes_masks(policy)
         self._call = f"{getattr(policy, '__name__', type(policy).__name__)}.predict, given a batch of {size},"
         self._state, self._starts = None, np.ones(size, bool)
+        self.only_class: int | None = None
+        """If it is set, the masks show each passenger this class alone."""
 
     def start_anew(self, rows: np.ndarray) -> None:
         """Tell the policy, in the next call, that the rows which are marked True start new episodes."""
@@ -185,6 +187,8 @@ class PolicyRunner:
     @contextmanager
     def actions(self, observations: np.ndarray, masks: np.ndarray) -> Iterator[Any]:
         """Yield the policy's actions. An `InputError` in applying them is blamed on the policy."""
+        if self.only_class is not None:
+            masks = np.where(observations[:, :1] > 0, np.arange(masks.shape[1]) == self.only_class, masks)
         keywords = {"action_masks": masks} if self._wants_masks else {}
         with users_code(self._policy, self._call):
             answer = self._policy.predict(observations, self._state, self._starts, deterministic=True, **keywords)

@@ -9,12 +9,14 @@ from gymnasium.error import ResetNeeded
 
 from ssmpsp_gym.envs import options as shared
 from ssmpsp_gym.envs.observations.single import EpisodeObserver
+from ssmpsp_gym.envs.options import OTHER_AIRPORT
 from ssmpsp_gym.envs.regret.single import episode_regret
 from ssmpsp_gym.envs.rendering import Viewer
 from ssmpsp_gym.envs.snapshot import Snapshot
-from ssmpsp_gym.errors import check_whole
+from ssmpsp_gym.errors import check_whole, set_once
 from ssmpsp_gym.model import rules
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike, Drawn
+from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.model.stream import draw_passengers
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
@@ -61,6 +63,9 @@ class ScreeningEnv(gym.Env):
 
     metadata = {"render_modes": shared.RENDER_MODES, "render_fps": shared.RENDER_FPS}  # noqa: RUF012
 
+    scenario: Scenario = set_once(OTHER_AIRPORT)
+    options: shared.Options = set_once("make a new env, or use set_conditions")
+
     def __init__(self, scenario: ScenarioLike = "paper-6", *, render_mode: str | None = None, **options: Any) -> None:
         self._set_up(shared.Options.of(scenario, **options), render_mode)
 
@@ -78,7 +83,7 @@ class ScreeningEnv(gym.Env):
         return regret, EpisodeObserver(scenario, kind) if kind.rule else None
 
     def _set_scenario(self, options: shared.Options) -> None:
-        self.options, self.scenario = options, options.scenario
+        vars(self).update(options=options, scenario=options.scenario)
         self._viewer = Viewer(self.scenario, self.render_mode)
         self._regret, self._observer = self._regret_and_observer()
 
@@ -90,7 +95,7 @@ class ScreeningEnv(gym.Env):
         self._full_capacity: list[int] = np.maximum(self.scenario.capacity, 1).tolist()
         self._base_only = (np.arange(len(self._uses)) == self.scenario.base_class).astype(np.int8)
         self._risk = 0.0
-        self._stage = self.scenario.stages
+        self._stage = self._stages = self.scenario.stages
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -106,7 +111,7 @@ class ScreeningEnv(gym.Env):
         Args:
             conditions: As `gym.make` takes them.
         """
-        self.options = self.options.under(conditions)
+        vars(self).update(options=self.options.under(conditions))
 
     def _options_to_send(self) -> shared.Options:
         """The benchmark asks this of an env in another process, which a user's function among them would crash."""
@@ -140,7 +145,7 @@ class ScreeningEnv(gym.Env):
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Screen the current passenger in class `action`."""
-        stages = self.scenario.stages
+        stages = self._stages
         if self._stage == stages:
             raise ResetNeeded("no episode is running: call reset() before step()")
         try:
@@ -210,7 +215,7 @@ class ScreeningEnv(gym.Env):
 
     def _queue_steps(self, risks: np.ndarray, first_stage: int) -> None:
         """List the steps from a stage on, the last first, and below them the episode's end."""
-        stages = self.scenario.stages
+        stages = self._stages
         steps = (np.flatnonzero(risks) if self.options.skip_empty else np.arange(stages))[::-1]
         steps = steps[steps >= first_stage]
         self._stages_to_come: list[int] = [stages, *steps.tolist()]
@@ -235,7 +240,7 @@ class ScreeningEnv(gym.Env):
         """Go to the next step's stage, and return its observation and info."""
         self._stage, self._risk = stage, risk = self._stages_to_come.pop(), self._risks_to_come.pop()
         self._threat = self._own_threats[stage] if self._own_threats else risk
-        stages = self.scenario.stages
+        stages = self._stages
         self._observation[0] = risk
         if self._observer:
             observation = self._observer.observe(self._observation.item(0), stages - stage, self._capacity_left)

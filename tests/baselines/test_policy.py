@@ -128,3 +128,19 @@ def test_a_state_that_is_carried_across_a_reset_starts_afresh(name):
             action, state = policy.predict(observation, state)
             observation, _, done, _, info = env.step(action)
         assert info["total_security"] == run_episode(env, policy, seed=seed)[2]["total_security"]
+
+
+def test_an_empty_batch_gets_an_empty_answer():
+    nobody = np.zeros((0, 5), np.float32)
+    assert make_policy("optimal", "small").thresholds(nobody).shape == (0, 6)
+    assert make_policy("ssah", "small").breakpoints(nobody).shape == (0, 3)
+    for name in ("ssah", "shielded:ssah", "booking-limits", "greedy"):
+        assert make_policy(name, "small").predict(nobody)[0].shape == (0,)
+
+
+@pytest.mark.parametrize(
+    ("name", "attribute"), [("ssah", "scenario"), ("shielded:ssah", "tolerance"), ("guarded", "budget")]
+)
+def test_what_a_policy_was_built_from_is_read_only(name, attribute):
+    with pytest.raises(AttributeError, match="read-only"):
+        setattr(make_policy(name, "small"), attribute, 0.5)

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import EDGE_CASES, brute_force_hindsight, run_episode, scenarios, tiny
 
-from ssmpsp_gym import InputError
+from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.model.rules import masks_from_observations
 
 RISKS = [0.5, 0, 1, 0.25, 0, 0]
@@ -199,3 +199,13 @@ def test_a_generator_that_the_user_sets_decides_the_passengers():
     for env in envs:
         env.unwrapped.np_random = np.random.default_rng(5)
     assert np.array_equal(*(run_episode(env)[0] for env in envs))
+
+
+@pytest.mark.parametrize("env_id", ["SSMPSP-v0", "SSMPSPDense-v0", "SSMPSPAirports-v0", "SSMPSPAttack-v0"])
+def test_the_scenario_is_read_only(env_id):
+    envs = [gym.make(env_id), *([] if "Airports" in env_id else [gym.make_vec(env_id, 2)])]
+    for env in (each.unwrapped for each in envs):
+        before = env.scenario
+        with pytest.raises(AttributeError, match=r"read-only.*make a new env"):
+            env.scenario = load_scenario("coupled")
+        assert env.scenario is before

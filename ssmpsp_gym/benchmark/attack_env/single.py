@@ -9,7 +9,10 @@ from gymnasium.error import ResetNeeded
 from ssmpsp_gym.benchmark.attack_env.batch import AttackBatch
 from ssmpsp_gym.envs import options as shared
 from ssmpsp_gym.envs.batch import Start
+from ssmpsp_gym.envs.options import OTHER_AIRPORT
+from ssmpsp_gym.errors import set_once
 from ssmpsp_gym.model.conditions.parsing import ConditionsLike
+from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.scenarios.loading import ScenarioLike
 
 _ONLY = np.zeros(1, np.int64)
@@ -41,6 +44,8 @@ class AttackEnv(gym.Env):
     - `scenario`, `conditions`: as for SSMPSP-v0.
     - `groups`: the steps of an episode with the expected number of passengers.
     """
+
+    scenario: Scenario = set_once(OTHER_AIRPORT)
 
     def __init__(self, scenario: ScenarioLike = "paper-6", **options: Any) -> None:
         self._batch = AttackBatch(1, scenario, **options)

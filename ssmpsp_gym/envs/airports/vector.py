@@ -23,7 +23,7 @@ class AirportsVectorEnv(ScreeningVectorEnv):
         if "scenario" in options:
             Airports.of(scenario=options["scenario"])  # refuses it, and suggests "scenarios"
         super().__init__(num_envs, scenarios, **options)
-        del self.scenario
+        del vars(self)["scenario"]
 
     @property
     def scenarios(self) -> list[Any]:
