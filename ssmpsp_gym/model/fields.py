@@ -22,8 +22,10 @@ Positive = Annotated[Number, Field(gt=0)]
 class FrozenDict(dict):
     """A dict that cannot change. Unlike a mapping proxy, it pickles and converts to JSON."""
 
+    _refusal = "a scenario is immutable; use scenario.replace(...)"
+
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
-        raise TypeError("a scenario is immutable; use scenario.replace(...)")
+        raise TypeError(self._refusal)
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 

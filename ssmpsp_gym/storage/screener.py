@@ -1,4 +1,4 @@
-"""A saved screener: its scenario, the name or folder of its policy, and the passengers so far."""
+"""A saved screener: its scenario, its policy's recipe, and the passengers and changes so far."""
 
 import re
 import warnings
@@ -19,16 +19,20 @@ def _without_retired_agent(content: Content) -> Content:
     return content | {"policy": name}
 
 
-SCREENER = Format((_without_retired_agent,))
+SCREENER = Format((_without_retired_agent, lambda content: content | {"overrides": [], "capacity_changes": []}))
 
 
 class ScreenerFile(BaseModel):
     """Each passenger is a risk, a time and a class."""
 
     scenario: Content
-    policy: str
+    policy: str | Content
     skip_empty: bool
     passengers: list[tuple[Figure, Figure, StrictInt]]
+    overrides: list[StrictInt]
+    """The passengers whose class was given by staff, counted from 0."""
+    capacity_changes: list[tuple[StrictInt, str, StrictInt]]
+    """The passengers before each change, its device, and the places left."""
 
 
 def read_screener(file: Path) -> ScreenerFile:

@@ -90,7 +90,7 @@ class Shielded(Shield):
     ) -> None:
         loaded = load_scenario(scenario)
         super().__init__(make_policy(policy, loaded), loaded, slack, tolerance)
-        self.__name__ = PREFIX + policy_name(policy)
+        self.__name__, self._inner_name = PREFIX + policy_name(policy), policy if _is_name(policy) else None
 
 
 class BookingLimits(LimitsThen):
@@ -115,9 +115,14 @@ class BookingLimits(LimitsThen):
     def __init__(self, scenario: ScenarioLike, tolerance: float = DEFAULT_TOLERANCE, then: Any = "empirical") -> None:
         loaded = load_scenario(scenario)
         super().__init__(loaded, tolerance, None if then is None else make_policy(then, loaded))
+        self._inner_name = then if _is_name(then) else None
 
 
 BASELINES: dict[str, Callable[[Scenario], Policy]] = PLANNERS | {"booking-limits": BookingLimits}
+
+
+def _is_name(policy: Any) -> bool:
+    return isinstance(policy, str | os.PathLike)
 
 
 def unshielded(policy: PolicyLike) -> PolicyLike:
