@@ -22,6 +22,9 @@ LESS_WORK = {
     "search_budget=1200": "search_budget=5",
     "SCENARIO, budget=1000": "SCENARIO, budget=100",
     'run_suite("ssah", quick=True)': 'run_suite("ssah", quick=True, tracks="orders")',
+    "seed=1000 + run).learn(1) for run in range(3)": "n_steps=64, n_epochs=1).learn(1) for run in range(2)",
+    "tracks=tracks, validation=True": 'tracks="nominal", validation=True',
+    "tracks=tracks, workers=2": 'tracks="nominal", quick=True',
     '"robust"}, quick=True)': '"robust"}, quick=True, tracks="orders")',
     "safe}, quick=True": "safe}, quick=True, tracks='nominal'",
 }

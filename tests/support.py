@@ -9,6 +9,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from ssmpsp_gym import load_scenario
+from ssmpsp_gym.model.conditions import held_out as held_out_kinds
+from ssmpsp_gym.model.orders import held_out as held_out_orders
 
 ROOT = Path(__file__).parent.parent
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -187,3 +189,6 @@ def scores_under(policy, conditions, scenario="paper-6", episodes=30):
 def check_same_rollout(found, expected):
     for name in ("classes", "gain", "masked_actions"):
         np.testing.assert_array_equal(getattr(found, name), getattr(expected, name))
+
+
+HELD_OUT = (*held_out_kinds.KINDS, *held_out_orders.ORDERS)

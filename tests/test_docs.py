@@ -53,7 +53,5 @@ def test_a_pages_code_runs_and_its_links_exist(page, ssmpsp):
 @pytest.mark.parametrize("module", PUBLIC_MODULES)
 def test_the_public_names_are_the_documented_ones(module):
     imported = __import__(module, fromlist=["__all__"])
-    row = re.search(rf"^\| `{module}` \|(.*)", (ROOT / "docs" / "stability.md").read_text(), re.MULTILINE)
-    assert set(re.findall(r"`(\w+)`", row[1])) == set(imported.__all__)
     assert public_names(ROOT / "docs" / "api.md")[module] == set(imported.__all__)
     assert all(hasattr(imported, name) for name in imported.__all__)

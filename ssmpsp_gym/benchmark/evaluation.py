@@ -5,7 +5,6 @@ It builds the policies and the references, makes a cell for each policy and orde
 """
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -189,7 +188,7 @@ def _arrangements(orders: Any, sample: Sample) -> dict[str, tuple[Order, Sample]
     if not given or WORST_FOUND in given:
         raise InputError(f"give at least one order, and none named {WORST_FOUND!r}")
     if given.get("random", "random") != "random":
-        warnings.warn("an order named 'random' is taken for the one in which the optimum is optimal", stacklevel=3)
+        raise InputError("the name 'random' is kept for the order in which the optimum is optimal; choose another")
     return {
         name: (make_order("random"), sample.under(order)) if changes_passengers(order) else (make_order(order), sample)
         for name, order in given.items()

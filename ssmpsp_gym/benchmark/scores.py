@@ -123,7 +123,7 @@ class Scores:
 
         def reference(name: str) -> np.ndarray:
             # A DP is the optimum, or a bound, only for passengers who come as the model says.
-            holds = name == HEURISTIC or (order == "random" and self.is_as_told and order not in self.own_totals)
+            holds = name == HEURISTIC or (order == "random" and self.is_as_told)
             return self.played[name][order].gain if holds and order in self.played.get(name, ()) else nothing
 
         def score_minus(name: str) -> Estimate | None:

@@ -155,8 +155,8 @@ def test_a_reference_that_is_too_large_is_left_out(monkeypatch):
         evaluate(["bid-price", "ssah"], "small")
 
 
-def test_another_order_under_the_name_random_gets_a_warning():
-    with pytest.warns(match="named 'random'"):
+def test_another_order_under_the_name_random_is_refused():
+    with pytest.raises(InputError, match="'random' is kept"):
         assert evaluate("greedy", "small", orders={"random": "late"}, episodes=2).orders == ["random"]
 
 

@@ -18,7 +18,6 @@ from ssmpsp_gym.model.conditions import familiar, held_out, mix, threats
 from ssmpsp_gym.model.conditions.world import World
 from ssmpsp_gym.model.episodes import Episode, arrange, check_episode
 from ssmpsp_gym.model.numbered_names import with_numbers
-from ssmpsp_gym.model.orders.held_out import ORDERS as HELD_OUT_ORDERS
 from ssmpsp_gym.model.orders.parsing import ORDERS, is_plan, make_order, order_name, split_at_plus
 from ssmpsp_gym.model.orders.sorting import Order
 from ssmpsp_gym.model.scenario import Scenario
@@ -37,7 +36,6 @@ KINDS: dict[str, Any] = {
     "curves": mix.curves,
 }
 NAMES = tuple(KINDS | ORDERS)
-HELD_OUT = (*held_out.KINDS, *HELD_OUT_ORDERS)
 _EPISODES_COMPARED, _NO_EDITS = 3, World()
 # A factor of demand nearly fits if at most this share of the passengers find their stage taken.
 _MOST_PASSENGERS_LOST = 0.02

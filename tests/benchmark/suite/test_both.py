@@ -9,7 +9,7 @@ from ssmpsp_gym.baselines import Shielded
 from ssmpsp_gym.benchmark import evaluate, run_suite
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.suite.tracks.attack import AttackSize, Blocks
-from ssmpsp_gym.benchmark.suite.tracks.both import BOTH
+from ssmpsp_gym.benchmark.suite.tracks.both import BOTH, WORLDS
 from ssmpsp_gym.benchmark.suite.tracks.definition import Effort
 from ssmpsp_gym.benchmark.suite.version import TRACKS
 from ssmpsp_gym.model.conditions.world import World
@@ -50,7 +50,7 @@ def test_further_episodes_are_new_ones_in_an_order_as_bad_as_the_known_worst(mon
     """No order is worse for `bands` than increasing."""
     track = with_blocks(monkeypatch, "bands", 1)
     name, case = next(item for item in track.cases.items() if item[1].episodes == 20)
-    seed = BOTH.first_seed(list(BOTH.worlds).index(name))
+    seed = BOTH.first_seed(list(WORLDS).index(name))
     worst = evaluate("bands", "small", episodes=20, seed=seed, conditions=name, orders="increasing").row("bands").score
     assert case[:2] == pytest.approx(worst)
 
@@ -71,7 +71,7 @@ def test_a_borrowed_order_follows_its_model_and_keeps_its_own_passengers():
 
 def test_the_ceilings_worlds_are_those_that_the_conditions_draw():
     scenario = load_scenario("small")
-    for condition, factors in BOTH.worlds.items():
+    for condition, factors in WORLDS.items():
         drawn = World(demand=factors.demand, scale=factors.risk).draw(scenario, 7, 0, None)
         assert np.array_equal(drawn, next(Sample(scenario, 7, 1, None, condition).risks()))
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import FIXTURES
+from support import FIXTURES, HELD_OUT
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.attacks.hill_climb import search, search_from_plans
@@ -20,7 +20,6 @@ from ssmpsp_gym.benchmark.suite.tracks.attack import AttackSize, Blocks
 from ssmpsp_gym.benchmark.suite.tracks.definition import Effort
 from ssmpsp_gym.benchmark.suite.tracks.unseen import unseen_conditions
 from ssmpsp_gym.benchmark.suite.version import TRACKS
-from ssmpsp_gym.model.conditions.parsing import HELD_OUT
 
 FROZEN = json.loads((FIXTURES / "suite.json").read_text())
 TARGET = Target(lambda: Greedy("small"), load_scenario("small"))

@@ -11,7 +11,6 @@ from ssmpsp_gym.benchmark.policies.factory import PolicyFactory
 from ssmpsp_gym.benchmark.sample import Sample
 from ssmpsp_gym.benchmark.suite.tracks.definition import (
     BATCHES,
-    NOTHING_TO_GAIN,
     Effort,
     Request,
     TrackDefinition,
@@ -19,7 +18,6 @@ from ssmpsp_gym.benchmark.suite.tracks.definition import (
 )
 from ssmpsp_gym.display.progress import Advance
 from ssmpsp_gym.envs.rollout import Policy, play_together
-from ssmpsp_gym.model.conditions.parsing import lack_of_room
 from ssmpsp_gym.model.scenario import Scenario
 from ssmpsp_gym.storage.scorecard import Cases
 
@@ -75,21 +73,12 @@ def _play(samples: Mapping[str, Sample], skip_empty: bool, factory: PolicyFactor
 class ConditionsTrack(TrackDefinition[Effort]):
     """A case for each condition."""
 
-    conditions: tuple[str, ...]
     full: Effort = _FULL
     quick: Effort = _QUICK
 
     def samples(self, scenario: Scenario, quick: bool) -> dict[str, Sample]:
         """Return the episodes of each case."""
         return self.samples_under(self.conditions, scenario, self.size(quick).episodes(scenario))
-
-    def case_names(self, quick: bool) -> list[str]:
-        """Return the conditions."""
-        return list(self.conditions)
-
-    def why_left_out(self, case: str, scenario: Scenario) -> str:
-        """Return the reason why a case has no score."""
-        return lack_of_room(case, scenario) or NOTHING_TO_GAIN
 
     def cells(self, request: Request) -> dict[str, Cell]:
         """Play all cases in shared batches."""

@@ -22,7 +22,6 @@ _SEEDS_PER_CASE, _CASES_PER_TRACK = 10**4, 10**3
 _FEWEST_EPISODES = 8
 BATCHES = 16
 """A case keeps a sum for each of so many batches of its episodes, by which two policies can be paired."""
-NOTHING_TO_GAIN = "nobody in its episodes can gain anything"
 Size = TypeVar("Size")
 
 
@@ -65,6 +64,8 @@ class TrackDefinition(ABC, Generic[Size]):
     """Gives the track seeds of its own."""
     full: Size
     quick: Size
+    conditions: tuple[str, ...] = ()
+    """Its cases, if each is a condition."""
     measure: str = ""
     """What its scores are, unless they are shares of the hindsight gain."""
     is_validation: bool = False
@@ -98,11 +99,11 @@ class TrackDefinition(ABC, Generic[Size]):
 
     def why_left_out(self, case: str, scenario: Scenario) -> str:
         """Return the reason why a case has no score."""
-        return NOTHING_TO_GAIN
+        return (case in self.conditions and lack_of_room(case, scenario)) or "nobody in its episodes can gain anything"
 
-    @abstractmethod
     def case_names(self, quick: bool) -> list[str]:
         """Return the names of all its cases."""
+        return list(self.conditions)
 
     @abstractmethod
     def cells(self, request: Request) -> Mapping[str, Cell | str]:
