@@ -4,7 +4,7 @@ INSTALLED := .venv/.installed
 LEARNERS_INSTALLED := .venv/.learners-installed
 ONE_VENV := not packaging and not libraries
 
-.PHONY: install demo test process-test lint docs package-test libraries-test libraries-results core-test lowest-test bench results stored-rows
+.PHONY: install demo test process-test lint docs package-test libraries-test core-test lowest-test bench results stored-rows
 
 install: $(INSTALLED)
 
@@ -54,9 +54,6 @@ build/libraries/.installed: pyproject.toml constraints.txt
 libraries-test: build/libraries/.installed
 	build/libraries/bin/pytest -q tests/test_libraries.py
 
-libraries-results: build/libraries/.installed
-	build/libraries/bin/python scripts/libraries_page.py
-
 core-test:
 	$(PYTHON) -m venv --clear build/core
 	build/core/bin/python -m pip install --quiet --editable '.[dev]'
@@ -72,15 +69,8 @@ bench: install
 	$(BIN)/python scripts/speed_page.py
 
 results: install
-	$(BIN)/python scripts/learners_page.py training
-	$(BIN)/python scripts/forecaster_page.py training
-	$(BIN)/python scripts/generalist_page.py training
-	$(BIN)/python scripts/stored_rows.py
-	$(BIN)/python scripts/generalist_page.py figures example
-	$(BIN)/python scripts/learners_page.py defaults true_model
-	$(BIN)/python scripts/forecaster_page.py figures
-	for page in results attacks paper suite shield attacker leaderboard; do $(BIN)/python scripts/$${page}_page.py || exit; done
-	$(BIN)/python scripts/outputs.py
+	for script in shipping stored_rows default_learners paper_page leaderboard_page outputs; do \
+		$(BIN)/python scripts/$$script.py || exit; done
 
 stored-rows: install
 	$(BIN)/python scripts/stored_rows.py

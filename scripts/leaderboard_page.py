@@ -1,13 +1,15 @@
 """Regenerate docs/leaderboard.md and the README's open problems, from the stored rows and docs/entries."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from pages import PICTURES, ROOT, fill, put, shown
+from pages import PICTURES, ROOT, fill, put
 
 from ssmpsp_gym import load_scenario
 from ssmpsp_gym.agents.runs.record import read_run, shipped_folders
 from ssmpsp_gym.agents.runs.settings import LEARNERS
 from ssmpsp_gym.benchmark import Scorecard, run_suite
+from ssmpsp_gym.benchmark.reports.tables import cell
 from ssmpsp_gym.benchmark.suite import pictures, report
 from ssmpsp_gym.benchmark.suite.scores import WORST_CASE
 from ssmpsp_gym.display.formats import Table
@@ -22,7 +24,7 @@ OPEN_PROBLEMS = {
 }
 OF_THE_PLAIN_REWARD = "maskable-ppo-stock"
 IN_TRADE_OFF = ["booking-limits", "shielded:ssah", "robust", "bands", "maskable-ppo-wary", "empirical", "ssah"]
-BY_RUN = (WORST_CASE, "nominal", "search", "decoys")
+MAIN_COLUMNS = (WORST_CASE, "nominal", "decoys", "unseen")
 
 
 def with_entries(card: Scorecard) -> Scorecard:
@@ -46,15 +48,13 @@ def open_problems(card: Scorecard, ranked: list[report.Row]) -> str:
         best = max(entrants, key=lambda row: row.shown(column))
         command = "ssmpsp suite -p mine.zip" + ("" if column == WORST_CASE else f" --tracks {column}")
         ceiling = f"{ceilings[column]:.3f}" if column in ceilings else "not known"
-        score = f"{best.name}, {shown(best.figures[column])}"
+        score = f"{best.name}, {figures(best, [column])[0]}"
         lines.append(f"| {problem} | `gym.make({arguments})` | `{command}` | {score} | {ceiling} |")
     return "\n".join(lines) + "\n"
 
 
-def with_kinds(card: Scorecard, rows: list[report.Row]) -> Table:
-    table = report.paper_table(card, rows)
-    cells = [[row.label, row.kind, *figures] for row, (_, *figures) in zip(rows, table.rows, strict=True)]
-    return Table("", ["policy", "kind", *table.header[1:]], cells, labels=2)
+def figures(row: report.Row, columns: Sequence[str]) -> list[str]:
+    return [cell(row.figures.get(column), 3) for column in columns]
 
 
 def runs(card: Scorecard) -> Table:
@@ -64,17 +64,19 @@ def runs(card: Scorecard) -> Table:
         for row, run in zip(
             report.chosen_rows(card, list(card.seeds_of(learner))), map(read_run, folders), strict=True
         ):
-            costs = [f"{run.settings.steps / 1e6:g}", f"{run.seconds / 60:.1f}"]
-            rows.append([row.name, *(shown(row.figures[column]) for column in BY_RUN), *costs])
-    return Table("", ["run", *BY_RUN, "million steps", "minutes"], rows)
+            rows.append([row.name, *figures(row, MAIN_COLUMNS), f"{run.settings.steps / 1e6:g}"])
+    return Table("", ["run", *MAIN_COLUMNS, "million steps"], rows)
 
 
 def main() -> None:
     card = with_entries(run_suite())
     ranked = report.ranked_rows(card)
     leaders = {row.kind: row.name for row in reversed(ranked)}.values()
-    put(PAGE, "best", with_kinds(card, [row for row in ranked if row.name in (*leaders, "ssah")]))
-    put(PAGE, "all", with_kinds(card, [row for row in ranked if row.name not in (*leaders, "ssah")]))
+    best, columns = [row for row in ranked if row.name in (*leaders, "ssah")], report.columns_of(card, ranked)
+    rows = [[row.label, row.kind, *figures(row, columns)] for row in best]
+    put(PAGE, "best", Table("", ["policy", "kind", *columns], rows, labels=2))
+    rows = [[row.label, *figures(row, MAIN_COLUMNS)] for row in ranked if row not in best]
+    put(PAGE, "all", Table("", ["policy", *MAIN_COLUMNS], rows))
     put(PAGE, "runs", runs(card))
     pictures.draw_trade_off(card, report.chosen_rows(card, IN_TRADE_OFF), PICTURES / "trade-off.png")
     fill("README.md", "open problems", open_problems(card, ranked))

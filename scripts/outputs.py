@@ -16,7 +16,8 @@ def run(page: str) -> None:
             exec(code, names)
         outputs.append("\n".join(map(str.rstrip, printed.getvalue().splitlines())).strip())
     for number, output in enumerate(filter(None, outputs), 1):
-        fill(page, f"output {number}", f"```text\n{output}\n```\n")
+        if f"<!-- output {number} -->" in (ROOT / page).read_text():
+            fill(page, f"output {number}", f"```text\n{output}\n```\n")
 
 
 if __name__ == "__main__":
