@@ -27,7 +27,7 @@ html_static_path, html_css_files = ["site.css"], ["site.css"]
 html_copy_source = html_show_sphinx = False
 
 _MANUAL = re.compile(r"^\| \*\*(.+?)\*\* \|(.*)", re.MULTILINE)
-_PUBLIC_MODULE = re.compile(r"^\| `(ssmpsp_gym[\w.]*)` \|", re.MULTILINE)
+_PUBLIC_MODULE = re.compile(r"^\*\*`(ssmpsp_gym[\w.]*)`\*\*", re.MULTILINE)
 
 
 def _navigation(readme: str) -> str:
@@ -39,7 +39,7 @@ def _navigation(readme: str) -> str:
 
 
 def _reference() -> str:
-    modules = _PUBLIC_MODULE.findall(Path(__file__).with_name("stability.md").read_text(encoding="utf-8"))
+    modules = _PUBLIC_MODULE.findall(Path(__file__).with_name("api.md").read_text(encoding="utf-8"))
     return "".join(f"\n## {name}\n\n```{{eval-rst}}\n.. automodule:: {name}\n```\n" for name in modules)
 
 
