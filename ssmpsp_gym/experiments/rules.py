@@ -67,9 +67,10 @@ def _over_time(scenario: Scenario, thresholds_at: Callable[[np.ndarray, float], 
 
 
 def _ssah(policy: Any) -> Rules:
+    _, (places,) = policy.predict([0, 1, *(policy.scenario.capacity > 0)])  # an empty first stage takes no place
+
     def thresholds_at(observation: np.ndarray, share: float) -> dict[int, float]:
-        own_places = np.take(policy.partition, policy.classes_in_use[:0:-1])
-        state = (np.rint(share * own_places.cumsum()[None, ::-1]).astype(np.int64),)
+        state = (np.rint(share * places).astype(np.int64),)
         return dict(zip(policy.classes_in_use, [0.0, *policy.breakpoints(observation, state).tolist()], strict=True))
 
     return _over_time(policy.scenario, thresholds_at)

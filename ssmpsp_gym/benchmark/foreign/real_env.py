@@ -134,7 +134,7 @@ class RealEnv:
         if isinstance(options.observation, AirportKind):
             bare._airports = Airports((scenario,), AirportKind(*options.observation.padding(scenario)), options)
         bare._set_up(replace(options, reward="gain") if options.reward == "regret" else options, None)
-        bare.options, bare._regret = options, None
+        vars(bare).update(options=options, _regret=None)
         return RealEnv([Layer(kind, vars(bare), layer.originals), *self.single[1:]], self.vector, options)
 
     def copier(self) -> Copier:
