@@ -28,7 +28,10 @@ def test_results_show_as_a_table_and_convert_to_a_frame():
 
 def test_a_scorecard_shows_as_html_and_as_a_frame():
     card = run_suite(quick=True)
-    assert {"ssah", "wrong-model", "worst case"} <= set(map(str.strip, texts_of(card)))
+    assert {"ssah", "wrong-model", "quick lowest"} <= set(map(str.strip, texts_of(card)))
     tracks, by_case = card.to_frame().set_index(["policy", "track"]), card.to_frame(cases=True)
     summarised = by_case.groupby(["policy", "track"], sort=False).score.agg(["mean", "min"])
-    assert summarised.to_numpy() == pytest.approx(tracks[["mean", "lowest"]].to_numpy())
+    # A learner's lowest case is the mean of each seed's own.
+    lowest = [np.mean([summarised["min"][run, track] for run in card.seeds_of(name)]) for name, track in tracks.index]
+    assert summarised["mean"].to_numpy() == pytest.approx(tracks["mean"].to_numpy())
+    assert lowest == pytest.approx(tracks["lowest"].to_numpy())

@@ -53,7 +53,7 @@ def test_benchmark_with_a_users_policy_orders_decoys_and_output(ssmpsp):
     replayed = ssmpsp.json("benchmark", "small", "-p", "ssah", "--replay", "out/worst-found-4-ssah.csv")
     assert replayed["episodes"] == 1 and replayed["rows"][0]["score"]["value"] < 0.7
     assert "already exists" in ssmpsp.refuses(*arguments, "--output", "out")
-    assert "worst case" in ssmpsp(*arguments, "--orders", "all") and "riskiest 1%" in ssmpsp.out
+    assert "lowest" in ssmpsp(*arguments, "--orders", "all") and "riskiest 1%" in ssmpsp.out
 
 
 def test_paper_writes_its_figures_and_tables(ssmpsp):

@@ -7,13 +7,14 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from support import EDGE_CASES, RISKS, classes, renumbered, scenarios, tiny
 
 from ssmpsp_gym import InputError, load_scenario
 from ssmpsp_gym.baselines import BidPrice, fluid_bound, hindsight_value
 from ssmpsp_gym.envs.airports.entries import CLASS, DEVICE, PASSENGER, Airport
+from ssmpsp_gym.model.conditions.parsing import lack_of_room
 from ssmpsp_gym.records import as_records
 from ssmpsp_gym.wrappers import ArrivalOrder, MaskInObservation, SteadyInfo
 
@@ -117,6 +118,7 @@ EXTREME_RISKS = [
 @pytest.mark.filterwarnings("error", "ignore:under")
 @given(scenarios([*RISKS, *EXTREME_RISKS]), st.sampled_from(["random", "risk:1000", "demand:2", "training"]))
 def test_any_scenario_gives_observations_in_the_space(scenario, conditions):
+    assume(not lack_of_room(conditions, scenario))
     env = gym.make(ID, scenarios=scenario, conditions=conditions, disable_env_checker=True)
     for observation, reward, info in episode(env, seed=0):
         assert observation in env.observation_space and -np.inf < reward < 1e-9

@@ -45,7 +45,7 @@ def test_the_record_is_enough_to_repeat_the_run(tmp_path):
     keys = ("episodes", "seed", "orders", "search_budget", "planned_for", "skip_empty")
     again = evaluate(record["sources"], record["scenario"], **{key: record[key] for key in keys})
     assert again.rows() == load_results(tmp_path).rows()
-    (tmp_path / "results.json").write_text(json.dumps(record | {"version": 2}))
+    (tmp_path / "results.json").write_text(json.dumps(record | {"version": record["version"] + 1}))
     with pytest.raises(InputError, match="upgrade"):
         load_results(tmp_path)
 

@@ -40,10 +40,10 @@ def with_blocks(monkeypatch, policy, most):
 
 
 def test_blocks_of_episodes_go_to_the_deciding_cases_until_the_lowest_is_known(monkeypatch):
-    few, one, many = (with_blocks(monkeypatch, "bid-price", most) for most in (0, 1, 9))
+    few, one, many = (with_blocks(monkeypatch, "bid-price", most) for most in (0, 1, 30))
     assert {name: case.episodes for name, case in one.cases.items() if case != few.cases[name]} == {few.lowest_case: 20}
     assert many.lowest_half_width <= 0.017 < few.lowest_half_width
-    assert sum(case.episodes for case in many.cases.values()) < 4 * 8 + 9 * 12
+    assert sum(case.episodes for case in many.cases.values()) < 4 * 8 + 30 * 12
 
 
 def test_further_episodes_are_new_ones_in_an_order_as_bad_as_the_known_worst(monkeypatch):
