@@ -94,7 +94,9 @@ def test_pairing_cancels_the_chance_that_two_shielded_policies_share(card):
     [
         ("shielded:ssah", None, "shielded:ssah is behind the leader, booking-limits, in worst case: -0."),
         ("booking-limits", None, "booking-limits is ahead of the leader, shielded:"),
-        ("guarded", "decoys", "guarded is ahead of the leader, maskable-ppo-decoys, in decoys"),
+        # The learner's seeds score 0.56, 0.71 and 0.03, so Student's t gives its mean ±0.89.
+        ("guarded", "decoys", "guarded cannot be told from the leader, maskable-ppo-decoys, in decoys"),
+        ("ssah", "decoys", "ssah is behind the leader, guarded, in decoys"),
     ],
 )
 def test_the_table_compares_a_played_policy_with_the_leader(played, tracks, verdict):

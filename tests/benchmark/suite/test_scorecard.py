@@ -51,7 +51,8 @@ def test_played_seeds_get_their_numbers_and_a_mean_of_their_own(brief_suite):
 
 def test_the_figure_for_decoys_is_the_lowest_case(card):
     decoys = card.policies["robust"]["decoys"]
-    line = next(line for line in card.to_text(all=True).splitlines() if line.startswith("robust"))
+    lines = card.to_text(all=True).splitlines()
+    line = " ".join(line for line in lines if line.split()[:2] == ["robust", "planner"])  # a wide table is folded
     assert f"{decoys.lowest:.3f} ±" in line and f"{decoys.mean:.3f} ±" not in line
 
 

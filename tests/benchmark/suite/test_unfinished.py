@@ -37,7 +37,7 @@ def kept(folder):
 def test_the_same_call_goes_on_and_gives_the_same_card(policy, tmp_path):
     whole, episodes = play(policy, None)
     play(policy, tmp_path, stop_at=0.95)
-    assert kept(tmp_path) == TRACKS[:-1]
+    assert kept(tmp_path) == list(whole.policies["mine"])[:-1]
     resumed, left = play(policy, tmp_path)
     assert resumed == whole == Scorecard.load(tmp_path) and 0 < left <= episodes - 19 * 8
     assert sorted(path.name for path in tmp_path.iterdir()) == FILES
