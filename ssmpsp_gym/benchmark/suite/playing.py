@@ -14,7 +14,7 @@ from ssmpsp_gym.benchmark.suite.tracks.definition import Request, TrackDefinitio
 from ssmpsp_gym.benchmark.suite.unfinished import Unfinished
 from ssmpsp_gym.display.progress import Progress, counter
 from ssmpsp_gym.model.conditions.parsing import Conditions, lack_of_room
-from ssmpsp_gym.storage.scorecard import Cases, Rows
+from ssmpsp_gym.storage.scorecard import Cases, Rows, learner_of
 from ssmpsp_gym.workers import Workers
 
 # A policy might read the other rows of a batch only to notice a wrong forecast, so it is also tried under one.
@@ -56,7 +56,8 @@ def play_suite(
         cases = finished[name, track.name]
         names = track.case_names(request.quick)
         if isinstance(cases, str) or not cases:
-            notes.append(f"{track.name} is left out for {name}: {cases or track.why_left_out(names[0], scenario)}.")
+            why = cases or track.why_left_out(names[0], scenario)
+            notes.append(f"{track.name} is left out for {learner_of(name)}: {why}.")
             continue
         rows[name][track.name] = summarised(cases)
         for case in (case for case in names if case not in cases):

@@ -234,3 +234,8 @@ def test_the_command_takes_tracks_and_a_version(ssmpsp):
 def test_mistakes_name_the_cause(arguments, cause):
     with pytest.raises(InputError, match=cause):
         run_suite(*arguments)
+
+
+def test_a_track_that_is_left_out_gets_one_note_for_all_seeds(brief_suite):
+    card = run_suite({"mine@0": Always(0), "mine@1": Always(1)}, "small", quick=True, tracks=["nominal", "unseen"])
+    assert [note.partition(":")[0] for note in card.notes if "left out for" in note] == ["unseen is left out for mine"]
