@@ -175,9 +175,9 @@ def test_a_case_whose_passengers_the_stages_cannot_hold_is_left_out_with_a_note(
 @pytest.mark.processes
 def test_progress_moves_while_a_worker_is_still_in_its_track(brief_suite):
     class Slow(Always):
-        def predict(self, *arguments, **options):
+        def predict(self, observation, state=None, episode_start=None, deterministic=True):
             time.sleep(0.002)
-            return super().predict(*arguments, **options)
+            return super().predict(observation, state, episode_start, deterministic)
 
     reports, policy = [], as_policy(Slow(0), batched=True)
     run_suite(policy, quick=True, tracks="orders", workers=2, progress=lambda done, total: reports.append(done / total))
