@@ -33,11 +33,16 @@ def kept(folder):
     return list(json.loads((folder / "unfinished.json").read_text())["tracks"]["mine"])
 
 
-@pytest.mark.parametrize("policy", ["robust", "random", Always(5)], ids=["planner", "random", "object"])
-def test_the_same_call_goes_on_and_gives_the_same_card(policy, tmp_path):
+@pytest.mark.parametrize(
+    ("policy", "finished"),
+    # An object cannot be built for other airports, so its last track is the search.
+    [("robust", TRACKS[:-1]), ("random", TRACKS[:-1]), (Always(5), TRACKS[:-2])],
+    ids=["planner", "random", "object"],
+)
+def test_the_same_call_goes_on_and_gives_the_same_card(policy, finished, tmp_path):
     whole, episodes = play(policy, None)
     play(policy, tmp_path, stop_at=0.95)
-    assert kept(tmp_path) == list(whole.policies["mine"])[:-1]
+    assert kept(tmp_path) == finished
     resumed, left = play(policy, tmp_path)
     assert resumed == whole == Scorecard.load(tmp_path) and 0 < left <= episodes - 19 * 8
     assert sorted(path.name for path in tmp_path.iterdir()) == FILES
